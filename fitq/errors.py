@@ -1,0 +1,45 @@
+"""The errors that fitq raises, and the wording that they share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+_MOST_LISTED = 24
+
+
+class FitqError(Exception):
+    """The base of every error that fitq raises on purpose."""
+
+
+class InputError(FitqError, ValueError):
+    """Input that cannot be used. The message names the value and the remedy."""
+
+
+class UnstableError(InputError):
+    """A steady-state figure was asked of a queue that grows without limit."""
+
+    def __init__(self, message: str, utilization: float | None = None) -> None:
+        super().__init__(message)
+        self.utilization = utilization
+
+
+class StorageError(FitqError):
+    """A store of studies cannot be opened, read or written."""
+
+
+def listed(names: Iterable[object]) -> str:
+    """Names joined by commas, cut short where there are too many to read."""
+    texts = [str(name) for name in names]
+    rest = len(texts) - _MOST_LISTED
+    return ", ".join(texts[:_MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
+    """The error for a name that is not among the known ones, with the nearest as a suggestion."""
+    options = [str(option) for option in known]
+    by_folded = {option.casefold(): option for option in options}
+    near = get_close_matches(str(name).casefold(), by_folded, n=1)
+    if near:
+        remedy = f"did you mean {by_folded[near[0]]!r}? Choose from {listed(options)}."
+    else:
+        remedy = f"choose from {listed(options)}." if options else "there are none to choose from."
+    return InputError(f"There is no {kind} {str(name)!r}: {remedy}")

@@ -1,0 +1,1 @@
+"""Fit, tune, sweep and sensitivity, and the study files that describe them."""

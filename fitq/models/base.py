@@ -1,0 +1,122 @@
+"""Dotted parameter names and immutable copies, shared by the built-in queues."""
+
+import dataclasses
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Self
+
+from fitq.errors import InputError, unknown
+from fitq.models import checks
+from fitq.models.metrics import Metrics
+from fitq.models.protocol import Value
+from fitq.units import seconds_in
+
+Axis = Literal["class", "server"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class QueueModel(ABC):
+    """A frozen queue whose fields are its constructor's arguments.
+
+    A subclass tidies its fields in ``__post_init__`` with `_settle`, and declares two things.
+    `layout` gives the axes of each field that is a parameter, from which the dotted names follow.
+    `derived` names the other parameters, in the order that they apply. Each of those is a
+    property, with a method ``_with_<name>(value)`` that returns the changed model.
+    """
+
+    kind: ClassVar[str]
+    layout: ClassVar[Mapping[str, tuple[Axis, ...]]]
+    derived: ClassVar[tuple[str, ...]] = ()
+
+    time_unit: str | None = None  # needed only to convert a named standard
+    seed: int = 0  # of the answers that are found by simulation
+
+    def __new__(cls, *_: Any, **arguments: Any) -> Self:
+        fields = dataclasses.fields(cls)
+        for name in arguments.keys() - {field.name for field in fields}:
+            raise unknown(f"{cls.__name__} argument", name, (field.name for field in fields))
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        if self.time_unit is not None:
+            seconds_in(self.time_unit)
+        self._settle(seed=checks.count("seed", self.seed, least=0))
+
+    def _settle(self, **values: Any) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    @abstractmethod
+    def metrics(self) -> Metrics:
+        """The model's figures, by their dotted names."""
+
+    def _addresses(self) -> dict[str, tuple[str, tuple[int, ...]]]:
+        """Each dotted name's field, and its indices there. A matrix has no diagonal."""
+        addresses = {}
+        for field, axes in self.layout.items():
+            labels: list[Sequence[str]] = [
+                getattr(self, "classes")  # noqa: B009 - only models with classes have this axis
+                if axis == "class"
+                else checks.default_labels(len(getattr(self, field)))
+                for axis in axes
+            ]
+            for place in itertools.product(*(range(len(axis)) for axis in labels)):
+                if len(set(place)) == len(place):
+                    parts = (axis[index] for axis, index in zip(labels, place, strict=True))
+                    addresses[".".join([field, *parts])] = (field, place)
+        return addresses
+
+    @property
+    def parameters(self) -> dict[str, Value]:
+        """The present value of every parameter, by its dotted name."""
+        values = {}
+        for name, (field, place) in self._addresses().items():
+            value = getattr(self, field)
+            for index in place:
+                value = value[index]
+            values[name] = value
+        return values | {name: getattr(self, name) for name in self.derived}
+
+    def settings(self) -> dict[str, Any]:
+        """The constructor's arguments as plain data, from which the model can be built again."""
+        return {field.name: _plain(getattr(self, field.name)) for field in dataclasses.fields(self)}
+
+    def replace(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with some parameters, or whole arguments, changed. Derived ones apply last."""
+        if not isinstance(changes, Mapping):
+            raise InputError(f"The changes are {changes!r}: give a dict such as {{'b.2': 0.3}}.")
+        fields = [field.name for field in dataclasses.fields(self)]
+        addresses = self._addresses()
+        updates = {name: value for name, value in changes.items() if name in fields}
+        for name, value in changes.items():
+            if name in fields or name in self.derived:
+                continue
+            if name not in addresses:
+                raise unknown("parameter", name, [*addresses, *self.derived])
+            field, place = addresses[name]
+            updates[field] = _assigned(updates.get(field, getattr(self, field)), place, value)
+        model = dataclasses.replace(self, **updates) if updates else self
+        for name in self.derived:
+            if name in changes:
+                model = getattr(model, f"_with_{name}")(changes[name])
+        return model
+
+    def with_seed(self, seed: int) -> Self:
+        """A copy whose simulated answers use other random numbers."""
+        return dataclasses.replace(self, seed=seed)
+
+
+def _assigned(nested: Any, place: tuple[int, ...], value: Any) -> Any:
+    if not place:
+        return value
+    copy = list(nested)
+    copy[place[0]] = _assigned(copy[place[0]], place[1:], value)
+    return copy
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "settings"):
+        return value.settings()
+    return [_plain(entry) for entry in value] if isinstance(value, tuple | list) else value

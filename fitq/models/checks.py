@@ -1,0 +1,75 @@
+"""Loose input becomes typed values, or an error that names the value and the remedy."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+from fitq.errors import InputError, listed, unknown
+
+
+def number(name: str, value: Any, *, positive: bool = False) -> float:
+    """A finite number that is not negative, or above zero if `positive`."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        result = float(value)
+        if math.isfinite(result) and (result > 0 if positive else result >= 0):
+            return result
+        value = result
+    wanted = "above 0" if positive else "of 0 or more"
+    raise InputError(f"{name} is {value!r}: give a finite number {wanted}.")
+
+
+def count(name: str, value: Any, *, least: int = 1, most: int | None = None) -> int:
+    """A whole number within limits."""
+    if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+        value = int(float(value)) if isinstance(value, float) and value.is_integer() else value
+        if value % 1 == 0 and least <= math.floor(value) <= (math.inf if most is None else most):
+            return math.floor(value)
+    wanted = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
+    raise InputError(f"{name} is {value}: give a whole number {wanted}.")
+
+
+def entries(name: str, values: Any) -> list[Any]:
+    """The entries of a list, tuple or array that is not empty."""
+    is_list = isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping)
+    result = list(values) if is_list and getattr(values, "ndim", 1) else []
+    if not result:
+        raise InputError(f"{name} is {values!r}: give a list with at least one entry.")
+    return result
+
+
+def numbers(
+    name: str, values: Any, labels: Sequence[str] | None = None, *, positive: bool = False
+) -> tuple[float, ...]:
+    """A list of numbers, with one for each class if `labels` are given."""
+    given = entries(name, values)
+    if labels is not None and len(given) != len(labels):
+        raise InputError(
+            f"{name} has length {len(given)}, but the classes are {listed(labels)}: "
+            f"give {len(labels)}, one for each class."
+        )
+    return tuple(
+        number(f"{name}.{label}", value, positive=positive)
+        for label, value in zip(labels or default_labels(len(given)), given, strict=True)
+    )
+
+
+def default_labels(size: int) -> tuple[str, ...]:
+    return tuple(str(place + 1) for place in range(size))
+
+
+def class_labels(classes: Any, size: int) -> tuple[str, ...]:
+    """The labels of `size` classes as text: 1, 2, … unless `classes` names them."""
+    if classes is None:
+        return default_labels(size)
+    labels = tuple(str(label) for label in entries("classes", classes))
+    if len(labels) != size or len(set(labels)) != size:
+        raise InputError(f"classes is {list(labels)}: give {size} different labels, one a class.")
+    return labels
+
+
+def class_index(label: object, labels: Sequence[str]) -> int:
+    """The place of a class among the labels."""
+    if str(label) not in labels:
+        raise unknown("class", label, labels)
+    return labels.index(str(label))

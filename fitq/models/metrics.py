@@ -1,0 +1,45 @@
+"""A model's figures, each computed when it is first asked for."""
+
+from collections.abc import Callable, Iterator, Mapping
+
+from fitq.errors import InputError, unknown
+from fitq.numerics.estimates import Estimate
+
+
+class _UnknownMetricError(InputError, KeyError):
+    """A KeyError too, as a mapping's callers expect."""
+
+    __str__ = InputError.__str__
+
+
+class Metrics(Mapping[str, float]):
+    """A read-only mapping from dotted name to figure. ``dict(metrics)`` computes them all."""
+
+    def __init__(self, recipes: Mapping[str, Callable[[], float]]) -> None:
+        self._recipes = recipes
+        self._known: dict[str, float] = {}
+
+    def __getitem__(self, name: str) -> float:
+        if name not in self._known:
+            if name not in self._recipes:
+                raise _UnknownMetricError(str(unknown("metric", name, self._recipes)))
+            value = self._recipes[name]()
+            self._known[name] = value if isinstance(value, Estimate) else float(value)
+        return self._known[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._recipes
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._recipes)
+
+    def __len__(self) -> int:
+        return len(self._recipes)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+    @property
+    def standard_errors(self) -> dict[str, float]:
+        """The standard error of each figure that is an estimate. Exact ones are left out."""
+        return {name: x.standard_error for name, x in self.items() if isinstance(x, Estimate)}

@@ -1,0 +1,1 @@
+"""Transform inversion, Markov-chain solvers and distances. Knows nothing of queues."""

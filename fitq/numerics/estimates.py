@@ -1,0 +1,54 @@
+"""Numbers that carry their error."""
+
+import math
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+class Estimate(float):
+    """A figure found by sampling. It is a float, with a standard error in the same unit.
+
+    Exact figures are plain floats, so ``isinstance(x, Estimate)`` tells the two apart.
+
+    >>> wait = Estimate(2.5, standard_error=0.1)
+    >>> wait
+    2.5 ± 0.1 (simulation)
+    >>> wait < 3, wait.standard_error
+    (True, 0.1)
+    """
+
+    standard_error: float
+    method: str
+
+    def __new__(cls, value: float, standard_error: float = 0.0, method: str = "simulation") -> Self:
+        self = super().__new__(cls, value)
+        self.standard_error = float(standard_error)
+        self.method = method
+        return self
+
+    def __repr__(self) -> str:
+        return f"{float(self):.6g} ± {self.standard_error:.2g} ({self.method})"
+
+    def __str__(self) -> str:
+        # CSV writers and the like expect the text of a float to be a number.
+        return repr(float(self))
+
+
+def mean_estimate(batches: ArrayLike, method: str = "simulation") -> Estimate:
+    """The mean of independent batches or replicates, with its standard error."""
+    values = np.asarray(batches, dtype=float)
+    return ratio_estimate(values, np.ones_like(values), method)
+
+
+def ratio_estimate(totals: ArrayLike, counts: ArrayLike, method: str = "simulation") -> Estimate:
+    """Σ totals / Σ counts over independent batches, with its delta-method standard error."""
+    top, bottom = np.asarray(totals, dtype=float), np.asarray(counts, dtype=float)
+    if bottom.sum() == 0:
+        return Estimate(math.nan, math.nan, method)
+    ratio = top.sum() / bottom.sum()
+    if len(top) < 2:
+        return Estimate(ratio, math.nan, method)
+    spread = np.std(top - ratio * bottom, ddof=1)
+    return Estimate(ratio, spread / (bottom.mean() * math.sqrt(len(top))), method)

@@ -1,0 +1,1 @@
+"""Parameter spaces, optimisers, and where evaluations run."""

@@ -1,0 +1,1 @@
+"""Studies in Optuna storage, and the Study result."""
