@@ -19,7 +19,7 @@ class WaitingList:
     arrival: Floats
     service: Floats  # when service started; NaN unless served
     removal: Floats  # NaN unless removed on a known date
-    removed: Flags  # with or without a date
+    is_removed: Flags  # with or without a date
     priority: Integers  # the place of each patient's class in `classes`; 0 where there are none
     classes: tuple[str, ...] = ()  # most urgent first
     tick: float = 0.0  # the records' resolution; 0 for continuous time
