@@ -1,0 +1,167 @@
+"""The shapes that a service time or a switching time may take."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fitq.errors import InputError, listed, unknown
+from fitq.models import checks
+from fitq.numerics.arrays import Complexes, Floats
+
+# Each family's ways of being given: one of these sets of keys.
+_FORMS: dict[str, list[tuple[str, ...]]] = {
+    "exponential": [()],
+    "deterministic": [()],
+    "erlang": [("shape",)],
+    "gamma": [("shape",), ("cv",)],
+    "hyperexponential": [("cv",), ("probabilities", "means")],
+    "lognormal": [("cv",), ("sigma",)],
+    "empirical": [("values",)],
+}
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """The shape of a time, scaled to a mean of 1. A model's rates give the scale.
+
+    Users give a name, or a dict such as ``{"name": "erlang", "shape": 3}``.
+
+    >>> Distribution.parse("service", {"name": "gamma", "cv": 0.5}).second_moment
+    1.25
+    """
+
+    name: str = "exponential"
+    shape: float = 1.0  # gamma's shape, or the lognormal's sigma
+    probabilities: tuple[float, ...] = ()  # of the hyperexponential's phases
+    values: tuple[float, ...] = ()  # the phases' means, or the empirical sample
+
+    @classmethod
+    def parse(cls, argument: str, given: Any) -> "Distribution":
+        """The distribution that a user gave as `argument`."""
+        if isinstance(given, cls):
+            return given
+        options = dict(given) if isinstance(given, Mapping) else {"name": given}
+        name = options.pop("name", None)
+        if not isinstance(name, str):
+            raise InputError(
+                f"{argument} is not a distribution: give one of {listed(_FORMS)}, "
+                "by name or as a dict such as {'name': 'erlang', 'shape': 3}."
+            )
+        if name not in _FORMS:
+            raise unknown(f"{argument} distribution", name, _FORMS)
+        if not any(set(form) == set(options) for form in _FORMS[name]):
+            forms = (
+                "{" + ", ".join([f"'name': '{name}'", *(f"'{key}': …" for key in form)]) + "}"
+                for form in _FORMS[name]
+            )
+            raise InputError(
+                f"{argument} is {name} with {listed(options) or 'no parameters'}: "
+                f"write {' or '.join(forms)}."
+            )
+        if "values" in options:
+            sample = checks.numbers(f"{argument} values", options["values"])
+            checks.number(f"The mean of the {argument} values", np.mean(sample), positive=True)
+            return cls(name, values=sample)
+        if "means" in options:
+            return cls._mixture(argument, options["probabilities"], options["means"])
+        if not options:
+            return cls(name)
+        [(key, value)] = options.items()
+        return cls._of_one_number(f"{argument} {key}", name, key, value)
+
+    @classmethod
+    def _of_one_number(cls, label: str, name: str, key: str, given: Any) -> "Distribution":
+        if name == "erlang":
+            return cls(name, checks.count(label, given))
+        value = checks.number(label, given, positive=True)
+        if key != "cv":
+            return cls(name, value)
+        if name == "gamma":
+            return cls(name, value**-2)
+        if name == "lognormal":
+            return cls(name, math.sqrt(math.log1p(value**2)))
+        if value < 1:
+            raise InputError(f"{label} is {value}: a hyperexponential needs 1 or more; use gamma.")
+        # Two phases that bring equal shares of the work: the usual "balanced means" choice.
+        first = (1 + math.sqrt((value**2 - 1) / (value**2 + 1))) / 2
+        return cls(name, probabilities=(first, 1 - first), values=(0.5 / first, 0.5 / (1 - first)))
+
+    @classmethod
+    def _mixture(cls, argument: str, probabilities: Any, means: Any) -> "Distribution":
+        chances = checks.numbers(f"{argument} probabilities", probabilities)
+        phases = checks.numbers(f"{argument} means", means, positive=True)
+        if len(chances) != len(phases) or not math.isclose(sum(chances), 1):
+            raise InputError(
+                f"{argument} has probabilities {list(chances)} for {len(phases)} means: "
+                "give one for each mean, adding up to 1."
+            )
+        return cls("hyperexponential", probabilities=chances, values=phases)
+
+    def settings(self) -> str | dict[str, Any]:
+        """Plain data that `parse` turns back into this distribution."""
+        given: dict[str, Any]
+        if self.probabilities:
+            given = {"probabilities": list(self.probabilities), "means": list(self.values)}
+        elif self.values:
+            given = {"values": list(self.values)}
+        elif _FORMS[self.name] == [()]:
+            return self.name
+        else:
+            given = {"sigma" if self.name == "lognormal" else "shape": self.shape}
+        return {"name": self.name, **given}
+
+    def __repr__(self) -> str:
+        is_long = self.name == "empirical"
+        return f"<empirical, {len(self.values)} values>" if is_long else repr(self.settings())
+
+    @property
+    def is_exponential(self) -> bool:
+        return self.name in ("exponential", "erlang", "gamma") and self.shape == 1
+
+    @property
+    def _unit_values(self) -> Floats:
+        values = np.array(self.values)
+        return np.divide(values, np.average(values, weights=self.probabilities or None))
+
+    @property
+    def second_moment(self) -> float:
+        """E[S²] at a mean of 1."""
+        if self.name == "deterministic":
+            return 1.0
+        if self.name == "lognormal":
+            return math.exp(self.shape**2)
+        if self.name == "hyperexponential":
+            return float(2 * np.dot(self.probabilities, self._unit_values**2))
+        if self.name == "empirical":
+            return float(np.mean(self._unit_values**2))
+        return 1 + 1 / self.shape
+
+    @property
+    def has_transform(self) -> bool:
+        return self.name not in ("lognormal", "empirical")
+
+    def transform(self, s: Complexes) -> Complexes:
+        """E[exp(-sS)] at a mean of 1, where `has_transform`."""
+        if self.name == "deterministic":
+            return np.exp(-s)
+        if self.name == "hyperexponential":
+            phases = 1 / (1 + np.multiply.outer(s, self._unit_values))
+            return np.asarray(phases @ np.array(self.probabilities), dtype=complex)
+        return np.asarray((1 + s / self.shape) ** -self.shape, dtype=complex)
+
+    def for_kernel(self) -> tuple[int, Floats]:
+        """The family and parameters that the kernels' `draw` takes."""
+        from fitq.simulation import randomness
+
+        if self.is_exponential:
+            return randomness.EXPONENTIAL, np.zeros(0)
+        if self.name == "hyperexponential":
+            layout = np.concatenate([np.cumsum(self.probabilities), self._unit_values])
+            return randomness.HYPEREXPONENTIAL, layout
+        if self.name == "empirical":
+            return randomness.EMPIRICAL, self._unit_values
+        families = {"deterministic": randomness.DETERMINISTIC, "lognormal": randomness.LOGNORMAL}
+        return families.get(self.name, randomness.GAMMA), np.array([float(self.shape)])
