@@ -1,0 +1,111 @@
+"""Linear systems of Markov chains that are too wide to factorise."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
+
+from fitq.numerics.arrays import Floats
+from fitq.numerics.compiling import kernel
+from fitq.numerics.markov import ConvergenceError
+
+
+def unsigned(matrix: Any) -> tuple[Any, Any, Floats]:
+    """A CSR matrix's arrays for a kernel. Unsigned indices spare it the check for negative ones."""
+    starts, columns = (
+        part.astype(np.int32, copy=False).view(np.uint32)
+        for part in (matrix.indptr, matrix.indices)
+    )
+    return starts, columns, matrix.data
+
+
+@kernel
+def _factorise(starts: Any, columns: Any, values: Floats, pivots: Any, row: Floats) -> None:
+    """Overwrite `values` with ILU(0). SciPy's `spilu` takes far longer than the whole solve."""
+    for i in range(len(pivots)):
+        for p in range(starts[i], starts[i + 1]):
+            row[columns[p]] = values[p]
+        for p in range(starts[i], starts[i + 1]):
+            j = columns[p]
+            if j >= i:
+                pivots[i] = p
+                break
+            row[j] *= values[pivots[j]]
+            for q in range(pivots[j] + 1, starts[j + 1]):
+                row[columns[q]] -= row[j] * values[q]  # what falls outside the pattern is not read
+        row[i] = 1 / row[i]
+        for p in range(starts[i], starts[i + 1]):
+            values[p] = row[columns[p]]
+
+
+@kernel
+def _substitute(starts: Any, columns: Any, values: Floats, pivots: Any, x: Floats) -> None:
+    for i in range(len(x)):
+        total = x[i]
+        for p in range(starts[i], pivots[i]):
+            total -= values[p] * x[columns[p]]
+        x[i] = total
+    for i in range(len(x) - 1, -1, -1):
+        total = x[i]
+        for p in range(pivots[i] + np.uint32(1), starts[i + 1]):
+            total -= values[p] * x[columns[p]]
+        x[i] = total * values[pivots[i]]
+
+
+class SparseSolver:
+    """Krylov iteration on an M-matrix, preconditioned by the incomplete factors of one `near` it.
+
+    >>> SparseSolver(sparse.csr_array([[2.0, -1.0], [0.0, 4.0]])).solve(np.array([1.0, 4.0]))
+    array([1., 1.])
+    """
+
+    def __init__(self, matrix: Any, near: Any = None) -> None:
+        self._matrix = sparse.csr_array(matrix)
+        size = matrix.shape[0]
+        factors = sparse.csr_array(matrix if near is None else near, copy=True)
+        factors.sort_indices()
+        self._factors = (*unsigned(factors), np.zeros(size, np.uint32))
+        _factorise(*self._factors, np.zeros(size))
+
+    def _roughly(self, right: Any) -> Floats:
+        x = np.array(right, dtype=float)
+        _substitute(*self._factors, x)
+        return x
+
+    def solve(self, right: Floats, accuracy: float = 1e-12) -> Floats:
+        """The x with Ax = `right`, to a residual of `accuracy` relative to `right`."""
+        scale = np.linalg.norm(right)
+        if scale == 0:
+            return np.zeros(len(right))
+        right = right / scale  # BiCGSTAB's test for a breakdown is absolute
+        rough = LinearOperator(self._matrix.shape, self._roughly, dtype=float)
+        x, least = self._roughly(right), np.inf
+        # BiCGSTAB is the quickest but can break down or drift, so the true residual has the say.
+        for method, steps in ((bicgstab, 400), (bicgstab, 400), (lgmres, 60)):
+            with np.errstate(all="ignore"):
+                found, _ = method(self._matrix, right, x, rtol=accuracy, maxiter=steps, M=rough)
+            residual = float(np.linalg.norm(right - self._matrix @ found))
+            if residual < least:
+                x, least = found, residual
+                rounding = 1e-15 * np.linalg.norm(self._matrix.diagonal() * x)
+                if residual <= 2 * accuracy + min(rounding, 1e-8):
+                    return np.asarray(x * scale)
+        raise ConvergenceError(
+            f"A chain of {len(right):,} states could not be solved accurately: "
+            "make it smaller, or bring its rates closer together."
+        )
+
+    def null_vector(self) -> Floats:
+        """The x with Ax = 0 that adds up to 1, for a singular matrix whose columns add up to 0."""
+        x = np.zeros(self._matrix.shape[0])
+        x[0] = 1
+        x = self._roughly(x)
+        for _ in range(4):
+            x /= x.sum()
+            residual = self._matrix @ x
+            left = float(np.linalg.norm(residual) / np.linalg.norm(x))
+            if left < 1e-13:
+                return x
+            x -= self.solve(residual - residual.mean(), max(2e-14 / left, 1e-9))
+        raise ConvergenceError(f"A chain of {len(x):,} states did not settle: make it smaller.")
