@@ -5,6 +5,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
 
 from fitq.errors import InputError, unknown
@@ -48,6 +49,14 @@ class QueueModel(ABC):
         for name, value in values.items():
             object.__setattr__(self, name, value)
 
+    def __getstate__(self) -> dict[str, Any]:
+        # A copy that goes to another process need not carry a cached run with it.
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }
+
     @abstractmethod
     def metrics(self) -> Metrics:
         """The model's figures, by their dotted names."""
@@ -76,7 +85,8 @@ class QueueModel(ABC):
             value = getattr(self, field)
             for index in place:
                 value = value[index]
-            values[name] = value
+            if not isinstance(value, tuple):  # a list in place of a number is not one parameter
+                values[name] = value
         return values | {name: getattr(self, name) for name in self.derived}
 
     def settings(self) -> dict[str, Any]:

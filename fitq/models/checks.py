@@ -10,13 +10,27 @@ from fitq.errors import InputError, listed, unknown
 
 def number(name: str, value: Any, *, positive: bool = False) -> float:
     """A finite number that is not negative, or above zero if `positive`."""
-    if isinstance(value, Real) and not isinstance(value, bool):
+    if isinstance(value, float | Real) and not isinstance(value, bool):
         result = float(value)
         if math.isfinite(result) and (result > 0 if positive else result >= 0):
             return result
         value = result
     wanted = "above 0" if positive else "of 0 or more"
     raise InputError(f"{name} is {value!r}: give a finite number {wanted}.")
+
+
+def probability(name: str, value: Any, *, positive: bool = False) -> float:
+    """A number from 0 to 1."""
+    result = number(name, value, positive=positive)
+    if result > 1:
+        raise InputError(f"{name} is {result}: give a probability, such as 0.5 for 50%.")
+    return result
+
+
+def is_list(value: Any) -> bool:
+    """Whether a value is a list, tuple or array, and not a single setting."""
+    is_iterable = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+    return is_iterable and getattr(value, "ndim", 1) > 0
 
 
 def count(name: str, value: Any, *, least: int = 1, most: int | None = None) -> int:
@@ -31,8 +45,7 @@ def count(name: str, value: Any, *, least: int = 1, most: int | None = None) -> 
 
 def entries(name: str, values: Any) -> list[Any]:
     """The entries of a list, tuple or array that is not empty."""
-    is_list = isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping)
-    result = list(values) if is_list and getattr(values, "ndim", 1) else []
+    result = list(values) if is_list(values) else []
     if not result:
         raise InputError(f"{name} is {values!r}: give a list with at least one entry.")
     return result

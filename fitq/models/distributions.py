@@ -152,6 +152,29 @@ class Distribution:
             return np.asarray(phases @ np.array(self.probabilities), dtype=complex)
         return np.asarray((1 + s / self.shape) ** -self.shape, dtype=complex)
 
+    def transform_slope(self, s: Complexes) -> Complexes:
+        """The derivative of `transform`."""
+        if self.name == "deterministic":
+            return -np.exp(-s)
+        if self.name == "hyperexponential":
+            return -self._over_phases(s, 2)
+        return -self.transform(s) / (1 + s / self.shape)
+
+    def remaining_transform(self, s: Complexes) -> Complexes:
+        """(1 - E[exp(-sS)]) / s, the transform of the time that remains, free of cancellation."""
+        if self.name == "deterministic":
+            return np.asarray(-np.expm1(-s) / s)
+        if self.name == "hyperexponential":
+            return self._over_phases(s, 1)
+        from scipy.special import log1p  # NumPy's loses digits on small complex numbers
+
+        return np.asarray(-np.expm1(-self.shape * log1p(s / self.shape)) / s)
+
+    def _over_phases(self, s: Complexes, power: int) -> Complexes:
+        means = self._unit_values
+        phases = (1 + np.multiply.outer(s, means)) ** -power
+        return np.asarray(phases @ (means * self.probabilities), dtype=complex)
+
     def for_kernel(self) -> tuple[int, Floats]:
         """The family and parameters that the kernels' `draw` takes."""
         from fitq.simulation import randomness

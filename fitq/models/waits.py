@@ -2,16 +2,21 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fitq.errors import InputError
-from fitq.numerics.arrays import Floats
+from fitq.numerics.arrays import Floats, Integers
 from fitq.numerics.estimates import Estimate, ratio_estimate
+from fitq.numerics.inversion import TERMS, Transform, tail_and_excess
 
 BATCHES = 32
+
+Curves = Callable[[Floats], tuple[Floats, Floats]]  # times to P(W > t) and E[(W - t)⁺]
 
 
 def _as_floats(name: str, values: ArrayLike) -> Floats:
@@ -40,6 +45,9 @@ class WaitDistribution(ABC):
     @abstractmethod
     def _excess(self, times: Floats) -> Floats: ...
 
+    def __repr__(self) -> str:
+        return f"<{'exact' if self.exact else 'simulated'} distribution, mean {self.mean():.6g}>"
+
     def sf(self, t: ArrayLike) -> Any:
         """P(W > t)."""
         return self._over(t, lambda times: np.clip(self._sf(times), 0, 1), below=1, beyond=0)
@@ -58,9 +66,9 @@ class WaitDistribution(ABC):
 
     def still_waiting_cdf(self, t: ArrayLike) -> Any:
         """The share of those still waiting who have so far waited at most t."""
-        mean = self.mean()
 
         def share(times: Floats) -> Floats:
+            mean = self._excess(np.zeros(1))[0]
             return np.clip(1 - self._excess(times) / mean, 0, 1) if mean else np.ones_like(times)
 
         return self._over(t, share, below=0, beyond=1)
@@ -95,6 +103,44 @@ class WaitDistribution(ABC):
         return result if times.ndim else float(result)
 
 
+@dataclass(frozen=True)
+class PositiveWait:
+    """The `Curves` of a wait that has the transform E[exp(-sW); W > 0]."""
+
+    transform: Transform
+    mean: float
+    mass: float = 1.0  # P(W > 0)
+    terms: int = TERMS
+
+    def __call__(self, times: Floats) -> tuple[Floats, Floats]:
+        return tail_and_excess(self.transform, self.mass, self.mean, times, self.terms)
+
+
+class ExactWait(WaitDistribution):
+    """A wait that is positive with probability `chance`, and then follows `curves`.
+
+    The curves count time in units of 1 / `rate`, so that no answer depends on the time unit.
+    """
+
+    def __init__(self, curves: Curves, chance: float, rate: float, mean: float) -> None:
+        self._curves, self._chance, self._rate, self._mean = curves, chance, rate, float(mean)
+
+    def mean(self) -> float:
+        return self._mean
+
+    def _sf(self, times: Floats) -> Floats:
+        return self._chance * np.where(times > 0, self._at(times)[0], 1)
+
+    def _excess(self, times: Floats) -> Floats:
+        if not times.any():
+            return np.full(len(times), self._mean)
+        return self._at(times)[1] * (self._chance / self._rate)
+
+    def _at(self, times: Floats) -> tuple[Floats, Floats]:
+        with np.errstate(over="ignore"):
+            return self._curves(times * self._rate)
+
+
 class SampledWait(WaitDistribution):
     """A distribution estimated from simulated times, given in order of arrival after the warm-up.
 
@@ -104,22 +150,32 @@ class SampledWait(WaitDistribution):
 
     exact = False
 
-    def __init__(self, times: Floats, batches: int = BATCHES) -> None:
-        self._times = times
-        self._starts = np.unique(np.linspace(0, len(times), batches + 1).astype(int)[:-1])
-        self._counts = np.diff(self._starts, append=len(times))
+    def __init__(self, times: Floats | Callable[[], Floats], batches: int = BATCHES) -> None:
+        self._source, self._batches = times, batches
+
+    @cached_property
+    def _times(self) -> Floats:
+        return self._source() if callable(self._source) else self._source
+
+    @cached_property
+    def _starts(self) -> Integers:
+        return np.unique(np.linspace(0, len(self._times), self._batches + 1).astype(np.int64)[:-1])
+
+    @cached_property
+    def _sorted(self) -> Floats:
+        return np.sort(self._times)
 
     def _totals(self, values: Any) -> Any:
         return np.add.reduceat(values, self._starts, dtype=float) if len(values) else np.zeros(1)
 
     def _average(self, values: Any) -> Estimate:
-        return ratio_estimate(self._totals(values), self._counts)
+        return ratio_estimate(self._totals(values), np.diff(self._starts, append=len(values)))
 
-    def mean(self) -> Estimate:
+    def mean(self) -> float:
         return self._average(self._times)
 
     def _sf(self, times: Floats) -> Floats:
-        return 1 - np.searchsorted(np.sort(self._times), times, side="right") / len(self._times)
+        return 1 - np.searchsorted(self._sorted, times, side="right") / len(self._times)
 
     def _excess(self, times: Floats) -> Floats:
         return np.array([np.maximum(self._times - t, 0).mean() for t in times])
@@ -146,8 +202,12 @@ class SampledWait(WaitDistribution):
         return ratio_estimate(self._totals(np.minimum(self._times, t)), self._totals(self._times))
 
     def _quantile(self, share: float) -> Estimate:
+        if not len(self._times):
+            return Estimate(np.nan, np.nan)
+
         def quantile(q: float) -> float:
-            return float(np.quantile(self._times, np.clip(q, 0, 1), method="inverted_cdf"))
+            rank = np.ceil(q * len(self._times))
+            return float(self._sorted[int(np.clip(rank, 1, len(self._times))) - 1])
 
         # Woodruff's method: carry the error of the share through the quantile function.
         time = quantile(share)

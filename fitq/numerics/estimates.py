@@ -52,3 +52,10 @@ def ratio_estimate(totals: ArrayLike, counts: ArrayLike, method: str = "simulati
         return Estimate(ratio, math.nan, method)
     spread = np.std(top - ratio * bottom, ddof=1)
     return Estimate(ratio, spread / (bottom.mean() * math.sqrt(len(top))), method)
+
+
+def scaled(figure: float, factor: float) -> float:
+    """A figure times an exact factor. An `Estimate` stays one, which plain arithmetic would lose."""
+    if not isinstance(figure, Estimate):
+        return figure * factor
+    return Estimate(figure * factor, figure.standard_error * abs(factor), figure.method)
