@@ -1,0 +1,264 @@
+"""The model's arguments, their checks, and its public methods."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+
+import numpy as np
+
+from fitq.data.waiting_list import WaitingList
+from fitq.errors import InputError, UnstableError, unknown
+from fitq.models import checks
+from fitq.models.base import Axis, QueueModel
+from fitq.models.distributions import Distribution
+from fitq.models.metrics import Metrics
+from fitq.models.switching import simulated
+from fitq.models.switching.answers import Answers
+from fitq.models.switching.exact import BoundedChains, CappedChains
+from fitq.models.switching.queue import PREEMPTIONS, Queue
+from fitq.models.switching.stability import Judge, Stability
+from fitq.models.switching.state_chain import MOST_BOUNDED_RATES, require_room
+from fitq.models.waits import WaitDistribution
+from fitq.numerics.estimates import Estimate
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fitq.simulation.switching_queue import Run
+
+_MOST_CLASSES = 100
+_MOST_SERVERS = 20_000
+_MOST_CUSTOMERS = 50_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Switching(QueueModel):
+    """A priority queue whose waiting customers change class at random (Palmer et al.).
+
+    Rates are per time unit, one for each class, most urgent first. ``theta[i][j]`` is the rate at
+    which a waiting customer of class i joins the back of class j; its diagonal is ignored.
+    `preemption` is "resume", "restart", "resample" or "none". `service` and `switching` give the
+    shapes of those times. `bound` cuts the chains off as the paper does; without it they are made
+    large enough for the relative `tolerance`. `customers` is the length of a simulated run.
+
+    >>> ward = Switching(arrival_rates=[1, 1], service_rates=[3.5, 2.5], theta=[[0, 1], [1, 0]])
+    >>> round(ward.metrics()["mean_sojourn.2"], 4), ward.stability().capacity
+    (1.0267, 3.5)
+    """
+
+    kind: ClassVar[str] = "switching"
+    layout: ClassVar[Mapping[str, tuple[Axis, ...]]] = {
+        "arrival_rates": ("class",),
+        "service_rates": ("class",),
+        "theta": ("class", "class"),
+        "servers": (),
+    }
+    derived: ClassVar[tuple[str, ...]] = ("utilization",)
+
+    arrival_rates: Sequence[float]
+    service_rates: Sequence[float]
+    theta: Any = None  # nobody switches
+    servers: int = 1
+    classes: Any = None
+    preemption: str = "resume"
+    service: Any = "exponential"
+    switching: Any = "exponential"
+    bound: int | None = None
+    tolerance: float = 1e-6
+    customers: int = 1_000_000
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        size = len(checks.entries("arrival_rates", self.arrival_rates))
+        checks.count("The number of classes", size, most=_MOST_CLASSES)
+        labels = checks.class_labels(self.classes, size)
+        self._settle(
+            classes=labels,
+            arrival_rates=checks.numbers("arrival_rates", self.arrival_rates, labels),
+            service_rates=checks.numbers(
+                "service_rates", self.service_rates, labels, positive=True
+            ),
+            theta=_checked_theta(self.theta, labels),
+            servers=checks.count("servers", self.servers, most=_MOST_SERVERS),
+            service=Distribution.parse("service", self.service),
+            switching=Distribution.parse("switching", self.switching),
+            tolerance=checks.number("tolerance", self.tolerance, positive=True),
+            customers=checks.count("customers", self.customers, least=1000, most=_MOST_CUSTOMERS),
+        )
+        checks.number("The sum of arrival_rates", sum(self.arrival_rates), positive=True)
+        if not 1e-10 <= self.tolerance <= 0.1:
+            raise InputError(f"tolerance is {self.tolerance}: give a number from 1e-10 to 0.1.")
+        if self.preemption not in PREEMPTIONS:
+            raise unknown("preemption", self.preemption, PREEMPTIONS)
+        if self.bound is not None:
+            bound, queue = checks.count("bound", self.bound), self._queue
+            self._settle(bound=bound)
+            if not queue.is_markovian:
+                raise InputError(
+                    f"bound is {bound}, but the chains need exponential times and pre-emption that "
+                    "resumes or resamples: leave it out, so that this queue is simulated."
+                )
+            states = (bound + 1) ** int(queue.reached().sum())
+            require_room(queue, bound, "state chain", states, MOST_BOUNDED_RATES // 4)
+
+    @cached_property
+    def _queue(self) -> Queue:
+        return Queue(
+            arrival_rates=np.array(self.arrival_rates),
+            service_rates=np.array(self.service_rates),
+            theta=np.array(self.theta),
+            servers=self.servers,
+            preemption=self.preemption,
+            service=self.service,
+            switching=self.switching,
+        )
+
+    @cached_property
+    def _judge(self) -> Judge:
+        return Judge(self._queue, self.classes, self.seed)
+
+    @cached_property
+    def _answers(self) -> Answers:
+        queue = self._queue
+        load = self._judge.likely_utilization() if self.bound is None else 0.0
+        chains: BoundedChains | CappedChains | None = None
+        if self.bound is not None:
+            chains = BoundedChains(queue, self.bound)
+        elif queue.is_markovian:
+            chains = CappedChains(queue, load, self.tolerance)
+        return Answers(queue, chains, simulated.Sample(queue, load, self.customers, self.seed))
+
+    def _steady_answers(self) -> Answers:
+        if self.bound is None and not self._judge.is_stable():
+            capacity = self._judge.capacity()
+            shown = repr(capacity) if isinstance(capacity, Estimate) else f"{capacity:.6g}"
+            raise UnstableError(
+                f"The arrival rate is {self._queue.arrival_rate:.6g} and the capacity is {shown}, "
+                "so the queue has no steady state: "
+                "lower the arrival rates, or add or speed up servers.",
+                self.utilization,
+            )
+        return self._answers
+
+    @property
+    def utilization(self) -> float:
+        """The total arrival rate over the capacity. Setting it scales every arrival rate."""
+        return self._judge.utilization()
+
+    def _with_utilization(self, value: Any) -> Self:
+        from scipy.optimize import brentq
+
+        wanted = checks.number("utilization", value, positive=True)
+
+        def scaled(factor: float) -> Self:
+            return dataclasses.replace(self, arrival_rates=self._queue.arrival_rates * factor)
+
+        def gap(factor: float) -> float:
+            return scaled(factor).utilization / wanted - 1
+
+        now = self.utilization
+        accuracy = 1e-3 if isinstance(now, Estimate) else 1e-13
+        low = high = wanted / min(now, 1e6)
+        if abs(gap(low)) <= accuracy:
+            return scaled(low)
+        # The capacity has moved with the load, as it does when class 1 can only be left.
+        while gap(low) > 0:
+            low /= 2
+        while gap(high) < 0:
+            high *= 2
+        return scaled(brentq(gap, low, high, xtol=accuracy * low))
+
+    def stability(self, method: Literal["auto", "adf"] = "auto") -> Stability:
+        """Whether the queue, with no bound, reaches a steady state, and its capacity.
+
+        "adf" asks the augmented Dickey-Fuller test alone, even where an exact rule applies.
+        """
+        if method not in ("auto", "adf"):
+            raise unknown("method", method, ("auto", "adf"))
+        return self._judge.by_test() if method == "adf" else self._judge.verdict()
+
+    def metrics(self) -> Metrics:
+        """The steady-state figures, each computed when asked for. A simulated one is an `Estimate`.
+
+        ``mean_number.k`` counts by present class; ``mean_sojourn.k`` and ``mean_wait.k`` go by the
+        class of arrival.
+        """
+        return self._steady_answers().metrics(self.classes)
+
+    def wait(self, label: object) -> WaitDistribution:
+        """The time from arrival in a class until service first starts."""
+        level = checks.class_index(label, self.classes)
+        return self._steady_answers().distribution("wait", level)
+
+    def sojourn(self, label: object) -> WaitDistribution:
+        """The time from arrival in a class until service ends."""
+        level = checks.class_index(label, self.classes)
+        return self._steady_answers().distribution("sojourn", level)
+
+    def _run(self, customers: int | None, seed: int | None) -> "Run":
+        length = self.customers if customers is None else customers
+        return simulated.full_run(
+            self._queue,
+            checks.count("customers", length, most=_MOST_CUSTOMERS),
+            checks.count("seed", self.seed if seed is None else seed, least=0),
+        )
+
+    def simulate(
+        self,
+        customers: int | None = None,
+        seed: int | None = None,
+        *,
+        start: Literal["first", "last"] = "first",
+    ) -> WaitingList:
+        """Synthetic records, one a customer, of a run from empty until all have left.
+
+        A record has the class of arrival, and the "first" start of service or the "last", which is
+        the one that completes. The queue may be unstable, and `bound` does not apply.
+
+        >>> ward = Switching(arrival_rates=[1, 1], service_rates=[3, 2], theta=[[0, 1], [1, 0]])
+        >>> len(ward.simulate(customers=169, seed=1))
+        169
+        """
+        if start not in ("first", "last"):
+            raise unknown("start", start, ("first", "last"))
+        run = self._run(customers, seed)
+        return WaitingList(
+            arrival=run.arrival,
+            service=run.first_start if start == "first" else run.last_start,
+            removal=np.full(len(run.arrival), np.nan),
+            is_removed=np.zeros(len(run.arrival), bool),
+            priority=run.level,
+            classes=self.classes,
+            time_unit=self.time_unit,
+        )
+
+    def number_in_system(
+        self, customers: int | None = None, seed: int | None = None
+    ) -> "pd.Series[int]":
+        """The number present from each time of change onwards, in the run that `simulate` gives."""
+        import pandas as pd
+
+        times, numbers = simulated.number_in_system(self._run(customers, seed))
+        return pd.Series(numbers, index=pd.Index(times, name="time"), name="number_in_system")
+
+
+def _checked_theta(theta: Any, labels: Sequence[str]) -> tuple[tuple[float, ...], ...]:
+    size = len(labels)
+    if theta is None:
+        return ((0.0,) * size,) * size
+    remedy = f"give {size} rows of {size} rates, one for each pair of classes."
+    try:
+        rows = [checks.entries("theta", row) for row in checks.entries("theta", theta)]
+    except InputError:
+        raise InputError(f"theta is {theta!r}: {remedy}") from None
+    if [len(row) for row in rows] != [size] * size:
+        raise InputError(f"theta has rows of length {[len(row) for row in rows]}: {remedy}")
+    return tuple(
+        tuple(
+            0.0 if i == j else checks.number(f"theta.{i}.{j}", rate)
+            for j, rate in zip(labels, row, strict=True)
+        )
+        for i, row in zip(labels, rows, strict=True)
+    )
