@@ -1,6 +1,7 @@
 """Loose input becomes typed values, or an error that names the value and the remedy."""
 
 import math
+import operator
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -38,7 +39,7 @@ def count(name: str, value: Any, *, least: int = 1, most: int | None = None) -> 
     if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
         value = int(float(value)) if isinstance(value, float) and value.is_integer() else value
         if value % 1 == 0 and least <= math.floor(value) <= (math.inf if most is None else most):
-            return math.floor(value)
+            return operator.index(math.floor(value))
     wanted = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
     raise InputError(f"{name} is {value}: give a whole number {wanted}.")
 

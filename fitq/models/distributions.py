@@ -124,7 +124,7 @@ class Distribution:
     @property
     def _unit_values(self) -> Floats:
         values = np.array(self.values)
-        return np.divide(values, np.average(values, weights=self.probabilities or None))
+        return values / float(np.average(values, weights=self.probabilities or None))
 
     @property
     def second_moment(self) -> float:

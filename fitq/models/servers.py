@@ -5,12 +5,13 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, ClassVar, Self
+from functools import cache, partial
+from typing import Any, ClassVar, Self, cast
 
 from fitq.errors import InputError, UnstableError
 from fitq.models import checks
 from fitq.models.base import QueueModel
+from fitq.models.distributions import Distribution
 from fitq.numerics.arrays import Floats
 
 MOST_SERVERS = 20_000
@@ -26,6 +27,7 @@ class ServerModel(QueueModel):
     derived: ClassVar[tuple[str, ...]] = ("servers", "G", "utilization")
 
     server_rates: Sequence[float]
+    service: Any = "exponential"  # the shape of a service time: a name, or a dict with a "name"
     customers: int = 1_000_000  # the length of a simulated run
 
     def __post_init__(self) -> None:
@@ -35,6 +37,14 @@ class ServerModel(QueueModel):
         checks.number("The sum of server_rates", sum(rates))
         customers = checks.count("customers", self.customers, least=1000, most=MOST_CUSTOMERS)
         self._settle(server_rates=rates, customers=customers)
+        self._settle(service=self._parsed_service())
+
+    def _parsed_service(self) -> Any:
+        return Distribution.parse("service", self.service)
+
+    @property
+    def _service(self) -> Distribution:
+        return cast(Distribution, self.service)
 
     @property
     @abstractmethod
@@ -131,11 +141,5 @@ def numbered(name: str, labels: Sequence[object], figure: Callable[[int], float]
 
 def by_server(name: str, servers: int, figures: Callable[[], Floats | Sequence[float]]) -> Recipes:
     """The recipes of ``name.1`` onwards, from one list of figures that is found at most once."""
-    found: list[Floats | Sequence[float]] = []
-
-    def figure(place: int) -> float:
-        if not found:
-            found.append(figures())
-        return found[0][place]
-
-    return numbered(name, range(1, servers + 1), figure)
+    found = cache(figures)
+    return numbered(name, range(1, servers + 1), lambda place: found()[place])

@@ -55,7 +55,7 @@ def ratio_estimate(totals: ArrayLike, counts: ArrayLike, method: str = "simulati
 
 
 def scaled(figure: float, factor: float) -> float:
-    """A figure times an exact factor. An `Estimate` stays one, which plain arithmetic would lose."""
+    """A figure times an exact factor. Unlike plain arithmetic, it keeps an `Estimate` one."""
     if not isinstance(figure, Estimate):
         return figure * factor
     return Estimate(figure * factor, figure.standard_error * abs(factor), figure.method)

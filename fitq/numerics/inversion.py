@@ -28,7 +28,7 @@ def _euler_rule(terms: int) -> tuple[Complexes, Complexes]:
     taper = np.concatenate([np.ones(terms), 1 - np.cumsum(binomial)[:-1]])
     shares = np.concatenate([[0.5], np.repeat(taper, _POINTS_A_TERM)])
     steps = np.arange(len(shares))
-    nodes = (_DAMPING / 2 + 1j * np.pi * steps) / _POINTS_A_TERM
+    nodes = np.asarray((_DAMPING / 2 + 1j * np.pi * steps) / _POINTS_A_TERM)
     return nodes, shares * np.exp(nodes[steps % (2 * _POINTS_A_TERM)]) / _POINTS_A_TERM
 
 

@@ -14,7 +14,6 @@ from fitq.models.apq import two_servers
 from fitq.models.apq.steady_state import SteadyState
 from fitq.models.base import Axis
 from fitq.models.dispatch import policies
-from fitq.models.distributions import Distribution
 from fitq.models.metrics import Metrics
 from fitq.models.runs import as_records
 from fitq.models.servers import ServerModel, by_server, numbered
@@ -55,7 +54,6 @@ class APQ(ServerModel):
     b: Sequence[float] = ()  # all 1 unless given: first come, first served
     d: Sequence[float] = ()  # all 0 unless given
     r: float | str = "random"
-    service: str | Mapping[str, Any] | Distribution = "exponential"
     classes: Sequence[str] = ()
 
     def __post_init__(self) -> None:
@@ -69,13 +67,8 @@ class APQ(ServerModel):
             b=checks.numbers("b", _given(self.b, [1.0] * size), labels),
             d=checks.numbers("d", _given(self.d, [0.0] * size), labels),
             r=policies.parse(self.r),
-            service=Distribution.parse("service", self.service),
         )
         checks.number("The sum of arrival_rates", sum(self.arrival_rates))
-
-    @property
-    def _service(self) -> Distribution:
-        return Distribution.parse("service", self.service)
 
     @property
     def _total_arrival_rate(self) -> float:

@@ -49,7 +49,7 @@ class Run:
             return kernels.probe(
                 self.arrival, self.classes, self._free, served, self._rates, self._delays, place
             )[steady]
-        return (self.start - self.arrival)[steady][self.classes[steady] == place]
+        return np.extract(self.classes[steady] == place, (self.start - self.arrival)[steady])
 
     def all_busy(self) -> Estimate:
         return self.batches.average(self._free > self.arrival)

@@ -1,0 +1,77 @@
+"""One simulated run of ordered servers."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fitq.models.runs import Batches, Stream, arrival_times, work_amounts
+from fitq.models.waits import SampledWait
+from fitq.numerics.estimates import Estimate
+from fitq.simulation.ordered_queue import serve_in_order
+
+if TYPE_CHECKING:
+    from fitq.models.ordered.model import Ordered
+
+
+class Run:
+    """The records of a run from empty, with estimates of the figures of `Ordered.metrics`."""
+
+    def __init__(self, model: "Ordered", customers: int, seed: int) -> None:
+        self._model, self._seed = model, seed
+        self._tried, self._rates = np.array(model._tried), np.array(model.server_rates)
+        self.arrival = arrival_times(model.arrival_rate, customers, seed)
+        self._work = work_amounts(model._service, customers, seed)
+        self._batches = Batches(self.arrival)
+        self.start, self.removal = np.full(customers, np.nan), np.full(customers, np.nan)
+        self._rank = np.full(customers, -1, np.int16)
+        serve_in_order(
+            self.arrival,
+            self._work,
+            1 / self._rates[self._tried],
+            model._impatience.joining,
+            model._impatience.leaving * model._capacity,
+            Stream.BALKING.key(seed),
+            Stream.PATIENCE.key(seed),
+            self.start,
+            self.removal,
+            self._rank,
+        )
+        self._is_served = self._rank >= 0
+
+    def all_busy(self) -> Estimate:
+        return self._batches.average(self.start != self.arrival)
+
+    def mean_wait(self) -> float:
+        return self.wait.mean()
+
+    def mean_service_time(self) -> Estimate:
+        lengths = self._work / self._rates[self._tried[self._rank]]
+        return self._batches.average(lengths * self._is_served, self._is_served)
+
+    def mean_queue_length(self) -> Estimate:
+        return self._batches.per_time(np.fmin(self.start, self.removal) - self.arrival)
+
+    def loss(self) -> Estimate:
+        return self._batches.average(self.removal == self.arrival)
+
+    def abandoned(self) -> Estimate:
+        return self._batches.average(self.removal > self.arrival)
+
+    def throughput(self) -> Estimate:
+        return self._batches.per_time(self._is_served)
+
+    def overflow(self) -> list[Estimate]:
+        # Cooper's B_j belong to the same servers with no waiting room.
+        run = Run(self._model.replace({"waiting_room": 0}), len(self.arrival), self._seed)
+        passed = np.where(run._is_served, run._rank, len(self._rates))
+        return [self._batches.average(passed > rank) for rank in range(len(self._rates))]
+
+    def utilizations(self) -> list[Estimate]:
+        server = np.where(self._is_served, self._tried[self._rank], -1)
+        return self._batches.utilizations(server, self._work, self._rates)
+
+    @cached_property
+    def wait(self) -> SampledWait:
+        steady = self._batches.steady
+        return SampledWait((self.start - self.arrival)[steady][self._is_served[steady]])
