@@ -1,15 +1,58 @@
-"""A waiting list as a DataFrame."""
+"""Typed tables: DataFrames in and out, and Parquet in."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from fitq.data import limits
+from fitq.data.table import Table, distinct_headers
+from fitq.errors import InputError
 from fitq.numerics.arrays import Floats
 from fitq.units import seconds_in
 
 if TYPE_CHECKING:
     from fitq.data.waiting_list import WaitingList
+
+STATUSES = ("waiting", "served", "removed")
+
+
+def frame_table(frame: pd.DataFrame) -> Table:
+    limits.check_rows(len(frame), "The DataFrame")
+    known = frame.attrs.get("fitq", {})
+    if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex):
+        repeats_a_column = set(frame.index.names) <= set(frame.columns)
+        frame = frame.reset_index(drop=repeats_a_column, allow_duplicates=True)
+    names = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame]
+    cells = [_cells(column) for _, column in frame.items()]
+    lines = np.arange(len(frame)) + 1
+    return Table("The DataFrame", distinct_headers(names), cells, lines, known=known)
+
+
+def parquet_table(content: bytes, name: str) -> Table:
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
+        groups = map(file.metadata.row_group, range(file.num_row_groups))
+        limits.check_rows(file.metadata.num_rows, name)
+        limits.check_bytes(sum(group.total_byte_size for group in groups), name)
+        table = file.read()
+    except (pa.ArrowException, OSError):
+        raise InputError(f"{name} is a damaged Parquet file: export or copy it again.") from None
+    lines = np.arange(len(table)) + 1
+    return Table(name, distinct_headers(table.column_names), table.columns, lines)
+
+
+def _cells(column: "pd.Series[Any]") -> Any:
+    # Arrow would put objects with different offsets on one clock, and periods are not its own.
+    if column.dtype != object and not isinstance(column.dtype, pd.PeriodDtype):
+        try:
+            return pa.array(column)
+        except (pa.ArrowException, TypeError):
+            pass
+    return column.to_numpy(dtype=object)
 
 
 def to_frame(records: "WaitingList") -> pd.DataFrame:
@@ -22,12 +65,12 @@ def to_frame(records: "WaitingList") -> pd.DataFrame:
     if records.classes:
         labels = pd.CategoricalDtype(list(records.classes), ordered=True)
         columns["priority"] = pd.Categorical.from_codes(records.priority, dtype=labels)
-    statuses = pd.CategoricalDtype(["waiting", "served", "removed"])
+    statuses = pd.CategoricalDtype(list(STATUSES))
     columns["status"] = pd.Categorical.from_codes(
         records.is_served + 2 * records.is_removed, dtype=statuses
     )
     frame = pd.DataFrame(columns)
-    frame.attrs["time_unit"] = records.time_unit
+    frame.attrs["fitq"] = {"time_unit": records.time_unit, "classes": list(records.classes)}
     return frame
 
 
