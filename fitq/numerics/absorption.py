@@ -10,7 +10,7 @@ from scipy.special import gammainc, gammaln
 
 from fitq.numerics.arrays import Flags, Floats
 from fitq.numerics.compiling import kernel
-from fitq.numerics.sparse_solver import SparseSolver, unsigned
+from fitq.numerics.sparse_solver import Groups, SparseSolver, unsigned
 
 _FARTHEST = 1e15  # steps, by which every tail is 0
 
@@ -46,10 +46,12 @@ class Absorption:
     (array([1.]), array([[0.406006]]))
     """
 
-    def __init__(self, outflow: Any, entry: Any, accuracy: float = 1e-13) -> None:
+    def __init__(
+        self, outflow: Any, entry: Any, accuracy: float = 1e-13, groups: Groups | None = None
+    ) -> None:
         self._outflow, self._entry, self._accuracy = outflow, entry, accuracy
         self._rate = float(outflow.diagonal().max(initial=0)) or 1.0
-        self._lock = Lock()
+        self._groups, self._lock = groups, Lock()
         self._solver: SparseSolver | None = None
         self._moments: list[Floats] = [np.ones(outflow.shape[0])]
         self._jumps: Any = None
@@ -58,18 +60,23 @@ class Absorption:
 
     def moment(self, order: int) -> Floats:
         """E[T ** order] from each start."""
+        if self._entry.nnz == 0:
+            return np.zeros(self._entry.shape[0])
         with self._lock:
             while len(self._moments) <= order:
-                self._solver = self._solver or SparseSolver(self._outflow)
+                self._solver = self._solver or SparseSolver(self._outflow, groups=self._groups)
                 right = len(self._moments) * self._moments[-1]
                 self._moments.append(self._solver.solve(right, self._accuracy))
         return np.asarray(self._entry @ self._moments[order])
 
     def hitting_probabilities(self, is_target: Flags) -> Floats:
         """The chance of being in a target state before absorption, from each start."""
+        if is_target.all():
+            return np.asarray(self._entry.sum(axis=1))
         others, chances = np.flatnonzero(~is_target), is_target.astype(float)
         rows = self._outflow[others]
-        chances[others] = SparseSolver(rows[:, others]).solve(-(rows @ chances), self._accuracy)
+        solver = SparseSolver(rows[:, others], groups=self._groups and self._groups.among(others))
+        chances[others] = solver.solve(-(rows @ chances), self._accuracy)
         return np.clip(self._entry @ chances, 0, 1)
 
     def work(self, time: float) -> float:

@@ -66,7 +66,7 @@ def _factorised(shifted: Any) -> Floats:
     for _ in range(50):
         before, flows = flows, factors.solve(flows)
         flows /= flows.sum()
-        if np.abs(flows - before).sum() < 1e-13:
+        if np.all(np.abs(flows - before) <= 1e-11 * flows + 1e-50):
             return flows
     raise ConvergenceError("The chain mixes too slowly to solve: bring its rates closer together.")
 

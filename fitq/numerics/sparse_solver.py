@@ -1,12 +1,12 @@
 """Linear systems of Markov chains that are too wide to factorise."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
+from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres, splu
 
-from fitq.numerics.arrays import Floats
+from fitq.numerics.arrays import Floats, Integers
 from fitq.numerics.compiling import kernel
 from fitq.numerics.markov import ConvergenceError
 
@@ -53,6 +53,33 @@ def _substitute(starts: Any, columns: Any, values: Floats, pivots: Any, x: Float
         x[i] = total * values[pivots[i]]
 
 
+class Groups(NamedTuple):
+    """States that the chain moves among quickly: each one's group, and its weight there."""
+
+    labels: Integers
+    weights: Floats
+
+    def among(self, states: Integers) -> "Groups":
+        return Groups(self.labels[states], self.weights[states])
+
+
+class _CoarseSystem:
+    """The system with one unknown a group, which holds the slow modes that ILU(0) misses."""
+
+    def __init__(self, matrix: Any, groups: Groups) -> None:
+        is_used, states = np.bincount(groups.labels) > 0, np.arange(len(groups.labels) + 1)
+        self._labels = labels = (is_used.cumsum() - 1)[groups.labels]
+        shares = groups.weights / np.bincount(labels, groups.weights)[labels]
+        self._average = sparse.csr_array((shares, labels, states)).T.tocsr()
+        self._effect = matrix @ sparse.csr_array((np.ones(len(labels)), labels, states))
+        self._factors = splu((self._average @ self._effect).tocsc())
+
+    def solve(self, right: Floats) -> tuple[Floats, Floats]:
+        """A solution that is level within each group, and its residual."""
+        levels = self._factors.solve(self._average @ right)
+        return levels.take(self._labels), right - self._effect @ levels
+
+
 class SparseSolver:
     """Krylov iteration on an M-matrix, preconditioned by the incomplete factors of one `near` it.
 
@@ -60,17 +87,19 @@ class SparseSolver:
     array([1., 1.])
     """
 
-    def __init__(self, matrix: Any, near: Any = None) -> None:
+    def __init__(self, matrix: Any, near: Any = None, groups: Groups | None = None) -> None:
         self._matrix = sparse.csr_array(matrix)
+        self._coarse = None if groups is None else _CoarseSystem(self._matrix, groups)
         size = matrix.shape[0]
         factors = sparse.csr_array(matrix if near is None else near, copy=True)
         factors.sort_indices()
         self._factors = (*unsigned(factors), np.zeros(size, np.uint32))
         _factorise(*self._factors, np.zeros(size))
 
-    def _roughly(self, right: Any) -> Floats:
-        x = np.array(right, dtype=float)
+    def _roughly(self, right: Floats) -> Floats:
+        coarse, x = (0.0, right.copy()) if self._coarse is None else self._coarse.solve(right)
         _substitute(*self._factors, x)
+        x += coarse
         return x
 
     def solve(self, right: Floats, accuracy: float = 1e-12) -> Floats:

@@ -15,7 +15,10 @@ import numpy as np
 
 from fitq.numerics.arrays import Floats, Integers
 from fitq.numerics.compiling import inlined, kernel
-from fitq.simulation.randomness import EXPONENTIAL, draw, exponential, subkey, uniform
+from fitq.simulation.randomness import EXPONENTIAL, draw, subkey, uniform
+from fitq.simulation.ziggurat import quick_exponential
+
+Shape = tuple[int, Floats]  # a family and its parameters, as `draw` takes them
 
 _RESUME, _RESTART, _RESAMPLE, _NONE = range(4)
 _ARRIVAL, _CLASS, _SERVICE, _SWITCHING = range(4)  # a customer's streams of random numbers
@@ -56,18 +59,30 @@ def _is_ahead(one: Any, other: Any) -> Any:
 
 
 @kernel
+def _variate(shape: Shape | None, key: np.uint64) -> float:
+    # Numba compiles only the branch that the type of `shape` picks.
+    return quick_exponential(key) if shape is None else draw(shape[0], shape[1], key)
+
+
+@kernel
+def _mark_stale(blocks: Any, place: int) -> None:
+    block = place // _BLOCK
+    blocks[block].own_due = -np.inf
+    while block >= 0:
+        blocks[block].due = -np.inf
+        block = (block - 1) >> 1
+
+
+@kernel
 def _summarise(room: Any, size: int, blocks: Any, block: int) -> None:
-    """Bring a block that has changed, and those above it, up to date."""
-    due, first, level, entered = np.inf, -1, 1 << 62, np.inf
+    """Bring the summaries of a block, and of those above it, up to date."""
+    due, first, level, entered = np.inf, 0, 1 << 62, np.inf
     for place in range(block * _BLOCK, min(size, (block + 1) * _BLOCK)):
-        customer = room[np.uint64(place)]
-        due = min(due, customer.due)
-        ahead = (customer.level < level) | (
-            (customer.level == level) & (customer.entered < entered)
-        )
-        first = place if ahead else first
-        entered = customer.entered if ahead else entered
-        level = min(level, customer.level)
+        other = room[np.uint64(place)]
+        is_ahead = (other.level < level) | ((other.level == level) & (other.entered < entered))
+        first = place if is_ahead else first
+        entered = other.entered if is_ahead else entered
+        level, due = min(level, other.level), min(due, other.due)
     blocks[block].own_due, blocks[block].own_first = due, first
     while block >= 0:
         due, first = blocks[block].own_due, blocks[block].own_first
@@ -81,46 +96,41 @@ def _summarise(room: Any, size: int, blocks: Any, block: int) -> None:
 
 
 @kernel
-def _catch_up(
+def _switch(
     room: Any,
-    size: int,
-    blocks: Any,
+    places: tuple[int, int],
     now: float,
     pending: Integers,
     stays: Floats,
     mean_times: Floats,
-    family: int,
-    shape: Floats,
+    switching: Shape | None,
 ) -> int:
     """Make the switches that are due by `now` in one block, and count them."""
-    block = 0
-    while blocks[block].own_due > now:
-        block = 2 * block + (1 if blocks[2 * block + 1].due <= now else 2)
     # A ring of those with a switch due, kept without branches, which would be unpredictable.
     head = tail = 0
-    for place in range(block * _BLOCK, min(size, (block + 1) * _BLOCK)):
-        pending[tail] = place
+    for place in range(places[0], places[1]):
+        pending[np.uint64(tail)] = place
         tail += room[np.uint64(place)].due <= now
     while head < tail and head < 1 << 16:  # a limit lets the caller stop an endless run
         place = pending[head & (2 * _BLOCK - 1)]
         customer = room[np.uint64(place)]
         level, entered = customer.target, customer.entered
-        customer.entered = entered if level == customer.level else customer.due
+        customer.entered = max(entered, customer.due * (level != customer.level))
         stays[np.uint64(customer.level)] += customer.entered - entered
-        soonest, winner = np.inf, level
-        for other in range(1, len(stays)):  # race a clock for each of the other classes
-            target, clock = other - (other <= level), subkey(customer.switching_key, other)
-            time = mean_times[np.uint64(level), np.uint64(target)]
-            if time < np.inf:
-                time *= exponential(clock) if family == EXPONENTIAL else draw(family, shape, clock)
-                winner = target if time < soonest else winner
-                soonest = min(time, soonest)
+        # Race a clock for each of the other classes. The first stands outside the loop for speed.
+        key = subkey(customer.switching_key, 0)
         customer.switching_key += _NEXT_RACE
+        winner = np.int64(level == 0)
+        soonest = mean_times[np.uint64(level), np.uint64(winner)] * _variate(switching, key)
+        for other in range(2, len(stays)):
+            target = other - (other <= level)
+            time = mean_times[level, target] * _variate(switching, subkey(key, other))
+            if time < soonest:
+                winner, soonest = target, time
         customer.level, customer.target, customer.due = level, winner, customer.due + soonest
         pending[tail & (2 * _BLOCK - 1)] = place
         tail += customer.due <= now
         head += 1
-    _summarise(room, size, blocks, block)
     return head
 
 
@@ -129,7 +139,7 @@ def _arrive(cumulative_rates: Floats, key: np.uint64, arrival: Floats, level: In
     now, total = 0.0, cumulative_rates[-1]
     for number in range(len(arrival)):
         own = subkey(key, number)
-        now += exponential(subkey(own, _ARRIVAL)) / total
+        now += quick_exponential(subkey(own, _ARRIVAL)) / total
         chance = uniform(subkey(own, _CLASS)) * total
         arrival[number], level[number] = now, 0
         for rate in cumulative_rates:
@@ -139,63 +149,44 @@ def _arrive(cumulative_rates: Floats, key: np.uint64, arrival: Floats, level: In
 @kernel
 def _serve(
     run: Run,
-    space: tuple[Any, Any, Any, Integers],
+    space: tuple[Any, Any, Any, Integers, Floats],
     service_rates: Floats,
     mean_times: Floats,
     preemption: int,
-    service: tuple[int, Floats],
-    switching: tuple[int, Floats],
+    service: Shape | None,
+    switching: Shape | None,
     key: np.uint64,
     switches_left: int,
 ) -> bool:
-    room, blocks, serving, pending = space
-    family, shape = switching
-    customers, servers = len(run.arrival), len(serving) - 1
-    spare = serving[servers]
-    stays, stretch = run.stays[0], 0
-    arrived = size = busy = 0
-    while arrived < customers or busy:
+    arrivals, levels, first_start, last_start, departure, stays_by_stretch = run
+    room, blocks, serving, pending, stays = space
+    customers, servers, stretches = len(arrivals), len(serving) - 1, len(stays_by_stretch)
+    arrived = size = busy = stretch = 0
+    now = 0.0
+    while arrived < customers or busy or size:
         finishing = weakest = 0
         for server in range(1, busy):
             finishing = server if serving[server].due < serving[finishing].due else finishing
             weakest = server if _is_ahead(serving[weakest], serving[server]) else weakest
         exposed = serving[weakest].level if busy == servers and preemption != _NONE else 0
-        completion = serving[finishing].due if busy else np.inf
-        arrival = run.arrival[arrived] if arrived < customers else np.inf
-        now = min(arrival, completion, blocks[0].due if exposed else np.inf)
-        while (exposed or now == completion) and blocks[0].due <= now:
-            switches_left -= _catch_up(
-                room, size, blocks, now, pending, stays, mean_times, family, shape
-            )
+
+        while (exposed or busy < servers) and blocks[0].due <= now:
+            block = 0
+            while blocks[block].own_due > now:
+                block = 2 * block + (1 if blocks[2 * block + 1].due <= now else 2)
+            places = block * _BLOCK, min(size, (block + 1) * _BLOCK)
+            switches_left -= _switch(room, places, now, pending, stays, mean_times, switching)
+            _summarise(room, size, blocks, block)
             if switches_left < 0:
                 return False
-        if now == completion:
-            leaver = serving[finishing]
-            run.departure[leaver.number] = now
-            stays[leaver.level] += now - leaver.entered
-            busy -= 1
-            serving[finishing] = serving[busy]
-        elif now == arrival:
-            new, own = room[size], subkey(key, arrived)
-            new.number, new.level, new.entered = arrived, run.level[arrived], now
-            new.service_key, new.switching_key = subkey(own, _SERVICE), subkey(own, _SWITCHING)
-            new.work = draw(service[0], service[1], new.service_key)
-            run.first_start[arrived] = np.inf
-            new.due, new.target = now, new.level
-            size, arrived = size + 1, arrived + 1
-            _summarise(room, size, blocks, (size - 1) // _BLOCK)
-            if arrived * (len(run.stays) - 1) >= (stretch + 1) * customers:
-                stretch = arrived * (len(run.stays) - 1) // customers
-                stays = run.stays[stretch]
-        # Fill a free server, or pre-empt. Tied switches that call for more come round again.
-        while size and (busy < servers or room[blocks[0].first].level < exposed):
-            place = blocks[0].first
-            serving[servers] = room[place]
+
+        place = blocks[0].first
+        if size and (busy < servers or room[place].level < exposed):
+            serving[servers] = room[place]  # a spare place
             if busy < servers:
                 server, busy, size = busy, busy + 1, size - 1
                 room[place] = room[size]
-                if size // _BLOCK != place // _BLOCK:
-                    _summarise(room, size, blocks, size // _BLOCK)
+                _mark_stale(blocks, size)
             else:
                 server, room[place] = weakest, serving[weakest]
                 displaced = room[place]
@@ -203,13 +194,36 @@ def _serve(
                     displaced.work = (displaced.due - now) * service_rates[displaced.level]
                 elif preemption == _RESAMPLE:
                     displaced.service_key = subkey(displaced.service_key, -2)
-                    displaced.work = draw(service[0], service[1], displaced.service_key)
+                    displaced.work = _variate(service, displaced.service_key)
                 displaced.due, displaced.target = now, displaced.level
-            _summarise(room, size, blocks, place // _BLOCK)
-            spare.due = now + spare.work / service_rates[spare.level]
-            run.first_start[spare.number] = min(run.first_start[spare.number], now)
-            run.last_start[spare.number] = now
-            serving[server], exposed = serving[servers], 0
+            _mark_stale(blocks, place)
+            serving[server] = serving[servers]
+            chosen = serving[server]
+            chosen.due = now + chosen.work / service_rates[chosen.level]
+            first_start[chosen.number] = min(first_start[chosen.number], now)
+            last_start[chosen.number] = now
+            continue
+
+        completion = serving[finishing].due if busy else np.inf
+        arrival = arrivals[arrived] if arrived < customers else np.inf
+        now = min(arrival, completion, blocks[0].due if exposed else np.inf)
+        if now == completion and busy:
+            leaver, busy = serving[finishing], busy - 1
+            departure[leaver.number] = now
+            stays[leaver.level] += now - leaver.entered
+            serving[finishing] = serving[busy]
+        elif now == arrival:
+            new, own = room[size], subkey(key, arrived)
+            new.number, new.level, new.target = arrived, levels[arrived], levels[arrived]
+            new.service_key, new.switching_key = subkey(own, _SERVICE), subkey(own, _SWITCHING)
+            new.entered, new.due, new.work = now, now, _variate(service, new.service_key)
+            first_start[arrived] = np.inf
+            _mark_stale(blocks, size)
+            size, arrived = size + 1, arrived + 1
+            if arrived * stretches >= (stretch + 1) * customers and stretch < stretches:
+                for level in range(len(stays)):
+                    stays_by_stretch[stretch, level], stays[level] = stays[level], 0
+                stretch += 1
     return True
 
 
@@ -222,26 +236,27 @@ def run_queue(
     theta: Floats,
     servers: int,
     preemption: int,
-    service: tuple[int, Floats],
-    switching: tuple[int, Floats],
+    service: Shape,
+    switching: Shape,
     most_switches: int,
     stretches: int = 1,
 ) -> Run | None:
     """Run from empty until all have left, or give None if that takes over `most_switches`.
 
-    `Run.stays` has a row for each of `stretches` equal runs of arrivals, and one for what follows.
+    `Run.stays` has a row for each of `stretches` equal runs of arrivals.
     """
     arrival, first_start, last_start, departure = (np.empty(customers) for _ in range(4))
-    stays = np.zeros((stretches + 1, len(theta)))
+    stays = np.zeros((stretches, len(theta)))
     run = Run(arrival, np.empty(customers, np.int64), first_start, last_start, departure, stays)
     _arrive(arrival_rates.cumsum(), key, run.arrival, run.level)
     blocks = np.zeros(customers // _BLOCK + 1, _SUMMARY)
     blocks["due"] = np.inf
     room, serving = np.empty(customers, _CUSTOMER), np.zeros(min(servers, customers) + 1, _CUSTOMER)
-    space = (room, blocks, serving, np.zeros(2 * _BLOCK, np.int64))
+    space = (room, blocks, serving, np.zeros(2 * _BLOCK, np.int64), np.zeros(len(theta)))
     with np.errstate(divide="ignore", over="ignore"):
         mean_times = 1 / theta
+    shapes = [None if shape[0] == EXPONENTIAL else shape for shape in (service, switching)]
     is_done = _serve(
-        run, space, service_rates, mean_times, preemption, service, switching, key, most_switches
+        run, space, service_rates, mean_times, preemption, shapes[0], shapes[1], key, most_switches
     )
     return run if is_done else None

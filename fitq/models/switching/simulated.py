@@ -73,7 +73,7 @@ class Sample:
             # A class with no arrivals gets so few that they disturb the queue by far less than
             # the standard error of their own figures.
             harmless = 0.05 * self._slack * queue.service_rates.min() / queue.service_rates.max()
-            share = min(self._customers**-0.5, harmless)
+            share = min(self._customers**-0.4, harmless)
             rates = queue.arrival_rates * (1 - share)
             rates[probed] = queue.arrival_rate * share
             queue = dataclasses.replace(queue, arrival_rates=rates)

@@ -9,7 +9,9 @@ from fitq.models.switching.state_chain import MOST_BOUNDED_RATES, StateChain, re
 from fitq.models.switching.states import States, counts_within, moves_of
 from fitq.numerics.absorption import Absorption
 from fitq.numerics.arrays import Floats, Integers
+from fitq.numerics.sparse_solver import Groups
 
+_BAND = 3  # places in the line that the solver takes together
 _MOST_RATES = 3_000_000  # states times kinds of move, past which simulation is the better answer
 
 
@@ -64,6 +66,12 @@ class TaggedChain:
         chances /= np.bincount(level, chances)[level]
         self._entry = sparse.csr_array((chances, (level, rows)), shape=(queue.size, size))
 
+        # The others switch quickly. The total, the tagged class and the place in it change slowly.
+        totals, bands = states.counts.sum(axis=1)[self._state], self._ahead // _BAND
+        labels = (totals * queue.size + self._own) * (bands.max() + 1) + bands
+        weights = np.bincount(place, chances, len(states)) + 1e-100
+        self._groups = Groups(labels, weights[self._state])
+
     def largest_counts(self) -> Integers:
         """The largest of the paper's counts in each state: ahead, behind, or in another class."""
         counts = self._states.counts[self._state]
@@ -74,10 +82,11 @@ class TaggedChain:
     def until(self, event: str) -> Absorption:
         """The time from arrival in each class to the end of the "sojourn" or of the "wait"."""
         if event == "sojourn":
-            return Absorption(self._outflow, self._entry, self._accuracy)
+            return Absorption(self._outflow, self._entry, self._accuracy, self._groups)
         waiting = np.flatnonzero(self._ahead >= self._states.busy[self._state, self._own])
         outflow = self._outflow[waiting][:, waiting]
-        return Absorption(outflow, self._entry[:, waiting], self._accuracy)
+        groups = self._groups.among(waiting)
+        return Absorption(outflow, self._entry[:, waiting], self._accuracy, groups)
 
     def boundary_probability(self) -> float:
         """The paper's P: the chance that an arrival meets the boundary before leaving."""
@@ -131,5 +140,5 @@ class LikelyStates:
         if len(drains) < len(states):
             states = States(self._queue, states.counts[drains])
         low = np.zeros_like(states.counts)
-        accuracy = max(share / 100, 1e-13)
+        accuracy = max(share / 10, 1e-13)
         return TaggedChain(states, low, states.counts, self._seen, accuracy), float(left_out[first])
