@@ -15,7 +15,7 @@ from fitq.data.table import Table
 from fitq.data.times import Times
 from fitq.data.waiting_list import WaitingList
 from fitq.errors import InputError
-from fitq.numerics.arrays import Flags, Integers
+from fitq.numerics.arrays import Flags, Floats, Integers
 
 _MOST_REJECTED = 0.2
 
@@ -77,9 +77,7 @@ def account(rows: Rows, time_unit: str | None, shared: Remarks) -> WaitingList:
     faults = _faults(rows, Events(events.arrival, service, removal))
     is_faulty = np.any([fault.rows for fault in faults], axis=0)
 
-    # A complete order, so that the order of the rows in the file changes nothing.
-    keys = (~is_removed, removal, rows.priorities.codes, service, events.arrival)
-    kept = np.lexsort(keys)
+    kept = _in_order(events.arrival, service, rows.priorities.codes, removal, ~is_removed)
     kept = kept[~is_faulty[kept]]
     judged = np.ones(len(table), bool)
     if rows.one_row_each and rows.patients is not None:
@@ -122,15 +120,26 @@ def account(rows: Rows, time_unit: str | None, shared: Remarks) -> WaitingList:
     return replace(records, notes=tuple(remarks.notes), warnings=tuple(remarks.warnings))
 
 
+def _in_order(arrival: Floats, *tie_breaks: Any) -> Integers:
+    """A complete order, so that the order of the rows in the file changes nothing."""
+    order = np.argsort(arrival, kind="stable")
+    is_tie = np.diff(arrival[order]) == 0
+    tied = np.append(is_tie, False) | np.append(False, is_tie)
+    rows = order[tied]
+    order[tied] = rows[np.lexsort([key[rows] for key in (*reversed(tie_breaks), arrival)])]
+    return order
+
+
 def _faults(rows: Rows, events: Events) -> list[_Fault]:
     """The reasons to reject rows. Each row counts under the first that applies."""
     times, columns = rows.times, rows.columns
     ends = columns.service or columns.wait
-    unreadable = "check {} and --date-order, or give the value to --missing if it means none"
+    flag = "--wait" if columns.wait else "--service"
+    swapped = f"the columns are probably wrong or swapped, so check --arrival and {flag}"
     faults = [
         _Fault(
             "more cells than the header",
-            np.isin(rows.table.lines, rows.table.overfull),
+            rows.table.is_overfull,
             "put quotation marks round values that hold the separator",
         ),
         _Fault(
@@ -142,24 +151,23 @@ def _faults(rows: Rows, events: Events) -> list[_Fault]:
         _Fault(
             "no arrival",
             np.isnan(events.arrival),
-            "the columns are probably wrong or swapped, so check --arrival, or choose rows with --where",
+            swapped,
         ),
         _Fault(
             f"a {'wait' if columns.wait else 'service'} that cannot be read",
             times.service.unreadable & ~rows.marked_removed,
-            unreadable.format("--wait" if columns.wait else "--service"),
+            f"check {flag} and --date-order, or give the value to --missing if it means none",
             ends,
         ),
         _Fault(
             "a negative wait" if columns.wait else "service before arrival",
             events.service < events.arrival,
-            "the columns are probably wrong or swapped, so check --arrival and "
-            + ("--wait" if columns.wait else "--service"),
+            swapped,
         ),
         _Fault(
             "a removal that cannot be read",
             times.removal.unreadable & np.isnan(events.service),
-            unreadable.format("--removal"),
+            "check --removal, or use --removed-if for a column that is not of dates",
             columns.removal,
         ),
         _Fault(
@@ -199,7 +207,7 @@ def _one_row_each(
     patients: Integers,
     usable: Integers,
     is_removed: Flags,
-    service: Any,
+    service: Floats,
     remarks: Remarks,
 ) -> tuple[Integers, Flags]:
     """Each patient's first arrival with its first outcome, and the rows that are not repeats."""

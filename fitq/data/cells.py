@@ -33,12 +33,14 @@ class Cells:
     offset: Floats  # from UTC; NaN if none is written
     number: Floats
     month_named: bool = False
+    zero_padded: bool = False  # has numbers like 050314
     packed_as: str | None = None  # how numbers were read as dates
 
     def are(self, *kinds: Kind) -> Flags:
-        wanted = np.zeros(len(Kind), bool)
-        wanted[list(kinds)] = True
-        return wanted[self.kind]
+        found = np.zeros(len(self.kind), bool)
+        for kind in kinds:
+            found |= self.kind == kind.value
+        return found
 
 
 def parse_cells(table: Table, header: str, missing: Iterable[str]) -> Cells:
@@ -61,6 +63,8 @@ def parse_cells(table: Table, header: str, missing: Iterable[str]) -> Cells:
         shape = parse_shape(text)
         if shape.kind != Kind.TEXT:
             _fill(cells, rows, shape, digits, starts[rows])
+        if text == b"999999":
+            cells.zero_padded = bool((digits[starts[rows]] == ord("0")).mean() > 0.01)
         if shape.unit:
             units[rows] = SECONDS_IN[shape.unit] * SECOND
     cells.kind[is_missing(texts, missing)] = Kind.BLANK

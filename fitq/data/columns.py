@@ -1,13 +1,16 @@
 """Which columns hold the arrival, the service and the removal, by their names and values."""
 
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from fitq.data import headers
 from fitq.data.options import NO_COLUMN, Options
+from fitq.data.pairing import best_arrival, best_pair
 from fitq.data.profiles import Profile, Profiles, share_in_order
-from fitq.data.remarks import NEEDS, Remarks
+from fitq.data.remarks import NEEDS, Remarks, shown
 from fitq.data.table import Table, folded
 from fitq.errors import InputError, listed
 
@@ -22,14 +25,6 @@ class TimeColumns:
     removal: tuple[str, ...]
 
 
-@dataclass(frozen=True)
-class _Pair:
-    arrival: Profile
-    service: Profile
-    score: float
-    in_order: float
-
-
 def choose_columns(
     table: Table, profiles: Profiles, options: Options, remarks: Remarks
 ) -> TimeColumns:
@@ -37,6 +32,9 @@ def choose_columns(
         if not names:
             return []
         profile = profiles.of(*(table.find(name, flag) for name in names))
+        if len(names) == 1 and (date := profiles.date_column(profile)):
+            remarks.notes.append(f"Took {date!r} as the date of {profile.label}.")
+            return [profiles.of(date, *profile.names)]
         if clock := profiles.time_column(profile):
             remarks.warnings.append(
                 f"The times of day in {clock!r} were not used: give {flag} twice to add them."
@@ -44,7 +42,7 @@ def choose_columns(
         return [profile]
 
     arrivals, services = named(options.arrival, "--arrival"), named(options.service, "--service")
-    wait = (table.find(options.wait, "--wait"),) if options.wait else ()
+    wait: tuple[str, ...] = (table.find(options.wait, "--wait"),) if options.wait else ()
     no_removal = is_switched_off(next(iter(options.removal), None), table)
     removals = [] if no_removal else named(options.removal, "--removal")
     taken = {*wait, *(one.names[-1] for one in (*arrivals, *services, *removals))}
@@ -52,17 +50,33 @@ def choose_columns(
     arrivals = [_with_date(one, profiles, taken) for one in arrivals or events]
     services = services or events
 
-    pair = None if wait else _best_pair(arrivals, services, options, remarks)
+    pair = None if wait else best_pair(arrivals, services, options, remarks)
     if not wait and not options.service:
         is_doubtful = pair is None or headers.service_score(pair.service.title) <= headers.WEAK
-        wait = _wait_column(table, profiles) if is_doubtful else ()
-    if wait:
-        arrival, service = _best_arrival(arrivals, wait, table, options), None
-    elif pair:
+        wait = _wait_column(table, profiles, remarks) if is_doubtful else ()
+    if wait and (alone := best_arrival(arrivals, wait, options)):
+        arrival, service = alone, None
+    elif pair and not wait:
         arrival, service = pair.arrival, pair.service
     else:
-        raise _not_found(table, options)
+        raise _not_found(table, profiles, options)
+    if (service.names if service else wait)[-1] == arrival.names[-1]:
+        raise InputError(
+            f"The arrival and the service are the same column, {arrival.names[-1]!r}: name two."
+        )
     _state(arrival, service, wait, events, options, remarks)
+    if service and not options.service:
+        least = headers.service_score(service.title)
+        if unread := _unreadable(table, profiles, lambda name: headers.service_score(name) > least):
+            remarks.warnings.append(
+                f"{unread[0]!r} is a likelier name for the service, but its dates cannot be read: "
+                "name it with --service to see why."
+            )
+    if arrival.holds == "numbers" and len(arrival.names) == 1 and _has_dates(profiles):
+        remarks.warnings.append(
+            f"{arrival.label} was read as plain numbers: if they are times of day such as 930, "
+            "give --arrival and --service twice each, for the date column and the time column."
+        )
     if arrival.holds == "clocks" and profiles.holding("dates"):
         raise InputError(
             f"{arrival.label} holds only times of day: give --arrival twice, "
@@ -71,7 +85,7 @@ def choose_columns(
 
     used = {*arrival.names, *(service.names if service else wait)}
     if not options.removal:
-        removals = _removal(table, profiles, arrival, used, remarks)
+        removals = _removal(table, profiles, arrival, used, options, remarks)
     removal = removals[0].names if removals else ()
     return TimeColumns(arrival.names, service.names if service else (), wait, removal)
 
@@ -84,9 +98,7 @@ def is_switched_off(name: str | None, table: Table) -> bool:
 def _events(table: Table, profiles: Profiles, taken: set[str]) -> list[Profile]:
     """The columns that may hold an arrival or a service, each date with its time column."""
     # Totals by month have columns named like events, and numbers that could pass for times.
-    has_periods = any(map(headers.is_period, table.headers)) or any(
-        not headers.is_other_event(one.title) for one in profiles.holding("dates")
-    )
+    has_periods = any(map(headers.is_period, table.headers)) or _has_dates(profiles)
     events = []
     for one in profiles.holding("dates", "clocks", "numbers", "nothing"):
         is_named = headers.arrival_score(one.title) or headers.service_score(one.title)
@@ -101,8 +113,28 @@ def _events(table: Table, profiles: Profiles, taken: set[str]) -> list[Profile]:
     return [one for one in events if one.names[0] not in paired]
 
 
+def _has_dates(profiles: Profiles) -> bool:
+    return any(not headers.is_other_event(one.title) for one in profiles.holding("dates"))
+
+
+def _unreadable(
+    table: Table, profiles: Profiles, is_wanted: Callable[[str], bool]
+) -> tuple[str, int] | None:
+    """A wanted column of text with digits in it, such as "Jan-22", and a row that shows it."""
+    for one in profiles.holding("text"):
+        name, top = one.title, table.take(np.arange(min(len(table), 100)))
+        is_event = headers.says_date(name) or len(headers.stem(name).split()) == 1
+        if is_event and is_wanted(name) and not headers.is_other_event(name):
+            rows = [
+                row for row, text in enumerate(top.text(name).to_pylist()) if re.search(r"\d", text)
+            ]
+            if rows:
+                return name, rows[0]
+    return None
+
+
 def _with_date(arrival: Profile, profiles: Profiles, taken: set[str]) -> Profile:
-    """A time of day, with the date column that is named like it or is the only one."""
+    """A time of day, with the date column that is named only "date", or is the only one."""
     if arrival.holds != "clocks":
         return arrival
     dates = [
@@ -110,115 +142,31 @@ def _with_date(arrival: Profile, profiles: Profiles, taken: set[str]) -> Profile
         for one in profiles.holding("dates")
         if not headers.is_other_event(one.title) and one.title not in taken
     ]
-    alike = [name for name in dates if headers.stem(name) in ("", headers.stem(arrival.title))]
+    alike = [name for name in dates if not headers.stem(name)]
     dates = alike or dates
     return profiles.of(dates[0], *arrival.names) if len(dates) == 1 else arrival
 
 
-def _best_pair(
-    arrivals: list[Profile], services: list[Profile], options: Options, remarks: Remarks
-) -> _Pair | None:
-    if options.arrival and options.service:
-        return _Pair(arrivals[0], services[0], 0, 1)
-    pairs = [
-        _Pair(arrival, service, _score(arrival, service), share_in_order(arrival, service))
-        for arrival in arrivals
-        for service in services
-        if _can_pair(arrival, service, options)
-    ]
-    if not pairs:
-        return None
-    by_name = max(pairs, key=lambda pair: pair.score)
-    pairs = [pair for pair in pairs if not pair.in_order < 0.5]
-    if not any(pair.score for pair in pairs):  # only the values can tell
-        pairs = [pair for pair in pairs if pair.in_order >= 0.8]
-    if not pairs:
-        return by_name if by_name.score else None  # to be refused, with its faults counted
-    best = max(pairs, key=lambda pair: (pair.score, -len(pair.arrival.title + pair.service.title)))
-    if best.score < by_name.score:
-        is_reversed = (best.arrival.names, best.service.names) == (
-            by_name.service.names,
-            by_name.arrival.names,
-        )
-        if is_reversed and best.in_order < 0.95:
-            return by_name
-        remarks.warnings.append(
-            f"{by_name.service.label} mostly comes before {by_name.arrival.label}, so the values "
-            "overruled the headers: check the columns, and name them with --arrival and --service."
-        )
-    ties = [pair for pair in pairs if pair.score == best.score]
-    if best.in_order >= 0.8:
-        ties = [pair for pair in ties if not pair.in_order < 0.8]
-    _refuse_toss_up("arrival", best.arrival, [pair.arrival for pair in ties])
-    _refuse_toss_up("service", best.service, [pair.service for pair in ties])
-    return best
-
-
-def _can_pair(arrival: Profile, service: Profile, options: Options) -> bool:
-    if service.names[-1] in arrival.names or (arrival.holds == "nothing" and not options.arrival):
-        return False
-    if arrival.holds == "numbers":
-        is_named = options.arrival or headers.arrival_score(arrival.title)
-        is_named = is_named and (options.service or headers.service_score(service.title))
-        return bool(is_named) and service.holds in ("numbers", "nothing")
-    if service.holds == "clocks":
-        return arrival.is_timed or bool(options.service)
-    if service.holds == "nothing":
-        return bool(options.service) or headers.service_score(service.title) >= headers.LIKELY
-    return service.holds != "numbers" or bool(options.service)
-
-
-def _score(arrival: Profile, service: Profile) -> float:
-    score = headers.arrival_score(arrival.title) + headers.service_score(service.title)
-    return score - (0.25 if service.holds == "nothing" else 0)
-
-
-def _refuse_toss_up(role: str, best: Profile, ties: list[Profile]) -> None:
-    """A rival is no rival if it has the same values, or the same name with words added."""
-    own = set(headers.stem(best.title).split())
-    rivals = {
-        other.label
-        for other in ties
-        if not (own and own < set(headers.stem(other.title).split()))
-        and not np.array_equal(other.times, best.times, equal_nan=True)
-    }
-    if rivals:
-        raise InputError(
-            f"The {role} may be any of {listed(sorted({best.label, *rivals}))}: "
-            f"choose with --{role}."
-        )
-
-
-def _wait_column(table: Table, profiles: Profiles) -> tuple[str, ...]:
+def _wait_column(table: Table, profiles: Profiles, remarks: Remarks) -> tuple[str, ...]:
     waits = [name for name in table.headers if headers.is_wait(name)]
     waits = [name for name in waits if profiles.of(name).holds in ("numbers", "spans", "clocks")]
     if len(waits) > 1:
         raise InputError(f"The wait may be any of {listed(map(repr, waits))}: choose with --wait.")
+    if waits and (headers.is_wait_so_far(waits[0]) or any(map(headers.is_status, table.headers))):
+        remarks.warnings.append(
+            f"Every row with a value in {waits[0]!r} was counted as served, which is wrong for any "
+            "that show only the time waited so far: confirm the column with --wait."
+        )
     return tuple(waits)
 
 
-def _best_arrival(
-    arrivals: list[Profile], wait: tuple[str, ...], table: Table, options: Options
-) -> Profile:
-    if options.arrival:
-        return arrivals[0]
-    scores = [
-        (headers.arrival_score(one.title), one)
-        for one in arrivals
-        if one.holds != "nothing" and one.names != wait and not _is_service(one)
-    ]
-    if not scores:
-        raise _not_found(table, options)
-    top, best = max(scores, key=lambda scored: (scored[0], -len(scored[1].title)))
-    _refuse_toss_up("arrival", best, [one for score, one in scores if score == top])
-    return best
-
-
-def _is_service(event: Profile) -> bool:
-    return not headers.arrival_score(event.title) and headers.service_score(event.title) > 0
-
-
-def _not_found(table: Table, options: Options) -> InputError:
+def _not_found(table: Table, profiles: Profiles, options: Options) -> InputError:
+    if unread := _unreadable(table, profiles, lambda name: headers.roles_named([name]) > 0):
+        name, row = unread
+        return InputError(
+            f"{shown(table.value(name, row))} in {name!r} ({table.at(table.lines[[row]])}) is not "
+            f"a date with a day, month and year, or a number: {NEEDS}."
+        )
     if options.arrival:
         lack, remedy = "service time", "with --service or --wait"
     elif options.service or options.wait:
@@ -246,7 +194,7 @@ def _state(
             doubts.append((arrival, "patients joined the queue", "--arrival"))
     if service and not options.service:
         found.append(f"{service.label} as the service")
-        if headers.service_score(service.title) <= 1.5:
+        if headers.service_score(service.title) <= headers.VAGUE:
             doubts.append((service, "service began", "--service"))
     if wait and not options.wait:
         found.append(f"{wait[0]!r} as the wait")
@@ -264,7 +212,12 @@ def _state(
 
 
 def _removal(
-    table: Table, profiles: Profiles, arrival: Profile, used: set[str], remarks: Remarks
+    table: Table,
+    profiles: Profiles,
+    arrival: Profile,
+    used: set[str],
+    options: Options,
+    remarks: Remarks,
 ) -> list[Profile]:
     """The one column that is plainly named as the date of removal, if there is one."""
     likely = [
@@ -272,6 +225,7 @@ def _removal(
         for name in table.headers
         if name not in used and headers.may_be_removal(name)
     ]
+    marks = [one.label for one in likely if one.holds not in (arrival.holds, "nothing")]
     likely = [one for one in likely if one.holds == arrival.holds]
     if arrival.holds == "numbers":  # "removed" may be a flag of 0 or 1
         likely = [one for one in likely if not np.isin(one.times[one.times != 0], 1).any()]
@@ -286,5 +240,9 @@ def _removal(
         remarks.warnings.append(
             f"{listed(one.label for one in likely)} may say when patients left unserved, "
             "and was not used: name it with --removal if so."
+        )
+    elif marks and not options.removed_if:
+        remarks.warnings.append(
+            f"{listed(marks)} may say who left unserved, and was not used: see --removed-if."
         )
     return []

@@ -39,7 +39,12 @@ def delimited_table(content: bytes, name: str, options: Options, remarks: Remark
     separators = declared[1] if declared and declared[1].isascii() else _SEPARATORS
     splits = {separator: _head_rows(head, separator) for separator in separators}
     separator = max(splits, key=lambda separator: _fitness(splits[separator][0]))
+    if f'{separator} "' in head:  # a quotation mark counts only at the very start of a cell
+        content = content.replace(f'{separator} "'.encode(), f'{separator}"'.encode())
+        splits[separator] = _head_rows(content[:_HEAD_BYTES].decode(errors="ignore"), separator)
     rows, last_lines = splits[separator]
+    if head.strip() and not rows:
+        raise InputError(f"{name} has no line of a usual length: {NEEDS}.")
     header = find_header(rows, options)
     if header is None:
         raise no_table(rows, name)

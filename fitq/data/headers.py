@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from fitq.data.shapes import UNITS, without_accents
 
-PLAIN, LIKELY, WEAK = 3.0, 2.0, 1.0
+PLAIN, LIKELY, VAGUE, WEAK = 3.0, 2.0, 1.5, 1.0
 
 _ARRIVAL = {
     PLAIN: r"arriv\w*|arr|referr\w*|referal|refer|ref|clock start|rtt start|added|listed|listing"
@@ -17,17 +17,19 @@ _ARRIVAL = {
     WEAK: r"triaged?|admi(t|tted|ssion)|attend\w*|book\w*|diagnos\w+",
 }
 _SERVICE = {
-    PLAIN: r"service|served|ser|treat\w*|tci|to come in|seen|tx|transplant\w*|surgery|operat\w+"
-    r"|procedure|answer(ed)?|clock stop|rtt (stop|end)|scan(ned)?|exam\w*|performed|consult\w*"
+    PLAIN: r"service|served?|ser|treat\w*|tci|to come in|seen|tx|transplant\w*|surgery|operat\w+"
+    r"|procedure|answer(ed)?|clock stop|rtt (stop|end)|scan(ned)?|exam\w*|performed|consult(ation)?"
     r"|behandl\w+|behandel\w+|traitement|tratamiento|atencion|intervention",
     LIKELY: r"appointment|appt|admi(t|tted|ssion)|attend\w*|assess\w*|visit|clinic|op|test"
-    r"|doctor|dr|physician|provider|contact|theatre|\w+scopy",
-    1.5: r"start(ed)?|begin|began|end(ed)?|stop|complet\w+|done|to|out|resolved|closed",
+    r"|called|doctor|dr|physician|provider|contact|theatre|\w+scopy",
+    1.75: r"start(ed)?|begin|began",
+    VAGUE: r"end(ed)?|stop|complet\w+|done|to|out|resolved|closed",
     WEAK: r"book\w*|offer\w*|triaged?",
     0.5: r"discharge\w*|depart(ed|ure)?|exit|finish\w*",
 }
 _NOT_THE_EVENT = (
-    r"book\w*|offer\w*|made|letter|sent|planned|scheduled|previous|prev|prior|last|next"
+    r"book\w*|offer\w*|made|letter|sent|plan(ned)?|scheduled|estimated|provisional|allocated"
+    r"|previous|prev|prior|last|next|by$"
 )
 _ITS_END = r"end(ed)?|exit|finish\w*|complet\w+|discharge\w*"
 _NEITHER = (
@@ -40,7 +42,9 @@ _COUNTS = r"arrivals|referrals|requests|additions|treatments|admissions|patients
 _PERIOD = r"(month|week|quarter|year|period)( (ending|commencing|start|end|no|number))?"
 _DATE = r"dates?|dt|dte|dttm|dtm|datetime|timestamp|\w*datum|fecha"
 _FILLER = rf"{_DATE}|time|tm|zeit|heure|hora|of|the|at|on"
-_PRIORITY = r"priorit\w*|prioridad|prio|urgen\w+|acuity|triage|ctas|esi|ats|mts|dringlichkeit"
+_PRIORITY = (
+    r"priorit\w*|prioridad|prio|urgen(cy|ce|cia|tie)|acuity|triage|ctas|esi|ats|mts|dringlichkeit"
+)
 _IDENTIFIER = (
     r"((patient|pat|pt|person|client|customer|case|referral|pathway|episode|record|visit|nhs"
     r"|hospital|chi|unit) ?(id|identifier|no|number|num|key|ref))|id|patient|mrn|urn|ubrn"
@@ -109,6 +113,11 @@ def is_wait(header: str) -> bool:
     )
 
 
+def is_wait_so_far(header: str) -> bool:
+    """Whether the name is like "weeks waiting", as on a list of those still to be served."""
+    return _has("waiting(?! time)|current|so far|to date", header)
+
+
 def is_removal(header: str) -> bool:
     return bool(re.fullmatch(r"((wl|list|waiting list) )?remov(al|ed)( from.*)?", stem(header)))
 
@@ -151,7 +160,9 @@ def unit_named(header: str) -> str | None:
     >>> unit_named("Wait (mins)"), unit_named("wait")
     ('minutes', None)
     """
-    units = [unit for unit, forms in UNITS.items() if _has(forms, header.replace("'s", ""))]
+    # A lone letter is a unit only at the end of a longer name, as in "wait_h".
+    name = re.sub(r"^\w\b|\b\w(?= )", "", words(header))
+    units = [unit for unit, forms in UNITS.items() if _has(forms, name)]
     return units[0] if len(units) == 1 else None
 
 

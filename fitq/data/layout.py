@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -21,11 +22,13 @@ _FOOT_ROWS = 60
 _WORDS = (Kind.BLANK, Kind.TEXT)
 # Whole cells only: "Total hip replacement" is a patient.
 _TOTAL = (
-    r"^((grand|sub|overall)[ -]?)?(totals?|totaal|totale|sum|summe|gesamt|mean|average|median|count)"
+    r"^((grand|sub|overall)[ -]?)?(totals?|totaal|totale|gesamt|sum|summe|count"
+    r"|mean|average|median)"
     r"( (of )?(patients|rows|records|referrals|cases|count|waits?))?[ :=]*[\d,.]*$"
 )
 _FOOTNOTE = re.compile(
-    r"((report|data|date|last) )?(generated|printed|extracted|exported|produced|created|run|updated)"
+    r"((report|data|date|last) )?"
+    r"(generated|printed|extracted|exported|produced|created|run|updated)"
     r"( (on|at|by|date))?:?$|(report date|as (at|of)|source|notes?):?$|.*:$"
 )
 
@@ -88,6 +91,12 @@ def no_table(rows: list[list[str]], name: str) -> InputError:
 def patients_only(table: Table, remarks: Remarks) -> Table:
     """The table without its blank rows, totals, repeated headers and footnotes."""
     table = table.keep(~_blank(table))
+    if table.is_overfull.sum() > len(table) / 2:
+        raise InputError(
+            f"Most rows of {table.name} have more cells than its header "
+            f"({table.at(table.overfull)}): name every column, and put quotation marks round "
+            "values that hold the separator."
+        )
     if len(table):
         top = table.take(np.arange(min(len(table), HEAD_ROWS)))
         first = next(
@@ -123,7 +132,7 @@ def _only_date_and_time(row: list[str]) -> bool:
 def _joined(groups: list[str], names: list[str]) -> list[str]:
     """Two header rows as one, where a merged "Arrival" spans "Date" and "Time"."""
     groups = [*groups, *[""] * len(names)]
-    spread = accumulate(groups, lambda last, group: group or last)
+    spread: Iterable[str] = accumulate(groups, lambda last, group: group or last)
     return [
         f"{wide if folded(name) in ('date', 'time') else own} {name}"
         for wide, own, name in zip(spread, groups, names, strict=False)
@@ -136,7 +145,7 @@ def _blank(table: Table) -> Flags:
     for header in table.headers:
         if blank.any():
             blank[blank] = flags(
-                pc.equal(pc.ascii_trim(table.keep(blank).text(header), "-_+ "), "")
+                pc.equal(pc.ascii_trim(table.keep(blank).text(header), "-_+`| "), "")
             )
     return blank
 
@@ -149,6 +158,15 @@ def _is_dated(row: tuple[str, ...]) -> bool:
     return any(kind_of(cell) in DATES for cell in row)
 
 
+def _is_prose(row: tuple[str, ...]) -> bool:
+    """Whether the row begins as a sentence does, and not as a name or a code."""
+    first, *rest = filter(None, row)
+    if first[0] in "#*" or re.search(r"[^\W\d]: ", first):
+        return True
+    has_words = re.search(r"[^\W\d]{2}.* ", first) and not first.istitle()
+    return bool(has_words) and (not rest or first.count(" ") > 2)
+
+
 def _footer_start(table: Table) -> int:
     """The first row of the totals and notes that end the table.
 
@@ -157,7 +175,11 @@ def _footer_start(table: Table) -> int:
     first = max(len(table) - _FOOT_ROWS, 0)
     rows = _rows(table.take(np.arange(first, len(table))))
     dated = [_is_dated(row) for row in rows]
-    timed = dated if any(dated) else [count_values([list(row)]) > 1 for row in rows]
+    timed = (
+        dated
+        if any(dated)
+        else [count_values([list(row)]) > 0 and not _is_prose(row) for row in rows]
+    )
     start = len(table)
     for place in reversed(range(1, len(rows))):
         cells = [folded(cell) for cell in rows[place] if cell]
@@ -166,10 +188,7 @@ def _footer_start(table: Table) -> int:
         if timed[place] and not is_label:
             break
         is_apart = table.lines[first + place] > table.lines[first + place - 1] + 1
-        is_prose = re.search(r"[^\W\d]{2}.* |^[#*]", cells[0]) and (
-            len(cells) == 1 or cells[0].count(" ") > 1 or ":" in cells[0]
-        )
         is_sum = any(dated) and not rows[place][0] and count_values([cells]) == len(cells)
-        if any(timed) and (is_label or is_apart or is_prose or is_sum):
+        if any(timed) and (is_label or is_apart or _is_prose(rows[place]) or is_sum):
             start = first + place
     return start

@@ -13,7 +13,7 @@ from fitq.numerics.arrays import Flags, Floats
 SERIAL = "Excel serial number"
 _EXCEL_DAYS_TO_1970 = 25_569
 _SERIALS = (20_000, 60_000)  # 1954 to 2064
-_NO_DATE = (0, 1, 2, 999_999, 2_958_465, 99_991_231, 99_999_999, 18_991_230, 19_000_101)
+_NO_DATE = (0, 1, 999_999, 2_958_465, 99_991_231, 99_999_999, 18_991_230, 19_000_101)
 _MOST = 0.8
 
 
@@ -36,7 +36,11 @@ def with_packed_dates(cells: Cells, options: Options, among_dates: bool = False)
 
     cells = replace(cells, **{name: getattr(cells, name).copy() for name in _CHANGED})
     serials = (number >= _SERIALS[0]) & (number < _SERIALS[1])
-    if most(serials) and (is_meant or options.time_unit in (None, "days")):
+    if (
+        most(serials)
+        and not cells.zero_padded
+        and (is_meant or options.time_unit in (None, "days"))
+    ):
         _set_instants(cells, serials, _serial_instants(number[serials]), SERIAL)
     elif not _set_digits(cells, is_number & ~is_no_date):
         for scale, name in ((SECOND, "Unix seconds"), (1e3, "Unix milliseconds")):
@@ -44,6 +48,8 @@ def with_packed_dates(cells: Cells, options: Options, among_dates: bool = False)
             if most(fits) and (is_meant or options.time_unit in (None, "seconds")):
                 _set_instants(cells, fits, np.round(number[fits] * scale), name)
     if among_dates or cells.packed_as:
+        # 1 is Excel's first day, but in a column with no dates it is a flag.
+        is_no_date &= (number != 1) | cells.are(*DATES).any()
         cells.kind[is_no_date] = Kind.YEAR_FIRST  # of the year 0, which is a placeholder
     return cells
 
@@ -100,8 +106,8 @@ def _set_instants(cells: Cells, rows: Flags, instants: Floats, name: str) -> Non
 
 def _set_digits(cells: Cells, rows: Flags) -> bool:
     """Read runs of digits as dates, if most of them are dates in one layout."""
-    number = cells.number[rows]
-    if not len(number) or not 1e4 <= np.median(number) < 1e14:
+    number, least = cells.number[rows], 101 if cells.zero_padded else 10_101
+    if not len(number) or not least <= np.median(number) < 1e14:
         return False
     time_digits = {12: 4, 14: 6}.get(len(str(int(np.median(number)))), 0)
     day, time = np.divmod(number, 10**time_digits)
@@ -109,7 +115,7 @@ def _set_digits(cells: Cells, rows: Flags) -> bool:
     is_whole = (number % 1 == 0) & (time < 240_000) & (time % 10_000 < 6000) & (time % 100 < 60)
     a, b, c = day // 10_000, day // 100 % 100, day % 100
     first, second, year = day // 1_000_000, day // 10_000 % 100, day % 10_000
-    is_short = (day >= 1e4) & (day < 1e6)
+    is_short = (day >= least) & (day < 1e6)
     layouts = {
         "YYYYMMDD": (Kind.YEAR_FIRST, (a, b, c), (abs(a - 2000) < 100) & _is_day(b, c)),
         "packed, year last": (
@@ -124,12 +130,12 @@ def _set_digits(cells: Cells, rows: Flags) -> bool:
         ),
     }
     for name, (kind, fields, fits) in layouts.items():
-        # Plain times from 100000 to 129999 all begin like a month and a day.
+        # Many plain numbers begin like a month and a day, but they end in too many years.
         is_chance = kind == Kind.SHORT_PACKED and np.mean(_is_day(b, c)) < _MOST
         if is_chance and not (headers.says_date(cells.header) or len(np.unique(c)) <= 12):
             continue
         if np.mean(fits & is_whole) >= _MOST:
-            is_read = is_whole & (day >= 1e4) & (day < (1e6 if name == "packed" else 1e8))
+            is_read = is_whole & (day >= least) & (day < (1e6 if name == "packed" else 1e8))
             places = np.flatnonzero(rows)[is_read]
             cells.kind[places] = kind
             cells.a[places], cells.b[places], cells.c[places] = (part[is_read] for part in fields)

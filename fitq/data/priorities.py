@@ -1,6 +1,6 @@
 """Which column holds the priority, and which class each row is in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +20,7 @@ from fitq.errors import InputError, listed
 from fitq.numerics.arrays import Integers
 
 MISSING_CLASS = "missing"
+_SHEET_ERRORS = ("#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!")
 _MOST_SPELLINGS = 10 * MOST_CLASSES
 
 
@@ -31,6 +32,16 @@ class Priorities:
 
 
 def read_priorities(
+    table: Table, profiles: Profiles, used: set[str], options: Options, remarks: Remarks
+) -> Priorities:
+    is_sound = ~table.is_overfull
+    found = _priorities(table.keep(is_sound), profiles, used, options, remarks)
+    codes = np.zeros(len(table), np.int64)
+    codes[is_sound] = found.codes
+    return replace(found, codes=codes)
+
+
+def _priorities(
     table: Table, profiles: Profiles, used: set[str], options: Options, remarks: Remarks
 ) -> Priorities:
     none = Priorities(None, np.zeros(len(table), np.int64))
@@ -98,7 +109,7 @@ def _classified(table: Table, header: str, options: Options, remarks: Remarks) -
         raise _too_many(header, spellings)
     codes, values = merged_values(table, header)
     given = {class_key(label): label for label in options.classes}
-    is_blank = is_missing(pa.array(values, pa.large_string()), options.missing)
+    is_blank = is_missing(pa.array(values, pa.large_string()), (*options.missing, *_SHEET_ERRORS))
     keys = [
         MISSING_CLASS if blank and class_key(value) not in given else class_key(value)
         for value, blank in zip(values, is_blank, strict=True)

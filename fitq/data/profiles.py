@@ -27,6 +27,7 @@ class Profile:
     holds: Holds
     times: Floats  # in the sample, with a row for each order of day, month and year
     is_timed: bool = False
+    offset: Floats | float = np.nan  # from UTC
 
     @property
     def label(self) -> str:
@@ -42,7 +43,7 @@ class Profiles:
     """The profiles of a table's columns, each made when first asked for."""
 
     def __init__(self, table: Table, options: Options) -> None:
-        self._sample, self._options = table.sample(_SAMPLE), options
+        self._sample, self._options = table.keep(~table.is_overfull).sample(_SAMPLE), options
         self._made: dict[str, tuple[Profile, Cells | None]] = {}
 
     def of(self, *names: str) -> Profile:
@@ -69,6 +70,13 @@ class Profiles:
                     return name
         return None
 
+    def date_column(self, clock: Profile) -> str | None:
+        """The column of dates that is named like this column of times of day."""
+        if clock.holds != "clocks":
+            return None
+        dates = (one for one in self.holding("dates") if self.time_column(one) == clock.title)
+        return next((one.title for one in dates), None)
+
     def _reads_as_clock(self, name: str) -> bool:
         cells = self._single(name)[1]
         return cells is not None and not np.isnan(times_of_day(cells)).all()
@@ -86,7 +94,7 @@ class Profiles:
 
 
 def holds(cells: Cells) -> Holds:
-    """What most of a column's cells are. A third will do, since words may stand for no date."""
+    """What most of a column's cells are. A few dates will do, since words may stand for none."""
     counts: dict[Holds, int] = {
         "dates": int(cells.are(*DATES).sum()),
         "clocks": int(cells.are(Kind.CLOCK).sum()),
@@ -94,7 +102,7 @@ def holds(cells: Cells) -> Holds:
         "spans": int(cells.are(Kind.SPAN).sum()),
     }
     filled = np.count_nonzero(cells.kind)
-    if counts["dates"] and not cells.clock[cells.are(Kind.CLOCK)].any():
+    if counts["dates"] > filled / 20 and not cells.clock[cells.are(Kind.CLOCK)].any():
         return "dates" if counts["dates"] >= counts["numbers"] else "numbers"
     most = max(counts, key=counts.__getitem__)
     return "nothing" if not filled else most if 3 * counts[most] >= filled else "text"
@@ -108,7 +116,7 @@ def share_in_order(arrival: Profile, service: Profile) -> float:
     elif arrival.holds == "dates" and not (arrival.is_timed and service.is_timed):
         waits = (end // DAY - start // DAY) * DAY
     else:
-        waits = end - start
+        waits = end - start - np.nan_to_num(service.offset - arrival.offset)
     known = (~np.isnan(waits)).sum(axis=1).max()
     slack = 0 if arrival.holds == "numbers" else CLOCK_SLACK
     return float((waits >= -slack).sum(axis=1).max() / known) if known else np.nan
@@ -122,4 +130,4 @@ def _profile(cells: Cells) -> Profile:
     clock = np.nan_to_num(cells.clock)
     days = np.array([days_of(cells, order) for order in DATE_ORDERS])
     days[:, placeholders([cells])[0]] = np.nan
-    return Profile((cells.header,), kind, days + clock, bool(clock.any()))
+    return Profile((cells.header,), kind, days + clock, bool(clock.any()), cells.offset)

@@ -50,9 +50,24 @@ _MONTHS = (
     "december decembre dezember diciembre dicembre dezembro rhagfyr",
 )
 _ZONE_HOURS = {
-    "z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "aest": 10, "aedt": 11,
-    "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
-    "nzst": 12, "nzdt": 13,
+    "z": 0,
+    "utc": 0,
+    "gmt": 0,
+    "bst": 1,
+    "cet": 1,
+    "cest": 2,
+    "aest": 10,
+    "aedt": 11,
+    "est": -5,
+    "edt": -4,
+    "cst": -6,
+    "cdt": -5,
+    "mst": -7,
+    "mdt": -6,
+    "pst": -8,
+    "pdt": -7,
+    "nzst": 12,
+    "nzdt": 13,
 }
 _NAME = r"(?P<month>[a-z\x80-\xff]{3,12})"
 _NTH = r"(?:st|nd|rd|th|er)?"

@@ -83,7 +83,7 @@ def _file_table(file: Path, options: Options, remarks: Remarks) -> Table:
         raise InputError(f"{str(file)!r} is a folder: name a file in it.") from None
     except OSError as error:
         raise InputError(
-            f"{name} cannot be read ({error.strerror or error}): check the file and its permissions."
+            f"{name} cannot be read ({error.strerror or error}): check its permissions."
         ) from None
 
 
@@ -107,11 +107,11 @@ def _chunks(stream: Any) -> Iterator[Any]:
 def _table(stream: Any, name: str, options: Options, remarks: Remarks) -> Table:
     try:
         content = _unpacked(stream, name)
+        if content.startswith((_ZIP, _OLD_EXCEL)):
+            return sheet_table(content, name, options, remarks)
     except _DAMAGE:
         raise InputError(f"{name} is damaged or cut short: export or copy it again.") from None
-    if content.startswith((_ZIP, _OLD_EXCEL)):
-        return sheet_table(content, name, options, remarks)
-    if content.startswith(_PARQUET) and content.endswith(_PARQUET):
+    if content.startswith(_PARQUET):
         return parquet_table(content, name)
     for start, kind in _NOT_TABLES.items():
         if re.match(start, content[:200]):

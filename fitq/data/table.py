@@ -45,6 +45,11 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
+    @property
+    def is_overfull(self) -> Flags:
+        """The rows with more cells than the header, which may be under the wrong names."""
+        return np.isin(self.lines, self.overfull)
+
     def take(self, rows: Integers) -> "Table":
         places = rows if self.rows is None else self.rows[rows]
         return replace(self, rows=places, lines=self.lines[rows])
@@ -129,8 +134,10 @@ def folded(text: str) -> str:
     >>> folded(" Semi  Urgent"), folded("1.0"), folded("1,00")
     ('semi urgent', '1', '1')
     """
-    text = " ".join(unicodedata.normalize("NFC", tidy(text)).casefold().split())
-    return re.sub(r"^(-?\d+)[.,]00?$", r"\1", text)
+    text = " ".join(unicodedata.normalize("NFKC", tidy(text)).casefold().split())
+    if re.fullmatch(r"-?\d(\.\d+)?e[-+]0\d", text):
+        text = str(float(text))
+    return re.sub(r"^(-?\d+)([.,]00?|\.0{4,})$", r"\1", text)
 
 
 def encoded(texts: Texts) -> tuple[Integers, Texts]:

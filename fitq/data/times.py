@@ -18,6 +18,8 @@ from fitq.errors import InputError
 from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.units import seconds_in
 
+_LONGEST_WAIT = 100 * 365 * DAY
+
 
 @dataclass(frozen=True)
 class Stamps:
@@ -58,14 +60,22 @@ def read_times(table: Table, columns: TimeColumns, options: Options, remarks: Re
     if not table.known:
         first = with_packed_dates(first, options)
     if holds(first) == "numbers" and len(columns.arrival) == 1:
-        times = Times(*(_plain(cells, event, len(table)) for event in events), is_plain=True)
+        arrival, service, removal = (_plain(cells, event, len(table)) for event in events)
+        times = Times(arrival, service, removal, is_plain=True)
         if options.time_unit is None:
             remarks.notes.append("The times are plain numbers: give their unit with --time-unit.")
+        elif (
+            not table.known and with_packed_dates(first, replace(options, time_unit=None)).packed_as
+        ):
+            remarks.warnings.append(
+                f"The numbers in {first.header!r} were read as {options.time_unit}, though they "
+                "could be dates: if they are, give --date-order ymd."
+            )
     else:
         cells[first.header] = first
         times = _dated(cells, columns, table, options, remarks)
     if columns.wait:
-        return _with_waits(times, cells[columns.wait[0]], options, remarks)
+        return _with_waits(times, first.header, cells[columns.wait[0]], options, remarks)
     return times
 
 
@@ -87,7 +97,10 @@ def _dated(
     leading = dict.fromkeys(event[0] for event in events if event)
     for name in leading:
         cells[name] = with_packed_dates(cells[name], options, among_dates=True)
-    dated = [cells[name] for name in leading if holds(cells[name]) != "clocks"]
+    # Where the arrival's time of day is a number such as 930, a lone column of numbers is one too.
+    has_packed_clock = holds(cells[columns.arrival[-1]]) == "numbers" and len(columns.arrival) == 2
+    clocks = ("clocks", "numbers") if has_packed_clock else ("clocks",)
+    dated = [cells[name] for name in leading if holds(cells[name]) not in clocks]
     unset = {}
     for column, found in zip(dated, dates.placeholders(dated) if dated else [], strict=True):
         column.kind[found] = Kind.BLANK
@@ -151,14 +164,16 @@ def _event(
     return Stamps(values, last.offset, is_filled & np.isnan(values), untimed, unset[first.header])
 
 
-def _with_waits(times: Times, waits: Cells, options: Options, remarks: Remarks) -> Times:
+def _with_waits(
+    times: Times, arrival_header: str, waits: Cells, options: Options, remarks: Remarks
+) -> Times:
     """Service is the arrival plus the wait, in the unit that the column or the user states."""
     unit = headers.unit_named(waits.header) or options.time_unit
     spans = np.where(waits.are(Kind.CLOCK, Kind.SPAN), waits.clock, np.nan)
     has_numbers, has_spans = waits.are(Kind.NUMBER).any(), not np.isnan(spans).all()
     arrival = times.arrival
     if times.is_plain:
-        own = options.time_unit
+        own = options.time_unit or headers.unit_named(arrival_header)
         if has_spans and own is None:
             raise InputError(
                 f"The waits in {waits.header!r} have units and the arrivals have none: "
@@ -177,6 +192,7 @@ def _with_waits(times: Times, waits: Cells, options: Options, remarks: Remarks) 
                 f"The waits in {waits.header!r} were taken as days: confirm it with --time-unit."
             )
         lengths = np.fmin(np.round(waits.number * seconds_in(unit or "days") * SECOND), spans)
+        lengths[lengths > _LONGEST_WAIT] = np.nan
     if waits.are(Kind.CLOCK).any():
         remarks.notes.append(f"The waits in {waits.header!r} were read as hours:minutes[:seconds].")
     service = _stamps(lengths, ~waits.are(Kind.BLANK))

@@ -25,7 +25,8 @@ def class_key(label: str) -> str:
     >>> class_key("Semi-Urgent"), class_key("P 01"), class_key("2.0"), class_key("-1")
     ('semiurgent', 'p1', '2', '-1')
     """
-    key = re.sub(r"(?<=\D)[ _-]+|[ _-]+(?=\D)", "", folded(label))
+    key = re.sub(r"(?<=\D)[ _-]+|[ _-]+(?=\D)", "", folded(label).rstrip("."))
+    key = re.sub(r"(?<=\d)\.0+$", "", key)
     return re.sub(r"(?<![\d.,])0+(?=\d)", "", key)
 
 

@@ -1,0 +1,33 @@
+import pytest
+
+import fitq
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Writes text or bytes to a file, and gives its path."""
+
+    def save(content, name="list.csv"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return save
+
+
+@pytest.fixture
+def read_lines(saved):
+    """Reads a synthetic file with these lines."""
+    return lambda *lines, **options: fitq.read(saved("\n".join(lines) + "\n"), **options)
+
+
+@pytest.fixture
+def refusal(read_lines):
+    """The message with which a file with these lines is refused."""
+
+    def refused(*lines, **options):
+        with pytest.raises(fitq.InputError) as caught:
+            read_lines(*lines, **options)
+        return str(caught.value)
+
+    return refused

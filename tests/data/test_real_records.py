@@ -1,0 +1,46 @@
+import pytest
+
+import fitq
+
+
+def test_endoscopy(shared_data):
+    described = fitq.read(shared_data / "endoscopy.csv").describe()
+    assert described["columns"] == {"arrival": "START_DATE", "service": "TCI_DATE"}
+    assert (described["served"], round(described["mean_wait"], 3)) == (169, 24.994)
+    assert described["bumped_up"] == pytest.approx({"count": 125, "mean_wait": 15.808}, abs=5e-4)
+    assert described["bumped_down"] == pytest.approx({"count": 44, "mean_wait": 51.091}, abs=5e-4)
+    assert (described["overtakes"]["min"], described["overtakes"]["max"]) == (-79.5, 14)
+
+
+def test_emergency_department(shared_data):
+    records = fitq.read(
+        shared_data / "emergency-department.xlsx", removed_if="Departure Status Desc.=DID NOT WAIT"
+    )
+    assert list(records.columns.values()) == ["Arrival Date", "Dr Seen Date", "Triage Priority"]
+    assert (records.served, records.waiting, records.removed) == (26_798, 87, 3_303)
+    assert (round(records.mean_wait, 3), records.time_unit) == (57.215, "minutes")
+    assert records.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("service", "classes"), [(["date", "ser_start"], "2,1,0"), ("ser_start", None)]
+)
+def test_call_centre(shared_data, service, classes):
+    records = fitq.read(
+        shared_data / "call-centre.txt",
+        arrival=["date", "vru_exit"],
+        service=service,
+        missing="0:00:00",
+        where="outcome=AGENT",
+        classes=classes,
+    )
+    assert (records.served, round(records.mean_wait, 2)) == (12_400, 35.59)
+    assert (records.time_unit, records.origin) == ("seconds", "1999-02-01T00:00:00")
+    assert any("reversed" in warning for warning in records.warnings) == (classes is None)
+
+
+@pytest.mark.parametrize(("removal", "removed"), [(None, 0), ("fu.date", 34)])
+def test_heart_transplant(shared_data, removal, removed):
+    records = fitq.read(shared_data / "heart-transplant.csv", removal=removal)
+    assert (records.rows, records.served, records.removed) == (103, 69, removed)
+    assert round(records.mean_wait, 3) == 37.681
