@@ -5,7 +5,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar, Literal, Self
 
 from fitq.errors import InputError, unknown
@@ -35,9 +35,8 @@ class QueueModel(ABC):
     seed: int = 0  # of the answers that are found by simulation
 
     def __new__(cls, *_: Any, **arguments: Any) -> Self:
-        fields = dataclasses.fields(cls)
-        for name in arguments.keys() - {field.name for field in fields}:
-            raise unknown(f"{cls.__name__} argument", name, (field.name for field in fields))
+        for name in arguments.keys() - _field_names(cls):
+            raise unknown(f"{cls.__name__} argument", name, _field_names(cls))
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
@@ -97,12 +96,13 @@ class QueueModel(ABC):
         """A copy with some parameters, or whole arguments, changed. Derived ones apply last."""
         if not isinstance(changes, Mapping):
             raise InputError(f"The changes are {changes!r}: give a dict such as {{'b.2': 0.3}}.")
-        fields = [field.name for field in dataclasses.fields(self)]
-        addresses = self._addresses()
+        fields = _field_names(type(self))
+        addresses: dict[str, tuple[str, tuple[int, ...]]] = {}
         updates = {name: value for name, value in changes.items() if name in fields}
         for name, value in changes.items():
             if name in fields or name in self.derived:
                 continue
+            addresses = addresses or self._addresses()
             if name not in addresses:
                 raise unknown("parameter", name, [*addresses, *self.derived])
             field, place = addresses[name]
@@ -116,6 +116,11 @@ class QueueModel(ABC):
     def with_seed(self, seed: int) -> Self:
         """A copy whose simulated answers use other random numbers."""
         return dataclasses.replace(self, seed=seed)
+
+
+@cache
+def _field_names(kind: Any) -> tuple[str, ...]:
+    return tuple(field.name for field in dataclasses.fields(kind))
 
 
 def _assigned(nested: Any, place: tuple[int, ...], value: Any) -> Any:

@@ -1,17 +1,19 @@
 """Loose input becomes typed values, or an error that names the value and the remedy."""
 
 import math
-import operator
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
 from fitq.errors import InputError, listed, unknown
 
+_NUMBERS: Any = (float, int, Real)  # the concrete types first, since they are quicker to check
+
 
 def number(name: str, value: Any, *, positive: bool = False) -> float:
     """A finite number that is not negative, or above zero if `positive`."""
-    if isinstance(value, float | Real) and not isinstance(value, bool):
+    if isinstance(value, _NUMBERS) and not isinstance(value, bool):
         result = float(value)
         if math.isfinite(result) and (result > 0 if positive else result >= 0):
             return result
@@ -30,18 +32,20 @@ def probability(name: str, value: Any, *, positive: bool = False) -> float:
 
 def is_list(value: Any) -> bool:
     """Whether a value is a list, tuple or array, and not a single setting."""
+    if isinstance(value, (list, tuple)):
+        return True
     is_iterable = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
     return is_iterable and getattr(value, "ndim", 1) > 0
 
 
 def count(name: str, value: Any, *, least: int = 1, most: int | None = None) -> int:
     """A whole number within limits."""
-    if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
-        value = int(float(value)) if isinstance(value, float) and value.is_integer() else value
-        if value % 1 == 0 and least <= math.floor(value) <= (math.inf if most is None else most):
-            return operator.index(math.floor(value))
+    if isinstance(value, _NUMBERS) and not isinstance(value, bool) and abs(value) < math.inf:
+        value = int(value) if value % 1 == 0 else float(value)
+        if isinstance(value, int) and least <= value <= (math.inf if most is None else most):
+            return value
     wanted = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
-    raise InputError(f"{name} is {value}: give a whole number {wanted}.")
+    raise InputError(f"{name} is {value!r}: give a whole number {wanted}.")
 
 
 def entries(name: str, values: Any) -> list[Any]:
@@ -68,6 +72,7 @@ def numbers(
     )
 
 
+@lru_cache(maxsize=64)
 def default_labels(size: int) -> tuple[str, ...]:
     return tuple(str(place + 1) for place in range(size))
 

@@ -21,6 +21,8 @@ _FORMS: dict[str, list[tuple[str, ...]]] = {
     "lognormal": [("cv",), ("sigma",)],
     "empirical": [("values",)],
 }
+# Past these a time is fixed in all but name, or its mean rests on draws that no run would see.
+_LIMITS = {"cv": (0.001, 100.0), "shape": (1e-4, 1e12), "sigma": (0.0005, 3.1)}
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,9 @@ class Distribution:
         if name == "erlang":
             return cls(name, checks.count(label, given))
         value = checks.number(label, given, positive=True)
+        least, most = _LIMITS[key]
+        if not least <= value <= most:
+            raise InputError(f"{label} is {value}: give a number from {least:g} to {most:g}.")
         if key != "cv":
             return cls(name, value)
         if name == "gamma":
@@ -123,7 +128,7 @@ class Distribution:
 
     @property
     def _unit_values(self) -> Floats:
-        values = np.array(self.values)
+        values: Floats = np.array(self.values)
         return values / float(np.average(values, weights=self.probabilities or None))
 
     @property
@@ -148,16 +153,15 @@ class Distribution:
         if self.name == "deterministic":
             return np.exp(-s)
         if self.name == "hyperexponential":
-            phases = 1 / (1 + np.multiply.outer(s, self._unit_values))
-            return np.asarray(phases @ np.array(self.probabilities), dtype=complex)
-        return np.asarray((1 + s / self.shape) ** -self.shape, dtype=complex)
+            return self._over_phases(s, 1, 0)
+        return np.exp(self._log_gamma_transform(s))
 
     def transform_slope(self, s: Complexes) -> Complexes:
         """The derivative of `transform`."""
         if self.name == "deterministic":
             return -np.exp(-s)
         if self.name == "hyperexponential":
-            return -self._over_phases(s, 2)
+            return -self._over_phases(s, 2, 1)
         return -self.transform(s) / (1 + s / self.shape)
 
     def remaining_transform(self, s: Complexes) -> Complexes:
@@ -165,15 +169,19 @@ class Distribution:
         if self.name == "deterministic":
             return np.asarray(-np.expm1(-s) / s)
         if self.name == "hyperexponential":
-            return self._over_phases(s, 1)
+            return self._over_phases(s, 1, 1)
+        return np.asarray(-np.expm1(self._log_gamma_transform(s)) / s)
+
+    def _log_gamma_transform(self, s: Complexes) -> Complexes:
         from scipy.special import log1p  # NumPy's loses digits on small complex numbers
 
-        return np.asarray(-np.expm1(-self.shape * log1p(s / self.shape)) / s)
+        return np.asarray(-self.shape * log1p(s / self.shape), dtype=complex)
 
-    def _over_phases(self, s: Complexes, power: int) -> Complexes:
+    def _over_phases(self, s: Complexes, power: int, moment: int) -> Complexes:
+        """The average of m^moment / (1 + sm)^power over the phases' means m."""
         means = self._unit_values
-        phases = (1 + np.multiply.outer(s, means)) ** -power
-        return np.asarray(phases @ (means * self.probabilities), dtype=complex)
+        phases = means**moment * (1 / (1 + np.multiply.outer(s, means))) ** power
+        return np.asarray((phases * self.probabilities).sum(axis=-1), dtype=complex)
 
     def for_kernel(self) -> tuple[int, Floats]:
         """The family and parameters that the kernels' `draw` takes."""

@@ -64,12 +64,12 @@ def as_records(
     )
 
 
-def warn_if_short(customers: int, utilization: float, service: Distribution) -> None:
+def warn_if_short(customers: int, utilization: float, servers: int, service: Distribution) -> None:
     """Warn where batches are too short to be independent, so that errors are understated."""
-    memory = service.second_moment / (1 - utilization) ** 2  # in customers, in heavy traffic
+    memory = service.second_moment * (servers + (1 - utilization) ** -2)  # in customers
     if customers < 5 * BATCHES * memory:
         warnings.warn(
-            f"A run of {customers:,} customers is too short for so busy a queue, so its "
+            f"A run of {customers:,} customers is too short for so large or busy a queue, so its "
             "estimates may be off by more than their standard errors: raise `customers`.",
             stacklevel=2,
         )

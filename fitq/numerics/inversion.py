@@ -28,7 +28,7 @@ def _euler_rule(terms: int) -> tuple[Complexes, Complexes]:
     taper = np.concatenate([np.ones(terms), 1 - np.cumsum(binomial)[:-1]])
     shares = np.concatenate([[0.5], np.repeat(taper, _POINTS_A_TERM)])
     steps = np.arange(len(shares))
-    nodes = np.asarray((_DAMPING / 2 + 1j * np.pi * steps) / _POINTS_A_TERM)
+    nodes = (_DAMPING / 2 + 1j * np.pi * steps.astype(complex)) / _POINTS_A_TERM
     return nodes, shares * np.exp(nodes[steps % (2 * _POINTS_A_TERM)]) / _POINTS_A_TERM
 
 
@@ -75,4 +75,4 @@ def tail_and_excess(
         excess[part] = mean - t * (mass - (terms_of_below / nodes).real.sum(axis=1))
     # Where the tail is lost in rounding, the excess would be that rounding times t.
     is_resolved = tail > _NOISE * np.sqrt(np.maximum(1, np.minimum(times / (mean or 1), 1e6)))
-    return tail * is_resolved, np.maximum(excess, 0) * is_resolved
+    return np.where(is_resolved, tail, 0), np.where(is_resolved, excess, 0)

@@ -1,5 +1,7 @@
 """Elementary symmetric polynomials e_k of thousands of positive numbers, without overflow."""
 
+from collections import Counter
+
 import numpy as np
 
 from fitq.numerics.arrays import Floats
@@ -11,8 +13,7 @@ def successive_ratios(values: Floats) -> Floats:
     >>> successive_ratios(np.array([1.0, 2.0, 3.0])).cumprod().round(9)
     array([ 6., 11.,  6.])
     """
-    distinct, counts = np.unique(values, return_counts=True)
-    commonest, size = distinct[counts.argmax()], int(counts.max())
+    [(commonest, size)] = Counter(values.tolist()).most_common(1)
     ratios = np.zeros(len(values))
     ratios[:size] = commonest * np.arange(size, 0, -1) / np.arange(1, size + 1)
     for value in values[values != commonest]:

@@ -15,6 +15,7 @@ from fitq.numerics.compiling import inlined, kernel
 from fitq.simulation.randomness import subkey, uniform
 
 IN_ORDER, WEIGHTED, LONGEST_IDLE, SHORTEST_IDLE = range(4)
+_LANES = 4
 
 
 @kernel
@@ -85,7 +86,8 @@ def dispatch(
 
 @inlined
 def _priority(waited: float, rate: float, delay: float) -> float:
-    return rate * max(waited - delay, 0.0) if waited >= 0 else -1.0
+    """Below 0 for one who has not yet arrived."""
+    return rate * max(waited - delay, 0.0) + min(waited, 0.0)
 
 
 @kernel
@@ -93,24 +95,35 @@ def prioritise(
     arrival: Floats, classes: Integers, free: Floats, rates: Floats, delays: Floats, start: Floats
 ) -> None:
     """Fill `start`, when each customer's service starts. A tie goes to the first class listed."""
-    count = len(arrival)
-    head, since = np.full(len(rates), count), np.full(len(rates), np.inf)
-    # Until a customer is served, their place in `start` holds the next customer of their class.
-    successor = start.view(np.int64)
-    for i in range(count - 1, -1, -1):
-        successor[i] = head[classes[i]]
-        head[classes[i]], since[classes[i]] = i, arrival[i]
-    for i in range(count):
-        now = max(free[i], arrival[i])
-        best, chosen = _priority(now - since[0], rates[0], delays[0]), 0
-        for k in range(1, len(rates)):
-            priority = _priority(now - since[k], rates[k], delays[k])
-            chosen = k if priority > best else chosen
-            best = max(best, priority)
-        served = head[chosen]
-        head[chosen] = successor[served]
-        since[chosen] = arrival[head[chosen]] if head[chosen] < count else np.inf
-        start[served] = now
+    # Each choice waits on the last, which leaves the processor idle. So cut the run into lanes, at
+    # customers who find the queue empty, and take the lanes in turn.
+    count, size = len(arrival), len(rates)
+    cuts, longest = np.full(_LANES + 1, count), 0
+    head, since = np.full(_LANES * size, count), np.full(_LANES * size, np.inf)
+    successor = start.view(np.int64)  # until a customer is served: the next of their class
+    for lane in range(_LANES - 1, -1, -1):
+        first = count * lane // _LANES
+        while first > 0 and free[first] > arrival[first]:
+            first -= 1
+        cuts[lane], longest = first, max(longest, cuts[lane + 1] - first)
+        for i in range(cuts[lane + 1] - 1, first - 1, -1):
+            queue = np.uint64(lane * size + classes[i])
+            successor[i] = head[queue]
+            head[queue], since[queue] = i, arrival[i]
+    for step in range(longest):
+        for lane in range(_LANES):
+            if cuts[lane] + step < cuts[lane + 1]:
+                turn = np.uint64(cuts[lane] + step)
+                now, best, chosen = max(free[turn], arrival[turn]), -np.inf, np.uint64(0)
+                for k in range(size):
+                    queue = np.uint64(lane * size + k)
+                    priority = _priority(now - since[queue], rates[k], delays[k])
+                    chosen = queue if priority > best else chosen
+                    best = max(best, priority)
+                served = np.uint64(head[chosen])
+                following = head[chosen] = successor[served]
+                since[chosen] = arrival[np.uint64(following)] if following < count else np.inf
+                start[served] = now
 
 
 @kernel

@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from fitq.errors import InputError
 from fitq.models.apq.accumulating import Accumulating, busy_period
 from fitq.models.distributions import Distribution
 from fitq.models.waits import Curves, PositiveWait
@@ -82,18 +83,18 @@ class Delayed:
         interval, interval_tail = busy_period(self.rate * s, self._overtaking)
         at_interval = 1 / (1 - interval[:, None] * poles)
         at_service = 1 / (1 - service[:, None] * poles)
-        waiting = at_interval @ weights * interval / (1 - self._load * interval)
-        passing = (at_interval * at_service) @ (weights * (1 - poles))
+        waiting = _total(at_interval, weights) * interval / (1 - self._load * interval)
+        passing = _total(at_interval * at_service, weights * (1 - poles))
         accrued = (self.low + self.high * self.rate) * waiting + passing
         accrued *= service - self.rate * interval_tail
-        strict = service * (self.low * self._beyond_delay[0] + at_service @ weights)
+        strict = service * (self.low * self._beyond_delay[0] + _total(at_service, weights))
         swapped = self.rate * waiting + (accrued - strict) / (1 - self.high * service)
         return np.asarray((1 - self.high) / (1 - self.high + s) + swapped)
 
     def _after_delay_transform(self, s: Complexes) -> Complexes:
         weights, poles = self._at_delay
         interval = busy_period(s, self._overtaking)[0]
-        total = (1 / (1 - interval[:, None] * poles)) @ weights
+        total = _total(1 / (1 - interval[:, None] * poles), weights)
         return np.asarray(total * interval / (1 - self._load * interval))
 
     def _lower_curves(self, times: Floats) -> tuple[Floats, Floats]:
@@ -112,6 +113,11 @@ class Delayed:
         return tail, excess
 
 
+def _total(terms: Complexes, weights: Complexes) -> Complexes:
+    # A matrix product would start BLAS threads, which cost far more than they save on a busy host.
+    return np.asarray(np.einsum("ij,j", terms, weights))
+
+
 @lru_cache(maxsize=256)
 def _strict_beyond(
     high: float, load: float, delay: float, service: Distribution
@@ -128,10 +134,12 @@ def _strict_beyond(
 def _stretched(s: Complexes, high: float, service: Distribution) -> Complexes:
     """The root u of u = s + λ₁(1 - S̃(u)), by Newton's method from the right of it."""
     u = s + high
-    for _ in range(100):
-        residual = u * (1 - high * service.remaining_transform(u)) - s
-        step = residual / (1 + high * service.transform_slope(u))
-        u = u - step
-        if np.all(np.abs(step) <= 1e-10 * np.abs(u)):  # the next step would be its square
-            break
-    return u
+    for _ in range(200):
+        before, slope = u, high * service.transform_slope(u)
+        u = (s + u * (high * service.remaining_transform(u) + slope)) / (1 + slope)
+        if np.all(np.abs(u - before) <= 1e-9 * np.abs(u)):  # the next step would be its square
+            return u
+    raise InputError(
+        f"The delayed means do not converge for {service} service at an upper load of "
+        f"{high:.10g}: use a lower load, or `simulate`."
+    )

@@ -18,7 +18,7 @@ class Run:
     """`customers` arrive at an empty queue, and all are served."""
 
     def __init__(self, model: "APQ", customers: int, seed: int) -> None:
-        self._rates, self._delays = np.array(model.b), np.array(model.d)
+        self._rates, self._delays = np.divide(model.b, max(model.b) or 1), np.array(model.d)
         self._arrival_rates = np.array(model.arrival_rates)
         self._server_rates = np.array(model.server_rates)
         self._service, self._seed = model._service, seed

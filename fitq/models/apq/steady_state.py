@@ -30,8 +30,9 @@ class SteadyState:
     def _run(self) -> "Run":
         from fitq.models.apq.run import Run
 
-        warn_if_short(self._model.customers, self._load, self._model._service)
-        return Run(self._model, self._model.customers, self._model.seed)
+        model = self._model
+        warn_if_short(model.customers, self._load, model.servers, model._service)
+        return Run(model, model.customers, model.seed)
 
     @cached_property
     def _occupancy(self) -> Occupancy | None:

@@ -1,13 +1,14 @@
 """The Markov chain on sets of busy servers, for dispatch at any finite r."""
 
 import math
+from collections import Counter
 
 import numpy as np
 
 from fitq.numerics.arrays import Floats, Integers
 
 MOST_STATES = 2**18
-_DENSE_STATES = 128
+_DENSE_STATES = 96
 
 
 class BusySets:
@@ -15,8 +16,7 @@ class BusySets:
 
     @staticmethod
     def can_solve(rates: Floats) -> bool:
-        sizes = np.unique(rates, return_counts=True)[1]
-        return math.prod(int(size) + 1 for size in sizes) <= MOST_STATES
+        return math.prod(size + 1 for size in Counter(rates.tolist()).values()) <= MOST_STATES
 
     def __init__(self, rates: Floats, arrival_rate: float, r: float) -> None:
         distinct, group, sizes = np.unique(rates, return_inverse=True, return_counts=True)

@@ -48,6 +48,7 @@ def solve(server_rates: tuple[float, ...], arrival_rate: float, r: float) -> Occ
         return IdleSets(rates, arrival_rate, np.ones(len(rates) + 1))
     if math.isinf(r):
         ordered = Overflow(rates, arrival_rate, np.argsort(-np.sign(r) * rates))
-        ordered.utilizations = pooled(ordered.utilizations, rates)  # ties are broken at random
+        if len(set(server_rates)) < len(rates):  # ties are broken at random
+            ordered.utilizations = pooled(ordered.utilizations, rates)
         return ordered
     return BusySets(rates, arrival_rate, r) if BusySets.can_solve(rates) else None

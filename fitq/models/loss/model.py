@@ -17,6 +17,7 @@ from fitq.models.loss import eligibility
 from fitq.models.metrics import Metrics
 from fitq.models.runs import as_records
 from fitq.models.servers import ServerModel, by_server, numbered
+from fitq.models.waits import BATCHES
 from fitq.numerics.arrays import Floats
 from fitq.numerics.estimates import mean_estimate
 
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from fitq.data.waiting_list import WaitingList
 
 _ASSIGNMENTS = ("random", "longest-idle", "shortest-idle")
-_LEAST_STEPS_A_SERVER = 1000
 _MOST_STEPS = 2_000_000_000
 
 
@@ -117,7 +117,8 @@ class Loss(ServerModel):
         """
         from fitq.models.loss.sampling import gibbs_batches
 
-        least = _LEAST_STEPS_A_SERVER * self.servers  # so that a batch outlasts the chain's memory
+        # The chain can remember for √n sweeps of n steps, and each batch must outlast that.
+        least = round(10 * BATCHES * self.servers**1.5)
         steps = max(1_000_000, least) if steps is None else steps
         steps = checks.count("steps", steps, least=least, most=_MOST_STEPS)
         idle_count, busy = gibbs_batches(self, steps, self._run_settings(None, seed)[1])

@@ -115,7 +115,7 @@ class Ordered(ServerModel):
             return SteadyState(self)
         from fitq.models.ordered.run import Run
 
-        warn_if_short(self.customers, load, self._service)
+        warn_if_short(self.customers, load, self.servers, self._service)
         return Run(copy.copy(self), self.customers, self.seed)
 
     def wait(self, label: object = 1) -> WaitDistribution:

@@ -60,17 +60,20 @@ class WaitingRoom:
     def positive_wait(self) -> PositiveWait:
         """The wait of those who are served, given that they wait."""
         shares = self._served_late / (self._served_late.sum() or 1)
-        places = len(shares)
+        # A large room that never fills would cost time for nothing.
+        last = int(np.flatnonzero(shares >= 1e-20 * shares.max())[-1])
+        shares, moving = shares[: last + 1], self._moving[: last + 1]
+        ratio = self._ratio if len(moving) == len(self._moving) else 0.0
 
         def transform(s: Complexes) -> Complexes:
-            step = self._moving[-1] / (self._moving[-1] + s)
-            total = step * shares[-1] * (1 - self._ratio) / (1 - self._ratio * step)
-            for share, rate in zip(shares[-2::-1], self._moving[-2::-1], strict=True):
+            step = moving[-1] / (moving[-1] + s)
+            total = step * shares[-1] * (1 - ratio) / (1 - ratio * step)
+            for share, rate in zip(shares[-2::-1], moving[-2::-1], strict=True):
                 total = (total + share) * (rate / (rate + s))
             return np.asarray(total)
 
         # The sum of n exponential steps has a peak of relative width 1 / √n.
-        terms = TERMS * math.ceil(1 + math.sqrt(places) / 4)
+        terms = TERMS * math.ceil(1 + math.sqrt(len(shares)) / 4)
         return PositiveWait(transform, self.mean_wait / (self.waited or 1), terms=terms)
 
 
