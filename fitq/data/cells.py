@@ -19,6 +19,7 @@ from fitq.units import SECONDS_IN
 # Times are microseconds, which a float holds exactly for any year from 1700 to 2250.
 SECOND = 1e6
 MINUTE, HOUR, DAY = 60 * SECOND, 3_600 * SECOND, 86_400 * SECOND
+_LARGEST = 1e30  # beyond this, a number is some system's mark for infinity
 CLOCK_SLACK = 5 * SECOND  # by which two systems' clocks may differ
 
 
@@ -72,7 +73,7 @@ def parse_cells(table: Table, header: str, missing: Iterable[str]) -> Cells:
     plain, spans = cells.are(Kind.NUMBER), cells.are(Kind.SPAN) & ~np.isnan(units)
     if plain.any():
         number[plain] = numbers(texts.filter(plain), table.keep(plain), header)
-        cells.kind[plain & ~np.isfinite(number)] = Kind.TEXT
+        cells.kind[plain & ~(abs(number) < _LARGEST)] = Kind.TEXT
     if spans.any():
         amounts = pc.replace_substring_regex(texts.filter(spans), " ?[A-Za-z]+$", "")
         clock[spans] = np.round(numbers(amounts, table.keep(spans), header) * units[spans])

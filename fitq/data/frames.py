@@ -39,7 +39,8 @@ def parquet_table(content: bytes, name: str) -> Table:
         limits.check_rows(file.metadata.num_rows, name)
         limits.check_bytes(sum(group.total_byte_size for group in groups), name)
         table = file.read()
-    except (pa.ArrowException, OSError):
+        table.validate(full=True)
+    except (pa.ArrowException, OSError, UnicodeError):
         raise InputError(f"{name} is a damaged Parquet file: export or copy it again.") from None
     lines = np.arange(len(table)) + 1
     return Table(name, distinct_headers(table.column_names), table.columns, lines)

@@ -41,7 +41,7 @@ _NOT_TABLES = {
     rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table|meta|head)": "a web page or XML",
     rb"(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*\"": "JSON",
 }
-_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile)
+_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError, OSError)
 
 
 def load(source: Any, options: Options, remarks: Remarks) -> tuple[Table, str | None]:

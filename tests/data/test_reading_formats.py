@@ -224,7 +224,13 @@ def test_what_is_not_a_list_is_refused_with_what_is_needed(saved, content):
 
 @pytest.mark.parametrize(
     "content",
-    [gzip.compress(CLEAN.encode())[:-12], b"PK\x03\x04 cut", b"PAR1 cut", b"\xd0\xcf\x11\xe0 cut"],
+    [
+        gzip.compress(CLEAN.encode())[:-12],
+        b"PK\x03\x04 cut",
+        b"PAR1 cut",
+        b"BZh9 cut",
+        b"\xd0\xcf\x11\xe0 cut",
+    ],
 )
 def test_damaged_files(saved, content):
     with pytest.raises(fitq.InputError, match="damaged"):
