@@ -2,12 +2,18 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 _MOST_LISTED = 24
 
 
 class FitqError(Exception):
-    """The base of every error that fitq raises on purpose."""
+    """The base of every error that fitq raises on purpose.
+
+    Where a store or a cluster failed in the middle of a job, `study` is the result so far.
+    """
+
+    study: Any = None
 
 
 class InputError(FitqError, ValueError):

@@ -1,11 +1,31 @@
 """The one way that fitq compiles a function."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Says once why a first run is slow. Loading from the cache raises no such event."""
+
+    has_spoken = False
+
+    def on_start(self, happening: Any) -> None:
+        is_ours = happening.data["dispatcher"].py_func.__module__.startswith("fitq.")
+        if is_ours and not self.has_spoken:
+            self.has_spoken = True
+            logging.getLogger("fitq").info("Compiling for this machine; later runs start sooner.")
+
+    def on_end(self, happening: Any) -> None:
+        """Nothing more need be said."""
+
+
+event.register("numba:compile", _Announcer())
 
 
 def _compiled(function: Function, **options: Any) -> Function:

@@ -1,0 +1,59 @@
+"""The standards, datasets and studies that ship with fitq, and how a TOML file is read."""
+
+import codecs
+import shutil
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from fitq.errors import InputError
+
+FOLDERS = ("studies", "objectives", "datasets")
+
+
+def bundled(folder: str) -> Path:
+    """One of the folders: inside the package in a wheel, and beside it in a checkout."""
+    package = Path(__file__).parent
+    return (package / "bundled" if (package / "bundled").is_dir() else package.parent) / folder
+
+
+def copy_examples(destination: Path) -> tuple[list[Path], list[Path]]:
+    """Copy the folders out. Returns the files written, and the changed ones left as they were."""
+    written, kept = [], []
+    try:
+        for folder in FOLDERS:
+            (destination / folder).mkdir(parents=True, exist_ok=True)
+            for source in sorted(bundled(folder).iterdir()):
+                copy = destination / folder / source.name
+                if not copy.exists():
+                    written.append(shutil.copyfile(source, copy))
+                elif copy.read_bytes() != source.read_bytes():
+                    kept.append(copy)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {destination} ({error.strerror}): choose another folder."
+        ) from None
+    return written, kept
+
+
+def read_toml(path: Path) -> tuple[dict[str, Any], str]:
+    """A TOML file's contents and its text, in any encoding that Notepad saves."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path} ({error.strerror}): check the path.") from None
+    is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = raw.decode("utf-16" if is_wide else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return tomllib.loads(text), text
+    except tomllib.TOMLDecodeError as error:
+        remedy = "mend that line"
+        if "\\" in text:
+            remedy += "; write a Windows path in 'single quotes' or with forward slashes"
+        if any(quote in text for quote in "“”‘’"):
+            remedy += "; use straight quotes, not curly ones"
+        raise InputError(f"{path} is not valid TOML: {error}: {remedy}.") from None

@@ -1,0 +1,58 @@
+"""The commands that give a user something to try."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fitq.cli import options as o
+from fitq.cli import output
+
+
+def examples(
+    folder: Annotated[Path, typer.Argument(help="Where to put them.")], as_json: o.Json = False
+) -> None:
+    """Copy out the bundled studies, standards and datasets."""
+    from fitq.bundles import copy_examples
+
+    written, kept = copy_examples(folder)
+    for path in kept:
+        output.aside(f"Warning: {path} has been changed, and is left as it is.")
+    if as_json:
+        output.show_json({"written": list(map(str, written)), "kept": list(map(str, kept))})
+    else:
+        print(f"Copied {len(written)} files. Try one of these:")
+        print(f"  fitq fit {folder / 'datasets' / 'day-surgery.csv'}")
+        print(f"  fitq run {folder / 'studies' / 'ctas-two-doctors.toml'}")
+
+
+def generate(
+    file: Annotated[Path, typer.Argument(help="The CSV file to write.")],
+    patients: Annotated[int, typer.Option(help="How many.")] = 2000,
+    model: Annotated[str, typer.Option(help="The true discipline.")] = "switching",
+    changes: Annotated[
+        o.Texts, typer.Option("--set", metavar="NAME=VALUE", help="A true parameter, in days.")
+    ] = None,
+    shares: Annotated[
+        o.Texts,
+        typer.Option("--class", metavar="LABEL=SHARE", help="Once a class, most urgent first."),
+    ] = None,
+    per_day: Annotated[float, typer.Option(help="Arrivals a day.")] = 4,
+    backlog: Annotated[float, typer.Option(help="How many usually wait.")] = 100,
+    leaving_rate: Annotated[float, typer.Option(help="The daily chance of giving up.")] = 0,
+    seed: Annotated[int, typer.Option(help="Seeds every random number.")] = 0,
+) -> None:
+    """Write a synthetic waiting list under a known rule."""
+    from fitq.models.replay.synthetic import generate as synthetic
+    from fitq.reporting.export import write_records
+
+    records = synthetic(
+        *(patients, model, o.assignments("--set", changes)),
+        classes=o.assignments("--class", shares) or None,
+        per_day=per_day,
+        backlog=backlog,
+        leaving_rate=leaving_rate,
+        seed=seed,
+    )
+    write_records(records, file)
+    output.aside(f"Wrote {len(records):,} synthetic patients to {file}.")

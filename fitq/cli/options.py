@@ -1,0 +1,102 @@
+"""The options that several commands share."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fitq.errors import InputError
+
+
+def _option(panel: str | None, text: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(
+        *names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False
+    )
+
+
+def reading(text: str, metavar: str = "COLUMN", *names: str) -> Any:
+    return _option("Reading the file", text, metavar, *names)
+
+
+def fitting(text: str, metavar: str | None = None, *names: str) -> Any:
+    return _option("The fit", text, metavar, *names)
+
+
+def running(text: str, metavar: str | None = None, *names: str) -> Any:
+    return _option("Running and storing", text, metavar, *names)
+
+
+Text, Texts = str | None, list[str] | None
+
+File = Annotated[str, typer.Argument(help="CSV, Excel, ODS or Parquet; - reads standard input.")]
+Arrival = Annotated[Texts, reading("When each patient joined. Give twice for a date and a time.")]
+Service = Annotated[Texts, reading("When service started. Give twice for a date and a time.")]
+Wait = Annotated[Text, reading("The wait, in place of a service column.")]
+Priority = Annotated[Text, reading("Each patient's class.")]
+Classes = Annotated[Text, reading("The classes, most urgent first.", "A,B,C")]
+Removal = Annotated[Texts, reading("When an unserved patient left the list.")]
+RemovedIf = Annotated[Texts, reading("Rows that were removed, never served.", "COLUMN=VALUE")]
+Where = Annotated[Texts, reading("Read only these rows.", "COLUMN=VALUE")]
+Missing = Annotated[Texts, reading("Another way that the file writes a missing value.", "TEXT")]
+DateOrder = Annotated[Text, reading("dmy, mdy or ymd.", "ORDER")]
+TimeUnit = Annotated[Text, reading("seconds, minutes, hours, days or weeks.", "UNIT")]
+Sheet = Annotated[Text, reading("The workbook's sheet.", "NAME")]
+Encoding = Annotated[Text, reading("The text's encoding.", "NAME")]
+Id = Annotated[Text, reading("Keep one row for each value of this column.", "COLUMN", "--id")]
+READING = (
+    *("arrival", "service", "wait", "priority", "classes", "removal", "removed_if", "where"),
+    *("missing", "date_order", "time_unit", "sheet", "encoding", "id"),
+)
+
+StudyName = Annotated[str, typer.Argument(help="The study's name, as `fitq list` shows it.")]
+Name = Annotated[Text, running("The study's name. By default it comes from the job.", "TEXT")]
+Storage = Annotated[
+    Text, running("A file or postgresql:// URL; else FITQ_STORAGE, or fitq.db.", "PLACE")
+]
+Seed = Annotated[int | None, running("Seeds every random number; 0 unless given.", "N")]
+Workers = Annotated[int | None, running("How many cores to use; all unless given.", "N")]
+Cluster = Annotated[Text, running("The address of a Dask scheduler to run on.", "ADDRESS")]
+Report = Annotated[Path | None, running("Also write the study as a web page.", "PAGE.html")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
+Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
+
+
+def chosen(given: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    """Those of some options that the user gave."""
+    return {name: given[name] for name in names if given[name] not in (None, [], ())}
+
+
+def assignments(flag: str, texts: Texts) -> dict[str, Any]:
+    """NAME=VALUE pairs. A value is read as TOML where it can be, and is otherwise text."""
+    found = {}
+    for text in texts or ():
+        name, sign, value = (part.strip() for part in text.partition("="))
+        if not (name and sign and value):
+            raise InputError(f"{flag} {text} has no value: write it as NAME=VALUE.")
+        found[name] = _value(value)
+    return found
+
+
+def ranges(texts: Texts) -> dict[str, Any]:
+    """NAME, or NAME=LOW:HIGH."""
+    found: dict[str, Any] = {}
+    for text in texts or ():
+        name, sign, span = (part.strip() for part in text.partition("="))
+        ends = tuple(_value(end) for end in span.split(":"))
+        if sign and (len(ends) != 2 or not all(isinstance(end, int | float) for end in ends)):
+            raise InputError(
+                f"--vary {text} is not a range: write {name}=LOW:HIGH, or {name} alone."
+            )
+        found[name] = ends if sign else None
+    return found
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        try:
+            return float(text)  # TOML has no .5
+        except ValueError:
+            return text

@@ -1,0 +1,53 @@
+"""Results go to standard output, and all else to standard error."""
+
+import shutil
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TextIO
+
+from fitq.reporting.accounts.account import Account
+from fitq.reporting.text import account_text, warnings_text, wrapped
+
+
+def _width(stream: TextIO) -> int | None:
+    return min(shutil.get_terminal_size().columns, 100) if stream.isatty() else None
+
+
+def aside(text: str) -> None:
+    sys.stdout.flush()
+    print(wrapped(text, _width(sys.stderr)), file=sys.stderr)
+
+
+def show_json(whole: Mapping[str, Any]) -> None:
+    import json
+
+    print(json.dumps(whole, indent=2, allow_nan=False))
+
+
+def show(account: Account, whole: Mapping[str, Any], as_json: bool) -> None:
+    if as_json:
+        show_json(whole)
+    else:
+        print(account_text(account, _width(sys.stdout)) + "\n")
+    sys.stdout.flush()
+    if account.warnings:
+        print(warnings_text(account.warnings, _width(sys.stderr)), file=sys.stderr)
+
+
+def show_study(study: Any, as_json: bool) -> None:
+    from fitq.reporting.accounts.study import study_account
+
+    whole = study.to_dict()
+    show(study_account(whole), whole, as_json)
+
+
+def conclude(study: Any, storage: str, report: Path | None, as_json: bool) -> None:
+    """Show a study that has just run, say where it is kept, and write its page."""
+    from fitq.store.databases import open_database
+
+    show_study(study, as_json)
+    aside(f"Stored as {study.name} in {open_database(storage).label}.")
+    if report is not None:
+        study.report(report)
+        aside(f"Wrote {report}.")

@@ -1,0 +1,1 @@
+"""Fit a discipline to a waiting list."""

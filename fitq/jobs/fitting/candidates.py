@@ -1,0 +1,114 @@
+"""Which parameters of each discipline are searched, over what ranges, and from where."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from fitq.errors import InputError, unknown
+from fitq.models.replay.model import DISCIPLINES
+from fitq.models.replay.timeline import Timeline
+from fitq.search.space import Point, Range, Space, is_continuous, parse_dimension
+
+NEED_CLASSES = ("priority", "apq", "delayed-apq")
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A discipline to fit."""
+
+    discipline: str
+    space: Space
+    starts: list[Point]
+
+
+def disciplines_for(model: str, timeline: Timeline) -> list[str]:
+    """The named discipline, or all those that apply to a list."""
+    has_classes = np.count_nonzero(timeline.class_sizes) > 1
+    if model == "all":
+        return [name for name in DISCIPLINES if has_classes or name not in NEED_CLASSES]
+    if model not in DISCIPLINES:
+        raise unknown("model", model, [*DISCIPLINES, "all"])
+    if model in NEED_CLASSES and not has_classes:
+        raise InputError(
+            f"The {model} model needs two or more priority classes, and this list has "
+            f"{'only one' if timeline.records.classes else 'none'}: name the column with "
+            "--priority, or choose switching, discretion or fcfs."
+        )
+    return [model]
+
+
+def _usual_range(name: str, timeline: Timeline) -> Range:
+    family, _, label = name.partition(".")
+    if family == "theta":  # from one switch in 100 waits to 100 switches in one
+        return Range(0.01 / timeline.time_scale, 100 / timeline.time_scale, log=True)
+    if family == "b":  # each further class needs room to fall behind the one before
+        return Range(10.0 ** -min(len(timeline.classes) + 1, 6), 10.0, log=True)
+    if family == "d":  # a delay that nobody outlasts looks like any longer one
+        is_member = timeline.records.priority == timeline.classes.index(label)
+        longest = np.quantile(np.append(timeline.observed.waits[0, is_member], 0), 0.95)
+        return Range(0.0, max(float(longest), timeline.time_scale))
+    return Range(0.0, 3.0)
+
+
+def _usually_free(discipline: str, timeline: Timeline) -> list[str]:
+    present = [c for c, size in zip(timeline.classes, timeline.class_sizes, strict=True) if size]
+    neighbours = list(pairwise(timeline.classes))
+    names = {
+        "theta": [f"theta.{a}.{b}" for pair in neighbours for a, b in (pair, pair[::-1])],
+        "b": [f"b.{label}" for label in present[1:]],  # only ratios matter, so the first is 1
+        "d": [f"d.{label}" for label in present[1:]],
+        "sigma": ["sigma"],
+    }
+    return [name for family in DISCIPLINES[discipline] for name in names[family]]
+
+
+def _starts(space: Space) -> list[Point]:
+    """Each class a fixed ratio below the one before, which a blind cover would seldom try."""
+    rates = [name for name in space.dimensions if name.startswith("b.")]
+    starts = []
+    for ratio in (1, 0.6, 0.35, 0.2, 0.1) if rates else ():
+        for others in (0.0, 0.25):
+            units = [
+                each.unit(ratio ** (1 + rates.index(name))) if name in rates else others
+                for name, each in space.dimensions.items()
+            ]
+            starts.append(space.at(np.clip(units, 0, 1)))
+    return starts or [space.at([0.0] * len(space))]
+
+
+def _range(name: str, given: Any, timeline: Timeline) -> Range:
+    if given is None:
+        return _usual_range(name, timeline)
+    is_pair = isinstance(given, tuple | list) and len(given) == 2
+    if is_pair and isinstance(given[0], Real) and float(given[0]) > 0:
+        given = {"low": given[0], "high": given[1], "log": _usual_range(name, timeline).log}
+    dimension = parse_dimension(name, given, 0.0, lists_are_values=False)
+    if not (isinstance(dimension, Range) and is_continuous(dimension)):
+        raise InputError(f"A fit needs a range for {name}, not {given!r}: give (low, high).")
+    return dimension
+
+
+def candidates(
+    base: Any, disciplines: list[str], vary: Mapping[str, Any], fixed: Mapping[str, Any]
+) -> tuple[Any, list[Candidate]]:
+    """The model with the fixed values set, and what is left to search under each discipline."""
+    if both := vary.keys() & fixed.keys():
+        raise InputError(f"{min(both)} is both fixed and varied: choose one.")
+    found, known = [], {}
+    for discipline in disciplines:
+        base = base if base.discipline == discipline else base.replace({"discipline": discipline})
+        own = [n for n in base.parameters if n.partition(".")[0] in DISCIPLINES[discipline]]
+        known |= dict.fromkeys(own)
+        base = base.replace({name: value for name, value in fixed.items() if name in own})
+        free = [*_usually_free(discipline, base.timeline), *(n for n in vary if n in own)]
+        ranges = {n: _range(n, vary.get(n), base.timeline) for n in free if n not in fixed}
+        space = Space.parse(base, ranges) if ranges else Space({})
+        found.append(Candidate(discipline, space, _starts(space)))
+    for name in [*vary, *fixed]:
+        if name not in known:
+            raise unknown(f"parameter of {' or '.join(disciplines)} called", name, known)
+    return base, found

@@ -1,0 +1,126 @@
+"""Fit each specialty or site in one file as its own queue."""
+
+import hashlib
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+from fitq.data.waiting_list import WaitingList
+from fitq.errors import InputError
+from fitq.jobs.fitting.job import FitQuestion, list_name
+from fitq.jobs.running import Job, StoreJournal, work_through
+from fitq.search.loop import Loop
+from fitq.search.progress import Progress
+from fitq.search.space import Space
+from fitq.search.workers import LocalWorkers
+
+_SUMMARY = (
+    "discipline",
+    "parameters",
+    "intervals",
+    "open_ends",
+    "value",
+    "standard_error",
+    "fcfs_distance",
+    "p_value",
+    "patients",
+    "warnings",
+)
+
+
+def _fit_alone(question: FitQuestion, seed: int, _: None, records: WaitingList) -> Any:
+    """A whole fit on one worker. What comes back is all that the coordinator needs to store it."""
+    try:
+        job = question.job(records, seed)
+        with closing(LocalWorkers(1)) as workers:
+            loop = Loop(workers, Progress(False))
+            result = work_through(job, "", {}, loop).result
+    except Exception as error:  # one bad group must not cost the others
+        return str(error) if isinstance(error, InputError) else f"The fit failed: {error!r}"
+    return job.attributes() | {"result": result}, loop.trials, job.space
+
+
+def _kept(loop: Loop, label: str, outcome: Any) -> dict[str, Any]:
+    if isinstance(outcome, str):
+        return {"error": outcome}
+    attributes, trials, space = outcome
+    result = attributes["result"]
+    summary = {key: result[key] for key in _SUMMARY} | {"mean_wait": result["data"]["mean_wait"]}
+    if isinstance(loop.journal, StoreJournal):
+        summary["study"] = loop.journal.keep_part(label, attributes, trials, space)
+    return summary
+
+
+def _fit_all(
+    question: FitQuestion, seed: int, groups: Mapping[str, WaitingList | str], loop: Loop
+) -> dict[str, Any]:
+    lists = {label: group for label, group in groups.items() if isinstance(group, WaitingList)}
+    left = [label for label in lists if not loop.has_step(f"group {label}")]
+    outcomes = loop.map(
+        "groups", partial(_fit_alone, question, seed), None, [lists[x] for x in left]
+    )
+    rows = []
+    for label, group in groups.items():
+        if isinstance(group, str):
+            rows.append({"group": label, "error": group})
+        else:
+            fitted = loop.step(f"group {label}", lambda: _kept(loop, label, next(outcomes)))  # noqa: B023
+            rows.append({"group": label, **fitted})
+    for _ in outcomes:  # lets the workers see that all is done
+        pass
+    warnings = [f"{row['group']}: {row['error']}" for row in rows if "error" in row]
+    if cautioned := sum(bool(row.get("warnings")) for row in rows):
+        warnings.append(
+            f"{cautioned} of the fits have warnings of their own: see each one's study."
+        )
+    time_unit = next(iter(lists.values())).time_unit
+    nothing = {"parameters": {}, "value": None, "intervals": {}}
+    return nothing | {"groups": rows, "time_unit": time_unit, "warnings": warnings}
+
+
+def grouped_job(
+    question: FitQuestion, found: Mapping[str, WaitingList | InputError], by: str, seed: int
+) -> Job:
+    """One study of the comparison, with a study of its own for each group."""
+    groups: dict[str, WaitingList | str] = {}
+    for label, group in found.items():
+        try:
+            if isinstance(group, InputError):
+                raise group
+            question.job(group, seed)
+            groups[label] = group
+        except InputError as error:
+            groups[label] = str(error)
+    lists = [group for group in groups.values() if isinstance(group, WaitingList)]
+    if not lists:
+        raise InputError(
+            f"None of the {len(groups):,} groups by {by} can be fitted. In the first: "
+            f"{next(iter(groups.values()), 'it is empty.')}"
+        )
+    hashes = [(label, x if isinstance(x, str) else x.fingerprint()) for label, x in groups.items()]
+    options = dict(lists[0].options)
+    options["where"] = _without(options.get("where"), by)
+    timeline = {
+        "path": lists[0].path,
+        "options": options,
+        "hash": hashlib.sha256(repr(hashes).encode()).hexdigest(),
+    }
+    settings = {
+        "model": {"kind": "replay", "timeline": timeline},
+        "fit": asdict(question),
+        "by": by,
+    }
+    stem = f"{list_name(lists[0])}-{question.model}-by-{by}"
+    work = partial(_fit_all, question, seed, groups)
+    return Job("fit", stem, seed, settings, None, Space({}), {"distance": 1}, work)
+
+
+def _without(where: Any, column: str) -> Any:
+    """The user's own filter, less the one that picks a group."""
+    return {
+        name: x
+        for name, x in (where or {}).items()
+        if name.strip().casefold() != column.strip().casefold()
+    }

@@ -1,0 +1,1 @@
+"""Measures of how much a figure depends on each parameter."""

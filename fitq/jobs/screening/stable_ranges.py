@@ -1,0 +1,82 @@
+"""Where part of a range is unstable, find a range that is not."""
+
+from collections.abc import Callable, Sequence
+from itertools import product
+
+import numpy as np
+
+from fitq.errors import InputError, UnstableError
+from fitq.numerics.arrays import Floats
+from fitq.search.optimizers.cover import even_points
+from fitq.search.space import Choice, Space
+from fitq.search.trial import Trial
+
+Probe = Callable[[Floats], Sequence[Trial]]
+
+_MOST_CORNERS = 64
+_HALVINGS = 7
+_ROOM = 0.95  # of the way to the edge of stability, where waits have no limit
+
+
+def corners(dimensions: int) -> Floats:
+    """Load rises or falls steadily with each parameter, so it is greatest at a corner."""
+    if 2**dimensions <= _MOST_CORNERS:
+        return np.array(list(product((0.0, 1.0), repeat=dimensions)))
+    return np.round(even_points(_MOST_CORNERS, dimensions, 0))
+
+
+def refusal(probe: Probe, space: Space, failed: Trial) -> InputError:
+    """The error for a range with points that have no figure."""
+    at = ", ".join(f"{name} = {_shown(value)}" for name, value in failed.parameters.items())
+    if failed.outcome.failure != "unstable":
+        reason = failed.outcome.reason or "The metric is undefined there."
+        return InputError(f"Part of the range has no figure, as at {at}: narrow it. {reason}")
+    box = _stable_box(probe, len(space), space.units(failed.parameters))
+    remedy = "lower the load or add servers, as no stable part was found"
+    if box is not None:
+        narrowed = []
+        for (name, each), low, high in zip(space.dimensions.items(), *box, strict=True):
+            if isinstance(each, Choice) and (low, high) != (0, 1):
+                kept = each.values[
+                    each.values.index(each.at(low)) : each.values.index(each.at(high)) + 1
+                ]
+                narrowed.append(f"{name} among {list(kept)}")
+            elif (low, high) != (0, 1):
+                narrowed.append(f"{name} from {_shown(each.at(low))} to {_shown(each.at(high))}")
+        remedy = f"vary {' and '.join(narrowed)} instead"
+    return UnstableError(
+        f"Part of the range is unstable, as at {at}, so the indices do not exist: {remedy}.",
+        failed.outcome.utilization,
+    )
+
+
+def _shown(value: object) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def _stable_box(probe: Probe, dimensions: int, unstable: Floats) -> Floats | None:
+    """Pull in one side of the unit cube if that will do, or else every side."""
+    whole, grid = np.array([np.zeros(dimensions), np.ones(dimensions)]), corners(dimensions)
+
+    def works(box: Floats) -> bool:
+        points = np.vstack([box[0] + grid * (box[1] - box[0]), np.clip(unstable, *box)])
+        return all(trial.score is not None for trial in probe(points))
+
+    def widest(core: Floats) -> tuple[float, Floats] | None:
+        if not works(core):
+            return None
+        good, bad = 0.0, 1.0
+        for _ in range(_HALVINGS):
+            middle = (good + bad) / 2
+            good, bad = (middle, bad) if works(core + middle * (whole - core)) else (good, middle)
+        return (good, core + _ROOM * good * (whole - core)) if good else None
+
+    cuts = []
+    for axis, end in product(range(dimensions), (0.0, 1.0)):
+        face = whole.copy()
+        face[:, axis] = end
+        cuts += [found] if (found := widest(face)) else []
+    if not cuts:
+        stable = [row for row, trial in zip(grid, probe(grid), strict=True) if trial.score]
+        cuts = [found for row in stable[:4] if (found := widest(np.array([row, row])))]
+    return max(cuts, key=lambda cut: cut[0])[1] if cuts else None

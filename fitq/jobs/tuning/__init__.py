@@ -1,0 +1,1 @@
+"""Find the parameters that meet targets, or say why none do."""

@@ -1,0 +1,110 @@
+"""Where nothing meets the targets: which of them conflict, and what it would take."""
+
+from dataclasses import replace
+from typing import Any
+
+from fitq.errors import InputError
+from fitq.jobs.tuning.ranges import feasible_ranges
+from fitq.models.identity import parameters_of
+from fitq.objectives.goal import Goal
+from fitq.objectives.measures import Sum
+from fitq.search.loop import Problem
+from fitq.search.optimizers import solve
+from fitq.search.space import Point, Range, Space
+from fitq.search.trial import Trial, changed
+
+_BINDING = 1e-4  # margins this close to the smallest are pulling against one another
+
+
+def _searching(problem: Problem, stage: str, goal: Goal, **changes: Any) -> Problem:
+    settings = {"stage": stage, "objective": goal, "aims": len(goal.aims), "budget": None}
+    return replace(problem, **settings, visited={}, **changes)
+
+
+def each_alone(problem: Problem, goal: Goal, seed: int) -> dict[str, dict[str, Any]]:
+    """The best that each requirement can reach by itself, and the values that meet it."""
+    found = {}
+    for name, requirement in goal.requirements.items():
+        own = Goal(requirements={name: requirement})
+        search = _searching(problem, f"{name} alone", own)
+        best = solve(search, seed)
+        found[name] = {
+            "best": best.outcome.readings.get(name),
+            "can_be_met": best.is_feasible,
+            "ranges": feasible_ranges(search, own, best.parameters) if best.is_feasible else {},
+        }
+    return found
+
+
+def conflicts(nearest: Trial, alone: dict[str, dict[str, Any]]) -> list[str]:
+    """Those that cannot be met even alone, or else those that hold the nearest point in place."""
+    hopeless = [name for name, found in alone.items() if not found["can_be_met"]]
+    if hopeless or nearest.score is None:
+        return hopeless
+    margins = nearest.score.margins
+    binding = [name for name, x in margins.items() if x <= nearest.score.smallest_margin + _BINDING]
+    # With steps or noise the margins do not come out level, so take the two tightest.
+    return (
+        binding
+        if binding[1:]
+        else [n for n in margins if n in sorted(margins, key=margins.__getitem__)[:2]]
+    )
+
+
+def remedies(problem: Problem, goal: Goal, nearest: Point, seed: int) -> list[dict[str, Any]]:
+    """The least cut in load, and the least added capacity, at which every target can be met."""
+    present = parameters_of(changed(problem.model, nearest))
+    found = []
+    for lever in ("utilization", "servers", "capacity"):
+        if present.get(lever):
+            remedy = (_more_servers if lever == "servers" else _least_change)(
+                problem, goal, lever, present[lever], nearest, seed
+            )
+            found.append({"lever": lever, "now": present[lever], "needed": None} | remedy)
+    return found
+
+
+def _least_change(
+    problem: Problem, goal: Goal, lever: str, now: float, nearest: Point, seed: int
+) -> dict[str, Any]:
+    is_cut = lever == "utilization"
+    reach = (
+        Range(0.02 * min(now, 1), min(now, 1)) if is_cut else Range(max(now, 1), 3 * max(now, 1))
+    )
+    space = Space({**problem.space.dimensions, lever: reach})
+    least = Goal({lever: (Sum({lever: 1}), -1 if is_cut else 1)}, goal.requirements)
+    starts = [{**nearest, lever: reach.at(unit)} for unit in (0, 0.05, 0.2, 0.5, 0.8, 0.95, 1)]
+    search = _searching(problem, f"{lever} needed", least, space=space, starts=starts)
+    return _remedy(solve(search, seed), lever)
+
+
+def _more_servers(
+    problem: Problem, goal: Goal, lever: str, now: int, nearest: Point, seed: int
+) -> dict[str, Any]:
+    rest = Space({name: x for name, x in problem.space.dimensions.items() if name != lever})
+    margins_only = Goal(requirements=goal.requirements)
+
+    def best_with(servers: int) -> Trial:
+        search = _searching(
+            problem, "servers needed", margins_only, space=rest, held={lever: servers}
+        )
+        return solve(search, seed)
+
+    try:
+        too_few, enough = now, now + 1
+        while not (best := best_with(enough)).is_feasible and enough < 8 * now + 32:
+            too_few, enough = enough, now + 2 * (enough - now)
+        while best.is_feasible and enough - too_few > 1:
+            middle = (too_few + enough) // 2
+            if (trial := best_with(middle)).is_feasible:
+                enough, best = middle, trial
+            else:
+                too_few = middle
+    except InputError:  # the model has a limit on its size
+        return {}
+    return _remedy(best, lever)
+
+
+def _remedy(best: Trial, lever: str) -> dict[str, Any]:
+    others = {name: value for name, value in best.parameters.items() if name != lever}
+    return {"needed": best.parameters[lever], "parameters": others} if best.is_feasible else {}

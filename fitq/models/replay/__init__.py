@@ -1,0 +1,1 @@
+"""Models that run a real waiting list again under a chosen discipline."""

@@ -1,0 +1,79 @@
+"""What became of each patient, in the records or in replicates of a model."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fitq.data.waiting_list import WaitingList
+from fitq.numerics.arrays import Flags, Floats, Integers
+from fitq.simulation.ranks import doubled_overtakes
+from fitq.simulation.replay import SLOT, STILL_WAITING
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """Slots and removals, in order of time."""
+
+    times: Floats
+    kinds: Integers  # SLOT, or the recorded class of the patient removed
+    backlogs: Integers  # how many were really waiting just before
+    end: float  # when the records stop
+
+    @cached_property
+    def turns(self) -> Integers:
+        """Each event's place among the distinct times, -1 for a removal; then the end's place."""
+        is_new = np.diff(self.times, prepend=-np.inf) > 0
+        turns = np.where(self.kinds == SLOT, np.cumsum(is_new) - 1, -1)
+        return np.append(turns, is_new.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Histories:
+    """Matrices with a row for each replicate, and a column for each patient in order of arrival."""
+
+    arrival: Floats  # one row, the same in every replicate
+    events: Events
+    priority: Integers  # the recorded class
+    left_at: Integers  # an event, or STILL_WAITING
+
+    @cached_property
+    def doubled_overtakes(self) -> Integers:
+        """Twice the overtakes, a whole number; UNRANKED for the removed."""
+        overtakes = np.empty_like(self.left_at)
+        doubled_overtakes(self.arrival, self.left_at, self.events.turns, overtakes)
+        return overtakes
+
+    @cached_property
+    def waits(self) -> Floats:
+        """The time until service, removal or the end of the records."""
+        return np.subtract(
+            np.append(self.events.times, self.events.end)[self.left_at], self.arrival
+        )
+
+    @cached_property
+    def is_served(self) -> Flags:
+        return np.greater_equal(self.events.turns[self.left_at], 0) & ~self.is_waiting
+
+    @cached_property
+    def is_waiting(self) -> Flags:
+        return np.equal(self.left_at, STILL_WAITING)
+
+    @classmethod
+    def of(cls, records: WaitingList, tick: float) -> "Histories":
+        """The one history that a list records, with its times rounded down to whole ticks."""
+
+        def ticked(times: Floats) -> Floats:
+            return np.floor(times / tick + 1e-6) * tick if tick else times
+
+        arrival = ticked(records.arrival)
+        left = ticked(np.where(records.is_served, records.service, records.removal))
+        kinds = np.where(records.is_served, SLOT, records.priority)
+        # At one time slots come before removals: whoever left that day was not chosen for one.
+        order = np.lexsort((kinds, left))[: np.count_nonzero(~np.isnan(left))]
+        left_at = np.full(len(records), STILL_WAITING)
+        left_at[order] = np.arange(len(order))
+        times = left[order]
+        backlogs = np.searchsorted(arrival, times, side="right") - np.arange(len(order))
+        events = Events(times, kinds[order], backlogs, float(times.max(initial=arrival[-1])))
+        return cls(arrival, events, records.priority.astype(np.int64)[None], left_at[None])

@@ -1,0 +1,145 @@
+"""What a user wants of a model: figures to minimise or maximise, and requirements to meet."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any
+
+from fitq.errors import InputError, UnstableError
+from fitq.models.base import QueueModel
+from fitq.numerics.estimates import Estimate
+from fitq.objectives.measures import Gauge, Measure, measure, one_or_many
+from fitq.objectives.protocol import Readings, Score
+from fitq.objectives.standards import standard_for
+from fitq.objectives.targets import Bound, ExcessWait, Requirement, Target
+
+SMALLEST_MARGIN = "smallest_margin"
+# A simulated figure must clear its limit by this many standard errors, or a search that presses
+# against the limit would end on the wrong side of it half the time.
+CAUTION = 2.0
+
+
+@dataclass(frozen=True)
+class Goal:
+    """With no aims, the aim is to make the smallest margin as large as it can be."""
+
+    aims: Mapping[str, tuple[Measure, int]] = field(default_factory=dict)  # 1 minimises, -1 not
+    requirements: Mapping[str, Requirement] = field(default_factory=dict)
+    watched: Mapping[str, Measure] = field(default_factory=dict)  # read, but not scored
+
+    @classmethod
+    def parse(cls, model: Any, targets: Any, minimize: Any, maximize: Any) -> "Goal":
+        requirements = parse_requirements(model, targets)
+        wanted = [(x, 1) for x in one_or_many(minimize)] + [(x, -1) for x in one_or_many(maximize)]
+        measures = parse_measures([given for given, _ in wanted], requirements.values())
+        if not measures and not requirements:
+            raise InputError("There is nothing to aim at: give targets, minimize or maximize.")
+        aims = {
+            name: (aim, sign)
+            for (name, aim), (_, sign) in zip(measures.items(), wanted, strict=True)
+        }
+        return cls(aims, requirements).checked(model)
+
+    @property
+    def measures(self) -> dict[str, Measure]:
+        aims = {name: aim for name, (aim, _) in self.aims.items()}
+        return {**aims, **self.requirements, **self.watched}
+
+    @property
+    def signs(self) -> dict[str, int]:
+        return {name: sign for name, (_, sign) in self.aims.items()} or {SMALLEST_MARGIN: -1}
+
+    def checked(self, model: Any) -> "Goal":
+        """Refuse a misspelt metric now, where that costs nothing: built-in metrics are lazy."""
+        if isinstance(model, QueueModel):
+            try:
+                gauge = Gauge(model)
+            except UnstableError:
+                return self  # the first stable point will tell
+            for each in self.measures.values():
+                for name in each.names_used():
+                    gauge.require(name)
+        return self
+
+    def read(self, model: Any) -> Readings:
+        gauge = Gauge(model)
+        return {name: each(gauge) for name, each in self.measures.items()}
+
+    def margins(self, readings: Readings, caution: float = 0.0) -> dict[str, float]:
+        margins = {}
+        for name, requirement in self.requirements.items():
+            achieved = readings[name]
+            slack = caution * achieved.standard_error if isinstance(achieved, Estimate) else 0
+            margins[name] = min(requirement.margin(achieved + x) for x in (-slack, slack))
+        return margins
+
+    def score(self, readings: Readings) -> Score | None:
+        if any(readings[name] is None for name in (*self.aims, *self.requirements)):
+            return None
+        margins = self.margins(readings, CAUTION if self.aims else 0)
+        losses = tuple(sign * readings[name] for name, (_, sign) in self.aims.items())
+        return Score(losses or (-min(margins.values()),), margins)
+
+    def settings(self) -> dict[str, Any]:
+        return {
+            "targets": [requirement.settings() for requirement in self.requirements.values()],
+            "minimize": [aim.settings() for aim, sign in self.aims.values() if sign > 0],
+            "maximize": [aim.settings() for aim, sign in self.aims.values() if sign < 0],
+        }
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Figures that are read for their own sake. With none named, every metric is read."""
+
+    measures: Mapping[str, Measure]
+
+    def read(self, model: Any) -> Readings:
+        return Goal(watched=self.measures).read(model) if self.measures else dict(model.metrics())
+
+    def score(self, readings: Readings) -> Score:
+        return first_figure(readings)
+
+
+def first_figure(readings: Readings) -> Score:
+    """Optuna's tools plot one value a trial, so a job with no aim offers its first figure."""
+    return Score((next((x for x in readings.values() if isinstance(x, float)), 0.0),))
+
+
+def parse_requirements(model: Any, targets: Any) -> dict[str, Requirement]:
+    """Targets, bounds and names of standards become requirements, each under a name of its own."""
+    found: list[Requirement] = []
+    for given in one_or_many(targets):
+        is_standard = isinstance(given, str | PathLike)
+        found += standard_for(given, model) if is_standard else one_or_many(given)
+    for requirement in found:
+        if not isinstance(requirement, Target | Bound):
+            raise InputError(
+                f"{requirement!r} is not a target: give a fitq.Target, a fitq.Bound or the name "
+                "of a standard."
+            )
+        requirement.check(model)
+    return dict(zip(_distinct_names(found), found, strict=True))
+
+
+def parse_measures(
+    wanted: Sequence[Any], requirements: Iterable[Requirement]
+) -> dict[str, Measure]:
+    targets = [each for each in requirements if isinstance(each, Target)]
+    measures: list[Measure] = []
+    for place, given in enumerate(wanted, 1):
+        if isinstance(given, str) and given == ExcessWait.name:
+            if not targets:
+                raise InputError("excess_wait is the wait beyond the targets: give targets too.")
+            measures.append(ExcessWait(targets))
+        else:
+            measures.append(given if isinstance(given, Target) else measure(given, place))
+    return dict(zip(_distinct_names(measures), measures, strict=True))
+
+
+def _distinct_names(measures: Iterable[Measure]) -> Iterable[str]:
+    seen: Counter[str] = Counter()
+    for each in measures:
+        seen[each.name] += 1
+        yield each.name if seen[each.name] == 1 else f"{each.name}#{seen[each.name]}"

@@ -1,0 +1,33 @@
+"""What the loop asks of an objective."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+Readings = Mapping[str, Any]  # plain JSON values, or estimates
+
+
+@dataclass(frozen=True)
+class Score:
+    """Losses to minimise, and margins that must not be negative."""
+
+    losses: tuple[float, ...]
+    margins: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def smallest_margin(self) -> float:
+        return min(self.margins.values(), default=0.0)
+
+    @property
+    def shortfall(self) -> float:
+        return max(-self.smallest_margin, 0.0)
+
+
+class Objective(Protocol):
+    """Reading is the costly half, which runs on a worker and is stored. Scoring is cheap."""
+
+    def read(self, model: Any) -> Readings:
+        """The figures that the score needs."""
+
+    def score(self, readings: Readings) -> Score | None:
+        """How good those figures are, or None if one of them is undefined."""

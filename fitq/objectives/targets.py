@@ -1,0 +1,174 @@
+"""Requirements on a model: waiting-time targets, and bounds on any metric."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, asdict, dataclass
+from numbers import Real
+from typing import Any
+
+from fitq.errors import InputError, unknown
+from fitq.models import checks
+from fitq.objectives.measures import Gauge, weighted_sum
+from fitq.units import seconds_in
+
+
+@dataclass(frozen=True)
+class Target:
+    """A share of a class whose wait must be within a time.
+
+    `within` is in the model's time unit, or is text such as ``"30 minutes"`` for a model that
+    has a `time_unit`. `of` is ``"served"``, or ``"waiting"`` for those still on the list. `weight`
+    counts only in the excess wait.
+
+    >>> import fitq
+    >>> print(fitq.Target(1, within=3, share=0.9))
+    90% of class 1 within 3
+    """
+
+    label: str | int
+    within: float | str
+    share: float
+    _: KW_ONLY
+    of: str = "served"
+    weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        if isinstance(self.within, str):
+            seconds_in(self.within)
+        else:
+            checks.number("within", self.within)
+        if checks.number("share", self.share, positive=True) > 1:
+            meant = f"write {self.share / 100:g} for {self.share:g}%"
+            remedy = meant if self.share <= 100 else "write 0.9 for 90%"
+            raise InputError(f"share is {self.share:g}, but a share is at most 1: {remedy}.")
+        if self.of not in ("served", "waiting"):
+            raise unknown("kind of target", self.of, ["served", "waiting"])
+        checks.number("weight", self.weight)
+
+    def __str__(self) -> str:
+        who = f"class {self.label}" + (" still waiting" if self.of == "waiting" else "")
+        time = self.within if isinstance(self.within, str) else f"{self.within:g}"
+        return f"{self.share * 100:g}% of {who} within {time}"
+
+    @property
+    def name(self) -> str:
+        return f"{'share' if self.of == 'served' else 'waiting_share'}.{self.label}"
+
+    def time(self, model: Any) -> float:
+        """The limit in the model's own time unit."""
+        if not isinstance(self.within, str):
+            return float(self.within)
+        unit = getattr(model, "time_unit", None)
+        if unit is None:
+            raise InputError(
+                f"A target is within {self.within}, but the model has no time unit: "
+                "give it one, such as time_unit='minutes'."
+            )
+        return seconds_in(self.within) / seconds_in(unit)
+
+    def check(self, model: Any) -> None:
+        if not hasattr(model, "wait"):
+            raise InputError(
+                f"A {type(model).__name__} has no waits, so the target of {self} cannot apply: "
+                "use a bound on one of its metrics."
+            )
+        if getattr(model, "classes", None):
+            checks.class_index(self.label, [str(label) for label in model.classes])
+        self.time(model)
+
+    def __call__(self, gauge: Gauge) -> float:
+        wait = gauge.model.wait(self.label)
+        share: float = (wait.cdf if self.of == "served" else wait.still_waiting_cdf)(
+            self.time(gauge.model)
+        )
+        return share
+
+    def margin(self, achieved: float) -> float:
+        return achieved - self.share
+
+    def names_used(self) -> Iterable[str]:
+        return ()
+
+    def settings(self) -> dict[str, Any]:
+        fields = asdict(self)
+        within = self.within if isinstance(self.within, str) else float(self.within)
+        return {"class": str(fields.pop("label")), **fields, "within": within}
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A limit on a metric, in the metric's own unit. Its margin is a share of the limit.
+
+    >>> import fitq
+    >>> print(fitq.Bound("loss", at_most=0.05))
+    loss at most 0.05
+    """
+
+    metric: str
+    _: KW_ONLY
+    at_most: float | None = None
+    at_least: float | None = None
+
+    def __post_init__(self) -> None:
+        limits = self._limits()
+        if not limits or not all(isinstance(x, Real) and math.isfinite(x) for x, _ in limits):
+            raise InputError(f"The bound on {self.metric} needs a number: set at_most or at_least.")
+        if len(limits) == 2 and limits[0][0] > limits[1][0]:
+            raise InputError(f"The bound {self} is reversed: swap at_least and at_most.")
+
+    def _limits(self) -> list[tuple[float, int]]:
+        return [(x, sign) for x, sign in ((self.at_least, 1), (self.at_most, -1)) if x is not None]
+
+    def __str__(self) -> str:
+        sides = (f"at {'least' if sign > 0 else 'most'} {x:g}" for x, sign in self._limits())
+        return f"{self.metric} {' and '.join(sides)}"
+
+    @property
+    def name(self) -> str:
+        return self.metric
+
+    def check(self, model: Any) -> None:
+        """A bound asks nothing of a model but its metric."""
+
+    def __call__(self, gauge: Gauge) -> float:
+        return gauge[self.metric]
+
+    def margin(self, achieved: float) -> float:
+        return min(sign * (achieved - x) / (abs(x) or 1) for x, sign in self._limits())
+
+    def names_used(self) -> Iterable[str]:
+        return (self.metric,)
+
+    def settings(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+
+Requirement = Target | Bound
+
+
+@dataclass(frozen=True)
+class ExcessWait:
+    """Σ weight × arrival rate × the mean wait beyond the target's time."""
+
+    targets: Sequence[Target]
+    name: str = "excess_wait"
+
+    def __call__(self, gauge: Gauge) -> float:
+        model = gauge.model
+        rates = getattr(model, "arrival_rates", None) or [getattr(model, "arrival_rate", None)]
+        if None in rates:
+            raise InputError("excess_wait needs the model's arrival_rates: give the model those.")
+        labels = [str(x) for x in getattr(model, "classes", None) or range(1, len(rates) + 1)]
+        return weighted_sum(
+            (
+                target.weight * rates[checks.class_index(target.label, labels)],
+                model.wait(target.label).excess(target.time(model)),
+            )
+            for target in self.targets
+        )
+
+    def names_used(self) -> Iterable[str]:
+        return ()
+
+    def settings(self) -> str:
+        return self.name

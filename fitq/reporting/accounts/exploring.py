@@ -1,0 +1,129 @@
+"""Sweeps and sensitivity studies, in words."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fitq.reporting.accounts.account import Account, Table
+from fitq.reporting.wording import count, figure, joined, labelled, point, with_error
+
+Result = Mapping[str, Any]
+
+_MOST_ROWS = 40
+_MOST_FIGURES = 8
+
+
+def figures_in(rows: Sequence[Result], varied: Sequence[str]) -> list[str]:
+    """The columns of a sweep that were read, without their errors and ranges."""
+    extras = {f"{name}_{end}" for name in rows[0] for end in ("se", "low", "high")}
+    return [name for name in rows[0] if name not in {*varied, *extras, "stable", "note"}]
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _extremes(
+    rows: Sequence[Result], name: str, varied: Sequence[str], unit: str | None
+) -> list[str]:
+    known = [row for row in rows if is_number(row[name]) and row.get("feasible") is not False]
+    if not known:
+        return []
+    ends = [
+        f"{with_error(row[name], row.get(f'{name}_se'), 4)} at {point({n: row[n] for n in varied}, 4)}"
+        for row in (choose(known, key=lambda row: row[name]) for choose in (min, max))
+    ]
+    return [f"The figure {labelled(name, unit)} runs from {ends[0]}, to {ends[1]}."]
+
+
+def sweep_account(result: Result, varied: Sequence[str]) -> Account:
+    rows, unit = result["table"], result["time_unit"]
+    names = figures_in(rows, varied)
+    opening = (
+        f"{joined(varied)} {'were' if varied[1:] else 'was'} swept over {count(len(rows), 'point')}"
+    )
+    if "feasible" in rows[0]:
+        opening += f", and the targets can be met at {sum(bool(row['feasible']) for row in rows):,}"
+    answer = [f"{opening}."]
+    for name in [name for name in names if name != "smallest_margin"][:2]:
+        answer += _extremes(rows, name, varied, unit)
+    if result["simulated"]:
+        answer.append("These figures are simulated; ± is one standard error.")
+
+    def cell(row: Result, name: str) -> str:
+        text = (
+            with_error(row[name], row.get(f"{name}_se"), 5)
+            if is_number(row[name])
+            else figure(row[name])
+        )
+        if row.get(f"{name}_low") is not None:
+            text += f" ({figure(row[f'{name}_low'], 4)} to {figure(row[f'{name}_high'], 4)})"
+        return text
+
+    shown, columns = rows[:: -(-len(rows) // _MOST_ROWS)], [*varied, *names[:_MOST_FIGURES]]
+    is_marked = not all(row["stable"] for row in rows)
+    lines = [
+        [*(cell(row, name) for name in columns), *["" if row["stable"] else "unstable"] * is_marked]
+        for row in shown
+    ]
+    notes = ["In brackets are the values that meet every target."] if "feasible" in rows[0] else []
+    if len(shown) < len(rows) or len(names) > _MOST_FIGURES:
+        notes.append("This is a part of the table. `fitq export` writes all of it.")
+    return Account(answer, [Table("The grid", columns + [""] * is_marked, lines, " ".join(notes))])
+
+
+KEY_INDEX = {"sobol": "total", "morris": "mu_star", "elasticity": "elasticity"}
+
+_NOTES = {
+    "sobol": "First is the share of the variance that a parameter explains alone, and total includes "
+    "its interactions. They are estimated by sampling, with 95% intervals.",
+    "morris": "An effect is the change over a parameter's whole range. mu_star is its mean size, with "
+    "a 95% interval, and a large sigma means curvature or interaction.",
+    "elasticity": "The per cent change in the figure for 1% more of each parameter, at its value.",
+}
+
+
+def by_importance(result: Result) -> list[Result]:
+    key = KEY_INDEX[result["method"]]
+    return sorted(result["indices"], key=lambda row: -abs(row[key] or 0))
+
+
+def sensitivity_account(result: Result) -> Account:
+    method, rows = result["method"], by_importance(result)
+    key, metric = KEY_INDEX[method], labelled(result["metric"], result["time_unit"])
+    top = rows[0][key] or 0
+    match method:
+        case "sobol":
+            size = f"which has a part in {min(top, 1):.0%} of its variance"
+        case "morris":
+            size = f"which moves it by about {figure(top)} over its range"
+        case _:
+            size = f"where 1% more changes it by {top:+.3g}%"
+    answer = [f"The figure {metric} depends most on {rows[0]['parameter']}, {size}."]
+    if not top:
+        answer = [f"The figure {metric} depends on none of these parameters here."]
+    elif slight := [r["parameter"] for r in rows if abs(r[key] or 0) < 0.02 * abs(top)]:
+        answer.append(
+            f"Beside that, {joined(slight)} hardly {'matter' if slight[1:] else 'matters'}."
+        )
+    if method != "elasticity":
+        answer.append(
+            f"Over these ranges it averages {figure(result['mean'])}, with a standard deviation of "
+            f"{figure(result['deviation'])}."
+        )
+    if emulator := result.get("emulator"):
+        answer.append(
+            f"The indices are those of an emulator of {emulator['evaluations']} evaluations, whose "
+            f"hold-out error is {figure(emulator['holdout_error'], 2)} "
+            f"({emulator['relative_error']:.1%} of that deviation)."
+        )
+    elif result["simulated"]:
+        answer.append("The model's figures are simulated.")
+
+    def cell(row: Result, name: str) -> str:
+        low, high = row.get(f"{name}_low"), row.get(f"{name}_high")
+        show = (lambda x: f"{x:z.3f}") if method == "sobol" and name != "parameter" else figure
+        return show(row[name]) + (f" ({show(low)} to {show(high)})" if low != high else "")
+
+    columns = ["parameter", *figures_in(rows, ["parameter"])]
+    lines = [[cell(row, name) for name in columns] for row in rows]
+    return Account(answer, [Table("Indices", columns, lines, _NOTES[method])])

@@ -1,0 +1,191 @@
+"""A fit, in words."""
+
+import math
+from collections.abc import Mapping
+from itertools import product
+from typing import Any
+
+from fitq.reporting.accounts.account import Account, Table
+from fitq.reporting.accounts.records import counts, how_it_was_read
+from fitq.reporting.wording import figure, joined, per, plural, unit_of, with_error
+
+Result = Mapping[str, Any]
+
+TITLES = {
+    "fcfs": "first come, first served",
+    "priority": "strict priority",
+    "apq": "accumulating priority",
+    "discretion": "accumulating priority with discretion",
+    "delayed-apq": "delayed accumulating priority",
+    "switching": "priority switching",
+}
+
+
+def meaning(name: str, value: float, result: Result) -> str:
+    """What one fitted value says about the list."""
+    family, _, label = name.partition(".")
+    classes, unit = result["classes"], plural(result["time_unit"])
+    if family == "sigma":
+        factor = figure(math.exp(value), 2)
+        return f"two in three patients gain priority within a factor of {factor} of the usual rate"
+    if family == "b":
+        return (
+            f"class {label} gains priority {figure(value, 2)} times as fast as class {classes[0]}"
+        )
+    if family == "d":
+        return f"class {label} starts to gain priority after {figure(value, 2)} {unit}"
+    source, target = next(pair for pair in product(classes, classes) if ".".join(pair) == label)
+    is_drop = classes.index(source) < classes.index(target)
+    often = f"about once every {figure(1 / value, 2)} {unit}" if value else "never"
+    if len(result["data"]["classes"]) < 2:
+        move = (
+            "a waiting patient drops in priority" if is_drop else "one who has dropped rises again"
+        )
+        return f"{move} {often}"
+    return (
+        f"a patient waiting in class {source} {'drops' if is_drop else 'rises'} to {target} {often}"
+    )
+
+
+def interval(name: str, result: Result) -> str:
+    if name not in result["intervals"]:
+        return "–"
+    low, high = (figure(end) for end in result["intervals"][name])
+    match result["open_ends"][name]:
+        case [True, True]:
+            return "open at both ends"
+        case [True, False]:
+            return f"up to {high} (open below)"
+        case [False, True]:
+            return f"from {low} (open above)"
+    return f"{low} to {high}"
+
+
+def _answer(result: Result) -> list[str]:
+    title, sentences = TITLES[result["discipline"]], []
+    if result["already_fcfs"]:
+        return ["This list is already first come, first served: nobody overtook anybody."]
+    if "ranking" in result:
+        best = result["ranking"][0]["discipline"]
+        sentences.append(
+            f"Of {len(result['ranking'])} rules, {title} best predicts the last 30% of the list."
+            if best == result["discipline"]
+            else f"Of {len(result['ranking'])} rules, {title} is the simplest that the data cannot "
+            f"tell from the best, which is {TITLES[best]}."
+        )
+    meanings = [meaning(name, value, result) for name, value in result["parameters"].items()]
+    if 0 < len(meanings) <= 3:
+        sentences.append(f"Under {title}, {joined(meanings)}.")
+    distance = with_error(result["value"], result["standard_error"])
+    subject = "This rule" if sentences else title.capitalize()
+    sentence = f"{subject} misses the observed overtakes by a distance of {distance} places"
+    if result["discipline"] != "fcfs":
+        sentence += f"; first come, first served misses by {figure(result['fcfs_distance'])}"
+    return [*sentences, f"{sentence}.", *_verdict(result)]
+
+
+def _verdict(result: Result) -> list[str]:
+    if result["p_value"] is None:
+        return ["Intervals and the test of fit were turned off, so how sure this is is not known."]
+    p_value = f"p {'≤' if result['p_value'] < 0.005 else '='} {figure(result['p_value'], 2)}"
+    if not result["rejected"]:
+        return [
+            f"The list is consistent with this rule ({p_value}), though that does not prove it."
+        ]
+    sentence = (
+        f"The rule is rejected as the whole truth ({p_value}): a list that followed it would "
+        f"typically miss by only {figure(result['typical_distance'], 2)}."
+    )
+    narrow = " The intervals assume the rule, so they are too narrow."
+    return [sentence + (narrow if result["intervals"] else "")]
+
+
+def _estimates(result: Result) -> Table:
+    rows = [
+        [
+            name,
+            f"{figure(value)} {unit_of(name, result['time_unit']) if name[0] in 'td' else ''}".strip(),
+            interval(name, result),
+            meaning(name, value, result),
+        ]
+        for name, value in result["parameters"].items()
+    ]
+    return Table("Estimates", ["parameter", "estimate", "95% interval", "meaning"], rows)
+
+
+def _ranking(result: Result) -> Table:
+    rows = [
+        [
+            row["discipline"],
+            with_error(row["distance"], row["standard_error"]),
+            "best" if not place else " to ".join(figure(x, 2) for x in row["gap_interval"]),
+            "chosen" if row["chosen"] else "as good" if row["as_good_as_best"] else "worse",
+        ]
+        for place, row in enumerate(result["ranking"])
+    ]
+    return Table(
+        "Rules ranked on the last 30% of arrivals",
+        ["rule", "distance (places)", "behind the best (95%)", "verdict"],
+        rows,
+        "Each was fitted to the first 70%. The chosen one was then fitted to the whole list.",
+    )
+
+
+def _waits(result: Result) -> Table:
+    def row(title: str, pair: Result) -> list[str]:
+        spread = f"{figure(pair['low'])} to {figure(pair['high'])}"
+        return [title, figure(pair["observed"]), figure(pair["modelled"]), spread]
+
+    bumped = result["bumped"]
+    rows = [row("bumped up or level", bumped["up"]), row("bumped down", bumped["down"])]
+    for each in result["waits"]:
+        who = "everyone" if len(result["waits"]) == 1 else f"class {each['class']}"
+        rows += [row(who, each["mean"])] if result["waits"][1:] else []
+        rows.append(row(f"{who}, 90th percentile", each["p90"]))
+    note = "Means, unless marked. Modelled waits are simulated, and were not fitted."
+    if bumped["mape"] is not None:
+        note += f" MAPE for those bumped up and down: {bumped['mape']:.1f}%."
+    header = ["", "observed", "modelled", "95% of replays"]
+    return Table(f"Waits ({plural(result['time_unit'])})", header, rows, note)
+
+
+def fit_account(result: Result) -> Account:
+    tables = [_estimates(result)] if result["parameters"] else []
+    tables += [_ranking(result)] if "ranking" in result else []
+    data = result["data"]
+    reading = [f"{counts(data)} {result['patients']:,} were scored.", *how_it_was_read(data)]
+    return Account(_answer(result), [*tables, _waits(result)], reading=reading)
+
+
+def groups_account(result: Result, by: str) -> Account:
+    fitted = [group for group in result["groups"] if "error" not in group]
+    names = list(dict.fromkeys(name for group in fitted for name in group["parameters"]))
+    rows = []
+    for group in result["groups"]:
+        if "error" in group:
+            rows.append([group["group"], "–", "not fitted", *["–"] * (len(names) + 3)])
+            continue
+        estimates = [
+            f"{figure(group['parameters'][name])} ({interval(name, group)})"
+            if name in group["parameters"]
+            else "–"
+            for name in names
+        ]
+        distance = with_error(group["value"], group["standard_error"])
+        checks = [distance, figure(group["fcfs_distance"]), figure(group["p_value"], 2)]
+        rows.append(
+            [group["group"], figure(group["patients"]), group["discipline"], *estimates, *checks]
+        )
+    answer = [
+        f"{len(fitted):,} of the {len(rows):,} groups by {by} were fitted, each as its own queue."
+    ]
+    if rejected := sum(
+        group["p_value"] is not None and group["p_value"] < 0.05 for group in fitted
+    ):
+        answer.append(f"The fitted rule is rejected in {rejected}, whose intervals are too narrow.")
+    note = (
+        f"Rates are {per(result['time_unit'])}, with 95% intervals. Distances are in places; fcfs is "
+        "that of first come, first served. Each group is a study of its own, named NAME/GROUP."
+    )
+    header = [by, "patients", "rule", *names, "distance", "fcfs", "p"]
+    return Account(answer, [Table("Groups", header, rows, note)])

@@ -1,0 +1,107 @@
+"""Numbers and units as a reader wants them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+_TIMES = ("mean_wait", "mean_sojourn", "mean_service", "mean_remaining_service", "d")
+_RATES = ("theta", "arrival_rate", "arrival_rates", "service_rates", "server_rates", "throughput")
+_SHARES = (
+    *("share", "waiting_share", "all_busy", "loss", "utilization", "server_utilization"),
+    *("smallest_margin", "server_share", "idle_count", "eligibility", "P"),
+)
+_PEOPLE = ("mean_number", "queue_length", "mean_queue_length", "served", "still_waiting")
+_OTHERS = {
+    "b": "relative rate",
+    "G": "heterogeneity, 0 to 1",
+    "r": "dispatch rule",
+    "capacity": "× the real slots",
+    "servers": "count",
+    "sigma": "log scale",
+    "cost": "no unit",
+    "excess_wait": "customers",
+}
+
+
+def figure(value: Any, digits: int = 3) -> str:
+    """A number to a few significant figures, with no exponent unless it is tiny."""
+    if value is None:
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list):
+        return ", ".join(figure(each, digits) for each in value)
+    if not isinstance(value, int | float):
+        return str(value)
+    if isinstance(value, int) or 10**digits <= abs(value) + 0.5 < 1e15:
+        return f"{value:,.0f}"
+    return f"{value:.{digits}g}"
+
+
+def with_error(value: float | None, error: float | None, digits: int = 3) -> str:
+    """A figure, and its standard error if it has one, both to the error's first two digits."""
+    if value is None or not error or error < 1e-9 * abs(value):
+        return figure(value, digits)
+    places = max(1 - math.floor(math.log10(error)), 0)
+    return f"{value:,.{places}f} ± {error:,.{places}f}"
+
+
+def percent(share: float | None, error: float | None = None) -> str:
+    if share is None:
+        return "–"
+    if error:
+        return f"{with_error(100 * share, 100 * error)}%"
+    return "over 99.99%" if 0.99995 <= share < 1 else f"{100 * share:.2f}%"
+
+
+def plural(time_unit: str | None) -> str:
+    if time_unit is None:
+        return "time units"
+    return time_unit.removesuffix("s") + "s" if time_unit.isalpha() else f"units of {time_unit}"
+
+
+def per(time_unit: str | None) -> str:
+    unit = time_unit or "time unit"
+    return f"per {unit.removesuffix('s') if unit.isalpha() else unit}"
+
+
+def unit_of(name: str, time_unit: str | None) -> str:
+    """The unit of a parameter or metric, or nothing where it is a user's own."""
+    family = name.split(".")[0].split("#")[0] if " " not in name else ""
+    if family in _TIMES:
+        return plural(time_unit)
+    if family in _RATES:
+        return per(time_unit)
+    if family == "sojourn_variance":
+        return f"{plural(time_unit)} squared"
+    return (
+        "share"
+        if family in _SHARES
+        else "customers"
+        if family in _PEOPLE
+        else _OTHERS.get(family, "")
+    )
+
+
+def labelled(name: str, time_unit: str | None) -> str:
+    unit = unit_of(name, time_unit)
+    return f"{name} ({unit})" if unit else name
+
+
+def joined(words: Sequence[str]) -> str:
+    return " and ".join([", ".join(words[:-1]), words[-1]] if words[1:] else words)
+
+
+def point(parameters: Mapping[str, Any], digits: int = 5) -> str:
+    return joined([f"{name} = {figure(value, digits)}" for name, value in parameters.items()])
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def printable(text: str) -> str:
+    """Users' text with its control characters spelt out, so that it cannot drive a terminal."""
+    return "".join(
+        c if c.isprintable() or (c.isspace() and ord(c) > 0x9F) else ascii(c)[1:-1] for c in text
+    )

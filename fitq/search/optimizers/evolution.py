@@ -1,0 +1,58 @@
+"""Polish a rough surface by CMA-ES, which needs only the order of the trials."""
+
+from typing import Any
+
+import numpy as np
+
+from fitq.numerics.seeds import derived_seed
+from fitq.search.loop import Problem
+from fitq.search.optimizers.cover import basins
+from fitq.search.trial import Trial
+
+_FIRST_STEP = 0.08  # of each range
+_LAST_STEP = 3e-4
+_HEATS = 5  # the generations that each rival basin gets
+
+
+class _Run:
+    def __init__(self, strategy: Any) -> None:
+        self.strategy = strategy
+        self.medians: list[tuple[float, ...]] = []
+        self.spread = _FIRST_STEP
+
+    def tell(self, asked: list[Any], trials: list[Trial]) -> None:
+        # Points beyond the cube are evaluated on its face, so that a bound can be reached exactly.
+        outside = [np.abs(units - np.clip(units, 0, 1)).sum() for units in asked]
+        order = sorted(
+            range(len(asked)), key=lambda i: (outside[i] > 0.1, trials[i].rank, outside[i])
+        )
+        self.strategy.tell([(asked[i], place) for place, i in enumerate(order)])
+        self.medians.append(trials[order[len(order) // 4]].rank)
+        self.spread = float(np.clip(asked, 0, 1).std(axis=0).max())
+
+    def has_stalled(self, patience: int) -> bool:
+        recent, earlier = self.medians[-patience:], self.medians[:-patience]
+        return bool(earlier) and min(recent) >= min(earlier)
+
+
+def cma_es(problem: Problem, seed: int, rivals: int = 3) -> None:
+    """Race a few basins for some generations, then follow the best until it stalls."""
+    from cmaes import CMA
+
+    dimensions = len(problem.space)
+    population = 2 * (3 + dimensions // 2 + (dimensions > 1))
+    runs = [
+        _Run(CMA(start, _FIRST_STEP, seed=derived_seed(seed, "cma", i), population_size=population))
+        for i, start in enumerate(basins(problem, rivals if dimensions > 1 else 1))
+    ]
+    for generation in range(10 + 12 * dimensions if problem.budget is None else problem.budget):
+        if generation == _HEATS + dimensions // 2:
+            runs = [min(runs, key=lambda run: min(run.medians))]
+        asked = [run.strategy.ask() for run in runs for _ in range(population)]
+        trials = problem.at_units(np.clip(asked, 0, 1))
+        for place, run in enumerate(runs):
+            part = slice(place * population, (place + 1) * population)
+            run.tell(asked[part], trials[part])
+        has_stalled = problem.budget is None and runs[0].has_stalled(4 + 2 * dimensions)
+        if len(runs) == 1 and (has_stalled or runs[0].spread < _LAST_STEP):
+            return

@@ -1,0 +1,218 @@
+"""The values that a job may give to each parameter."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from fitq.errors import InputError, unknown
+from fitq.models import checks
+from fitq.models.identity import parameters_of
+from fitq.numerics.arrays import Floats
+
+Point = dict[str, Any]
+
+GRID_POINTS = 11
+_ROUNDING = 1e-10  # a search that ends this near a bound means the bound
+
+
+@dataclass(frozen=True)
+class Range:
+    """An interval, on a linear or a log scale, of real or whole numbers."""
+
+    low: float
+    high: float
+    log: bool = False
+    integer: bool = False
+    points: int | None = None  # in a sweep
+
+    def at(self, unit: float) -> float:
+        """The value that lies a share of the way along, from 0 to 1."""
+        pad = 0.5 * self.integer  # so that each whole number has an equal share
+        low, high = self.low - pad, self.high + pad
+        value = low * (high / low) ** unit if self.log else low + (high - low) * unit
+        if not _ROUNDING < unit < 1 - _ROUNDING:
+            value = low if unit < 0.5 else high
+        value = min(max(float(value), self.low), self.high)
+        return round(value) if self.integer else value
+
+    def unit(self, value: float) -> float:
+        pad = 0.5 * self.integer
+        low, high = self.low - pad, self.high + pad
+        if self.log:
+            return math.log(value / low) / math.log(high / low)
+        return (value - low) / (high - low)
+
+    def __contains__(self, value: Any) -> bool:
+        return isinstance(value, Real) and self.low <= float(value) <= self.high
+
+    @property
+    def size(self) -> int:
+        """How many values a sweep tries."""
+        return self.points or (int(self.high - self.low) + 1 if self.integer else GRID_POINTS)
+
+    def grid(self) -> list[Any]:
+        values = (np.geomspace if self.log else np.linspace)(self.low, self.high, self.size)
+        tidy = (round(x) if self.integer else float(f"{x:.12g}") for x in values.tolist())
+        return list(dict.fromkeys(tidy))
+
+    def settings(self) -> dict[str, Any]:
+        return {name: x for name, x in vars(self).items() if x or name in ("low", "high")}
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Listed values, which need not be numbers."""
+
+    values: tuple[Any, ...]
+
+    def at(self, unit: float) -> Any:
+        return self.values[min(max(int(unit * self.size), 0), self.size - 1)]
+
+    def unit(self, value: Any) -> float:
+        return (self.values.index(value) + 0.5) / self.size
+
+    def __contains__(self, value: Any) -> bool:
+        return value in self.values
+
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
+    def grid(self) -> list[Any]:
+        return list(self.values)
+
+    def settings(self) -> dict[str, Any]:
+        return {"choices": list(self.values)}
+
+
+Dimension = Range | Choice
+
+
+def is_continuous(dimension: Dimension) -> bool:
+    return isinstance(dimension, Range) and not dimension.integer
+
+
+def parse_dimension(name: str, given: Any, present: Any, *, lists_are_values: bool) -> Dimension:
+    """``(low, high)``, ``(low, high, "log")``, a list of values, or a dict that spells one out."""
+    if isinstance(given, Range | Choice):
+        return given
+    if isinstance(given, Mapping):
+        for key in given.keys() - {"low", "high", "log", "integer", "points", "choices"}:
+            raise unknown(f"key for {name}", key, [*Range.__dataclass_fields__, "choices"])
+        if "choices" in given:
+            return _choice(name, given["choices"])
+        return _range(name, present, **{"low": None, "high": None, **given})
+    if isinstance(given, tuple | list):
+        ends_only = len(given) == 2 and (isinstance(given, tuple) or not lists_are_values)
+        is_log = len(given) == 3 and isinstance(given[2], str) and given[2] == "log"
+        if (ends_only or is_log) and all(isinstance(end, Real) for end in given[:2]):
+            return _range(name, present, given[0], given[1], log=is_log)
+    return _choice(name, given)
+
+
+def _choice(name: str, given: Any) -> Choice:
+    values = [x.item() if isinstance(x, np.generic) else x for x in checks.entries(name, given)]
+    for value in values:
+        if not (isinstance(value, str) or (isinstance(value, Real) and math.isfinite(value))):
+            raise InputError(f"{name} lists {value!r}: give finite numbers or names.")
+    return Choice(tuple(dict.fromkeys(values)))
+
+
+def _range(
+    name: str,
+    present: Any,
+    low: Any,
+    high: Any,
+    log: bool = False,
+    integer: bool | None = None,
+    points: Any = None,
+) -> Range:
+    span = f"The range of {name} is {low!r} to {high!r}"
+    if not all(isinstance(end, Real) and math.isfinite(end) for end in (low, high)):
+        raise InputError(f"{span}: give a finite low and a finite high.")
+    if low >= high:
+        remedy = f"write ({high}, {low})" if low > high else "fix its value instead"
+        raise InputError(f"{span}, but low must be below high: {remedy}.")
+    if log and low <= 0:
+        raise InputError(f"{span} on a log scale: give a low above 0.")
+    is_whole = low % 1 == high % 1 == 0
+    if integer is None:
+        integer = is_whole and (name == "servers" or isinstance(present, Integral))
+    if integer and not is_whole:
+        raise InputError(f"{span}: give whole numbers.")
+    kind = int if integer else float
+    points = None if points is None else checks.count(f"points of {name}", points, least=2)
+    return Range(kind(low), kind(high), bool(log), bool(integer), points)
+
+
+@dataclass(frozen=True)
+class Space:
+    """Dimensions by parameter name. Optimisers see it as a unit cube."""
+
+    dimensions: Mapping[str, Dimension]
+
+    @classmethod
+    def parse(cls, model: Any, vary: Any, *, lists_are_values: bool = False) -> "Space":
+        """The space that `vary` describes, refused unless the model takes its ends."""
+        if not isinstance(vary, Mapping) or not vary:
+            raise InputError(f"vary is {vary!r}: give a dict such as {{'b.2': (0, 1)}}.")
+        present = parameters_of(model)
+        is_typed = hasattr(model, "layout")  # a user's model may hold 1 where it means 1.0
+        dimensions = {}
+        for name, given in vary.items():
+            if name not in present and not is_typed:
+                raise unknown("parameter", name, present)
+            kind = present.get(name) if is_typed else None
+            dimensions[name] = parse_dimension(name, given, kind, lists_are_values=lists_are_values)
+            if is_typed:
+                _try_ends(model, name, dimensions[name])
+        return cls(dimensions)
+
+    def __len__(self) -> int:
+        return len(self.dimensions)
+
+    def __contains__(self, point: Point) -> bool:
+        return point.keys() == self.dimensions.keys() and all(
+            point[name] in dimension for name, dimension in self.dimensions.items()
+        )
+
+    def at(self, units: Iterable[float]) -> Point:
+        pairs = zip(self.dimensions.items(), units, strict=True)
+        return {name: dimension.at(float(unit)) for (name, dimension), unit in pairs}
+
+    def units(self, point: Mapping[str, Any]) -> Floats:
+        return np.array([each.unit(point[name]) for name, each in self.dimensions.items()])
+
+    def where(self, *, continuous: bool) -> "Space":
+        return Space({n: x for n, x in self.dimensions.items() if is_continuous(x) == continuous})
+
+    @property
+    def grid_size(self) -> int:
+        return math.prod(dimension.size for dimension in self.dimensions.values())
+
+    def grid(self) -> Iterator[Point]:
+        for values in itertools.product(*(each.grid() for each in self.dimensions.values())):
+            yield dict(zip(self.dimensions, values, strict=True))
+
+    def settings(self) -> dict[str, Any]:
+        return {name: dimension.settings() for name, dimension in self.dimensions.items()}
+
+
+def _try_ends(model: Any, name: str, dimension: Dimension) -> None:
+    # A range may touch a value that it cannot take, such as G = 1.
+    if is_continuous(dimension):
+        values = [dimension.at(1e-6), dimension.at(1 - 1e-6)]
+    else:
+        values = [dimension.at(0), dimension.at(1)]
+        values += dimension.values[:100] if isinstance(dimension, Choice) else ()
+    for value, end in zip(values, [dimension.at(0), dimension.at(1), *values[2:]], strict=True):
+        try:
+            model.replace({name: value})
+        except InputError:
+            model.replace({name: end})  # the same complaint, about the value that the user wrote
+            raise

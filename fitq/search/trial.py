@@ -1,0 +1,85 @@
+"""One evaluation of a model."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fitq.errors import InputError, UnstableError
+from fitq.models.identity import seeded
+from fitq.numerics.estimates import Estimate
+from fitq.objectives.protocol import Objective, Readings, Score
+from fitq.search.space import Point
+
+SEED = "seed"  # in a point, this name chooses the random numbers
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a worker found at a point: readings, or why there are none."""
+
+    readings: Readings = field(default_factory=dict)
+    failure: str | None = None  # "unstable" or "invalid"
+    reason: str | None = None
+    utilization: float | None = None  # of an unstable queue, which guides a search out
+
+    @property
+    def is_simulated(self) -> bool:
+        return any(isinstance(figure, Estimate) for figure in self.readings.values())
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A point, what was found there, and how good that is."""
+
+    stage: str
+    parameters: Point
+    outcome: Outcome
+    score: Score | None = None
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.score is not None and self.score.shortfall == 0
+
+    @property
+    def rank(self) -> tuple[float, ...]:
+        """Lower is better: meet the requirements, then cut the loss, then widen the margin."""
+        if self.score is None:
+            return (math.inf, self.outcome.utilization or math.inf)
+        return (self.score.shortfall, *self.score.losses, -self.score.smallest_margin)
+
+
+def changed(model: Any, point: Mapping[str, Any]) -> Any:
+    """The model at a point."""
+    changes = {name: value for name, value in point.items() if name != SEED}
+    model = model.replace(changes) if changes else model
+    return seeded(model, point[SEED]) if SEED in point else model
+
+
+def evaluate(objective: Objective, model: Any, point: Point) -> Outcome:
+    """Read the model at a point. One that is unstable or out of bounds never stops a job."""
+    moved = None
+    try:
+        moved = changed(model, point)
+        readings = objective.read(moved)
+    except UnstableError as error:
+        load = _stored(error.utilization)
+        return Outcome(failure="unstable", reason=str(error), utilization=load)
+    except InputError as error:
+        if moved is not None:
+            raise
+        return Outcome(failure="invalid", reason=str(error))
+    return Outcome({name: _stored(figure) for name, figure in readings.items()})
+
+
+def _stored(figure: Any) -> Any:
+    """A figure just as a store will give it back, so that a resumed run takes the same path."""
+    figure = figure.item() if isinstance(figure, np.generic) else figure
+    if isinstance(figure, float) and not math.isfinite(figure):
+        return None
+    if isinstance(figure, Estimate):
+        error = figure.standard_error
+        return Estimate(figure, error if math.isfinite(error) else 0.0, figure.method)
+    return figure

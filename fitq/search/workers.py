@@ -1,0 +1,108 @@
+"""Where evaluations run on one machine. Results come back in order, whoever computed them."""
+
+import os
+import pickle
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, Protocol
+
+Task = Callable[[Any, Any], Any]
+
+# Worker processes take a second or two to start, and a few milliseconds to hand a task to.
+_WORTH_PROCESSES = 4.0
+_WORTH_SENDING = 0.002
+
+
+class Workers(Protocol):
+    def map(self, function: Task, model: Any, items: Sequence[Any]) -> Iterator[Any]:
+        """``function(model, item)`` for each item. The model may be large; the rest is small."""
+
+    def close(self) -> None: ...
+
+
+class LocalWorkers:
+    """Threads for a model that runs in compiled code, and processes for slow work in Python."""
+
+    def __init__(self, count: int | None = None) -> None:
+        self.count = count or _cores()
+        self._threads: ThreadPoolExecutor | None = None
+        self._slow_seconds = 0.0
+
+    def map(self, function: Task, model: Any, items: Sequence[Any]) -> Iterator[Any]:
+        if self.count > 1 and len(items) > 1 and getattr(model, "releases_gil", False):
+            return self._on_threads(function, model, items)
+        return self._here_until_slow(function, model, items)
+
+    def _on_threads(self, function: Task, model: Any, items: Sequence[Any]) -> Iterator[Any]:
+        self._threads = self._threads or ThreadPoolExecutor(self.count)
+        running: deque[Future[Any]] = deque()
+        for item in items:
+            running.append(self._threads.submit(function, model, item))
+            if len(running) > 8 * self.count:  # bounds the results that wait in memory
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+
+    def _here_until_slow(self, function: Task, model: Any, items: Sequence[Any]) -> Iterator[Any]:
+        previous = 0.0
+        for done, item in enumerate(items, 1):
+            start = time.perf_counter()
+            result = function(model, item)
+            took = time.perf_counter() - start
+            yield result
+            # The lesser of two in a row, since a first call also pays for imports and compiling.
+            each, previous = min(took, previous), took
+            if each > _WORTH_SENDING and self.count > 1:
+                self._slow_seconds += each
+                rest = items[done:]
+                is_worth_it = self._slow_seconds + each * len(rest) > _WORTH_PROCESSES
+                if is_worth_it and len(rest) > 1 and _can_be_sent(function, model):
+                    yield from self._on_processes(function, model, rest)
+                    return
+
+    def _on_processes(self, function: Task, model: Any, items: Sequence[Any]) -> Iterator[Any]:
+        from joblib import Parallel, delayed
+
+        self._slow_seconds = _WORTH_PROCESSES  # joblib keeps them for the next batch
+        parallel = Parallel(
+            self.count,
+            return_as="generator",
+            max_nbytes=None,
+            initializer=_end_with,
+            initargs=(os.getpid(),),
+        )
+        yield from parallel(delayed(function)(model, item) for item in items)
+
+    def close(self) -> None:
+        if self._threads is not None:
+            self._threads.shutdown(cancel_futures=True)
+
+
+def _cores() -> int:
+    usable = getattr(os, "sched_getaffinity", None)
+    return len(usable(0)) if usable else os.cpu_count() or 1
+
+
+def _can_be_sent(*things: Any) -> bool:
+    from joblib import wrap_non_picklable_objects
+
+    try:
+        pickle.dumps(wrap_non_picklable_objects(things))
+    except Exception:  # a user's model may hold a lock, a file or a connection
+        return False
+    return True
+
+
+def _end_with(coordinator: int) -> None:
+    """Make a worker process end when its coordinator does, even by SIGKILL."""
+
+    def watch() -> None:
+        while os.getppid() == coordinator:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
