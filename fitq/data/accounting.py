@@ -122,7 +122,7 @@ def account(rows: Rows, time_unit: str | None, shared: Remarks) -> WaitingList:
 
 def _in_order(arrival: Floats, *tie_breaks: Any) -> Integers:
     """A complete order, so that the order of the rows in the file changes nothing."""
-    order = np.argsort(arrival, kind="stable")
+    order = np.argsort(arrival)
     is_tie = np.diff(arrival[order]) == 0
     tied = np.append(is_tie, False) | np.append(False, is_tie)
     rows = order[tied]
