@@ -1,14 +1,26 @@
 """Linear systems of Markov chains that are too wide to factorise."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres, splu
+from scipy.sparse.linalg import splu
 
 from fitq.numerics.arrays import Floats, Integers
 from fitq.numerics.compiling import kernel
 from fitq.numerics.markov import ConvergenceError
+
+_RESTARTS = 8
+_STEPS = 200
+
+
+def _dot(one: Floats, other: Floats) -> np.float64:
+    return np.float64(np.einsum("i,i", one, other))
+
+
+def _norm(vector: Floats) -> float:
+    return math.sqrt(_dot(vector, vector))
 
 
 def unsigned(matrix: Any) -> tuple[Any, Any, Floats]:
@@ -51,6 +63,17 @@ def _substitute(starts: Any, columns: Any, values: Floats, pivots: Any, x: Float
         for p in range(pivots[i] + np.uint32(1), starts[i + 1]):
             total -= values[p] * x[columns[p]]
         x[i] = total * values[pivots[i]]
+
+
+@kernel
+def _advance(x: Floats, residual: Floats, length: Any, step: Floats, effect: Floats) -> float:
+    """Take a step in one pass, and give the norm of the new residual."""
+    squares = 0.0
+    for i in range(len(x)):
+        x[i] += length * step[i]
+        residual[i] -= length * effect[i]
+        squares += residual[i] ** 2
+    return math.sqrt(squares)
 
 
 class Groups(NamedTuple):
@@ -104,26 +127,42 @@ class SparseSolver:
 
     def solve(self, right: Floats, accuracy: float = 1e-12) -> Floats:
         """The x with Ax = `right`, to a residual of `accuracy` relative to `right`."""
-        scale = np.linalg.norm(right)
-        if scale == 0:
-            return np.zeros(len(right))
-        right = right / scale  # BiCGSTAB's test for a breakdown is absolute
-        rough = LinearOperator(self._matrix.shape, self._roughly, dtype=float)
-        x, least = self._roughly(right), np.inf
-        # BiCGSTAB is the quickest but can break down or drift, so the true residual has the say.
-        for method, steps in ((bicgstab, 400), (bicgstab, 400), (lgmres, 60)):
+        x, residual, scale = np.zeros(len(right)), right, _norm(right)
+        goal = accuracy * scale
+        # BiCGSTAB can break down or drift, so the true residual has the say, and it starts afresh.
+        for _ in range(_RESTARTS):
+            if _norm(residual) <= 2 * goal:
+                return x
             with np.errstate(all="ignore"):
-                found, _ = method(self._matrix, right, x, rtol=accuracy, maxiter=steps, M=rough)
-            residual = float(np.linalg.norm(right - self._matrix @ found))
-            if residual < least:
-                x, least = found, residual
-                rounding = 1e-15 * np.linalg.norm(self._matrix.diagonal() * x)
-                if residual <= 2 * accuracy + min(rounding, 1e-8):
-                    return np.asarray(x * scale)
+                x += self._bicgstab(residual, max(goal, 1e-10 * _norm(residual)))
+            residual = right - self._matrix @ x
+            rounding = 1e-15 * _norm(self._matrix.diagonal() * x)
+            goal = max(accuracy * scale, min(rounding, 1e-8 * scale))
         raise ConvergenceError(
             f"A chain of {len(right):,} states could not be solved accurately: "
             "make it smaller, or bring its rates closer together."
         )
+
+    def _bicgstab(self, right: Floats, goal: float) -> Floats:
+        """Van der Vorst's method. SciPy's calls threaded BLAS, which crawls on a busy machine."""
+        x, residual, direction = np.zeros(len(right)), right.copy(), right.copy()
+        overlap = _dot(right, residual)
+        for _ in range(_STEPS):
+            step = self._roughly(direction)
+            effect = self._matrix @ step
+            alpha = overlap / _dot(right, effect)
+            if not np.isfinite(alpha) or _advance(x, residual, alpha, step, effect) <= goal:
+                break
+            step = self._roughly(residual)
+            smoothing = self._matrix @ step
+            omega = _dot(smoothing, residual) / _dot(smoothing, smoothing)
+            if not np.isfinite(omega) or _advance(x, residual, omega, step, smoothing) <= goal:
+                break
+            before, overlap = overlap, _dot(right, residual)
+            direction -= omega * effect
+            direction *= overlap / before * alpha / omega
+            direction += residual
+        return x
 
     def null_vector(self) -> Floats:
         """The x with Ax = 0 that adds up to 1, for a singular matrix whose columns add up to 0."""
@@ -133,7 +172,7 @@ class SparseSolver:
         for _ in range(4):
             x /= x.sum()
             residual = self._matrix @ x
-            left = float(np.linalg.norm(residual) / np.linalg.norm(x))
+            left = _norm(residual) / _norm(x)
             if left < 1e-13:
                 return x
             x -= self.solve(residual - residual.mean(), max(2e-14 / left, 1e-9))

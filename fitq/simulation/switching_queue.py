@@ -22,7 +22,7 @@ Shape = tuple[int, Floats]  # a family and its parameters, as `draw` takes them
 
 _RESUME, _RESTART, _RESAMPLE, _NONE = range(4)
 _ARRIVAL, _CLASS, _SERVICE, _SWITCHING = range(4)  # a customer's streams of random numbers
-_BLOCK = 64
+_BLOCK = 32
 _NEXT_RACE = np.uint64(0xD1B54A32D192ED03)  # any large odd step gives a fresh key
 
 _CUSTOMER = np.dtype(

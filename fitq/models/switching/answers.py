@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from fitq.models.metrics import Metrics
+from fitq.models.servers import Recipes, numbered
 from fitq.models.switching.exact import BoundedChains, CappedChains
 from fitq.models.switching.queue import Queue
 from fitq.models.switching.simulated import Sample
@@ -33,10 +34,10 @@ class Answers:
             "mean_sojourn": self._mean_sojourn,
             "mean_wait": partial(self._mean_time, "wait"),
         }
-        recipes: dict[str, Callable[[], float]] = {}
+        recipes: Recipes = {}
         for name, figure in figures.items():
             recipes[name] = partial(figure, None)
-            recipes |= {f"{name}.{label}": partial(figure, k) for k, label in enumerate(labels)}
+            recipes |= numbered(name, labels, figure)
         recipes["sojourn_variance"] = self._sojourn_variance
         if (chains := self._chains) is not None:
             recipes["Q"] = lambda: chains.states().relative_boundary_probability

@@ -36,11 +36,14 @@ class BoundedChains:
         return self.states().mean_numbers
 
     @once
-    def tagged(self, power: int = 0) -> TaggedChain:
-        return self.tagged(0) if power else bounded_tagged_chain(self._queue, self.states())
+    def _tagged(self) -> TaggedChain:
+        return bounded_tagged_chain(self._queue, self.states())
+
+    def tagged(self, power: int) -> TaggedChain:
+        return self._tagged()
 
     def measure(self, figures: Measure, power: int, floor: float) -> Floats:
-        return figures(self.tagged(0))
+        return figures(self._tagged())
 
 
 class CappedChains:
@@ -97,7 +100,7 @@ class CappedChains:
         except TooLargeError:
             return None
 
-    def tagged(self, power: int = 0) -> TaggedChain | None:
+    def tagged(self, power: int) -> TaggedChain | None:
         """The first tagged chain that `measure` would try."""
         rung = self._rung(power, 0)
         return None if rung is None else rung[0]

@@ -1,10 +1,9 @@
 """The model's arguments, their checks, and its public methods."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from fitq.models import checks
 from fitq.models.base import Axis, QueueModel
 from fitq.models.distributions import Distribution
 from fitq.models.metrics import Metrics
+from fitq.models.servers import MOST_CUSTOMERS
 from fitq.models.switching import simulated
 from fitq.models.switching.answers import Answers
 from fitq.models.switching.exact import BoundedChains, CappedChains
@@ -28,9 +28,8 @@ if TYPE_CHECKING:
 
     from fitq.simulation.switching_queue import Run
 
-_MOST_CLASSES = 100
-_MOST_SERVERS = 20_000
-_MOST_CUSTOMERS = 50_000_000
+_MOST_CLASSES = 40
+_MOST_SERVERS = 1_000  # the simulator looks at each one at every event
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,7 +84,7 @@ class Switching(QueueModel):
             service=Distribution.parse("service", self.service),
             switching=Distribution.parse("switching", self.switching),
             tolerance=checks.number("tolerance", self.tolerance, positive=True),
-            customers=checks.count("customers", self.customers, least=1000, most=_MOST_CUSTOMERS),
+            customers=checks.count("customers", self.customers, least=1000, most=MOST_CUSTOMERS),
         )
         checks.number("The sum of arrival_rates", sum(self.arrival_rates), positive=True)
         if not 1e-10 <= self.tolerance <= 0.1:
@@ -147,19 +146,20 @@ class Switching(QueueModel):
         """The total arrival rate over the capacity. Setting it scales every arrival rate."""
         return self._judge.utilization()
 
-    def _with_utilization(self, value: Any) -> Self:
+    def _with_utilization(self, value: Any) -> "Switching":
         from scipy.optimize import brentq
 
         wanted = checks.number("utilization", value, positive=True)
 
-        def scaled(factor: float) -> Self:
-            return dataclasses.replace(self, arrival_rates=self._queue.arrival_rates * factor)
+        def scaled(factor: float) -> "Switching":
+            return self.replace({"arrival_rates": self._queue.arrival_rates * factor})
 
+        @cache
         def gap(factor: float) -> float:
             return scaled(factor).utilization / wanted - 1
 
         now = self.utilization
-        accuracy = 1e-3 if isinstance(now, Estimate) else 1e-13
+        accuracy = 3e-3 if isinstance(now, Estimate) else 1e-13
         low = high = wanted / min(now, 1e6)
         if abs(gap(low)) <= accuracy:
             return scaled(low)
@@ -201,7 +201,7 @@ class Switching(QueueModel):
         length = self.customers if customers is None else customers
         return simulated.full_run(
             self._queue,
-            checks.count("customers", length, most=_MOST_CUSTOMERS),
+            checks.count("customers", length, most=MOST_CUSTOMERS),
             checks.count("seed", self.seed if seed is None else seed, least=0),
         )
 

@@ -55,29 +55,31 @@ class Sample:
     def __init__(self, queue: Queue, utilization: float, customers: int, seed: int) -> None:
         self._queue, self._customers, self._seed = queue, customers, seed
         self._slack = max(1 - utilization, 1e-3)
+        # A class with next to no arrivals is given this share of them, in a run of its own. They
+        # disturb the queue by far less than the standard error of their own figures.
+        harmless = 0.05 * self._slack * queue.service_rates.min() / queue.service_rates.max()
+        self._trickle = min(customers**-0.4, harmless)
         self._edges = -(-np.arange(_WARM_UP, _STRETCHES) * customers // _STRETCHES)
         self._kept = slice(self._edges[0], self._edges[-1])
 
     @once
     def _run(self, probed: int | None) -> "Run":
         queue = self._queue
-        # A queue forgets its past in about 4 / (1 - ρ)² arrivals. A batch must be longer.
-        if self._customers < (needed := 4 * _STRETCHES / self._slack**2):
+        if probed is not None:
+            rates = queue.arrival_rates * (1 - self._trickle)
+            rates[probed] = queue.arrival_rate * self._trickle
+            queue = dataclasses.replace(queue, arrival_rates=rates)
+        run = full_run(queue, self._customers, self._seed, _STRETCHES)
+        # A batch must outlast the queue's memory, which grows with its load and with its length.
+        length = queue.arrival_rate * np.mean(run.departure - run.arrival)
+        if self._customers < (needed := _STRETCHES * (4 / self._slack**2 + 5 * length)):
             warnings.warn(
-                f"A run of {self._customers:,} customers is too short for this load, so its "
+                f"A run of {self._customers:,} customers is too short for this queue, so its "
                 "figures may be further off than their errors say: "
-                f"set customers to {needed:,.0f} or more.",
+                f"set customers to {float(f'{needed:.1g}') * 2:,.0f} or more.",
                 stacklevel=1,
             )
-        if probed is not None:
-            # A class with no arrivals gets so few that they disturb the queue by far less than
-            # the standard error of their own figures.
-            harmless = 0.05 * self._slack * queue.service_rates.min() / queue.service_rates.max()
-            share = min(self._customers**-0.4, harmless)
-            rates = queue.arrival_rates * (1 - share)
-            rates[probed] = queue.arrival_rate * share
-            queue = dataclasses.replace(queue, arrival_rates=rates)
-        return full_run(queue, self._customers, self._seed, _STRETCHES)
+        return run
 
     def mean_number(self, weights: Floats) -> Estimate:
         """The mean of a weighted sum of the numbers in each class, by Little's law."""
@@ -85,7 +87,8 @@ class Sample:
         return ratio_estimate(stays * self._queue.arrival_rate, np.diff(self._edges))
 
     def _times(self, event: str, level: int | None) -> Floats:
-        is_probed = level is not None and self._queue.arrival_rates[level] == 0
+        is_rare = self._queue.arrival_rates < self._queue.arrival_rate * self._trickle / 2
+        is_probed = level is not None and is_rare[level]
         run, kept = self._run(level if is_probed else None), self._kept
         times = (run.departure if event == "sojourn" else run.first_start)[kept] - run.arrival[kept]
         return times if level is None else times[run.level[kept] == level]
@@ -95,6 +98,6 @@ class Sample:
         """The "wait" or the "sojourn" of those who arrive in one class, or in any."""
         return SampledWait(self._times(event, level))
 
-    def sojourn_variance(self) -> Estimate:
+    def sojourn_variance(self) -> float:
         times = self._times("sojourn", None)
         return SampledWait((times - times.mean()) ** 2).mean()

@@ -12,7 +12,7 @@ from fitq.models.switching.queue import Queue, once
 from fitq.models.switching.simulated import number_in_system, run_within_budget
 from fitq.numerics.estimates import Estimate, ratio_estimate
 
-_SATURATED_CUSTOMERS = 400_000
+_SATURATED_CUSTOMERS = 200_000
 _TESTED_CUSTOMERS = 100_000
 _SIGNIFICANCE = 0.01
 _CLEAR = 3  # standard errors between the load and an estimated capacity
@@ -45,7 +45,7 @@ def _mean_busy(
     busy = np.arange(servers + 1)
     logs = busy * math.log(arrival_rate / service_rate) - gammaln(busy + 1)
     # The states with every server busy add up to Kummer's function.
-    full = hyp1f1(1, servers * service_rate / leaving_rate + 1, arrival_rate / leaving_rate)
+    full = float(hyp1f1(1, servers * service_rate / leaving_rate + 1, arrival_rate / leaving_rate))
     if not np.isfinite(full):
         if arrival_rate >= servers * service_rate:
             return servers

@@ -38,7 +38,7 @@ class StateChain:
 
     @property
     def mean_numbers(self) -> Floats:
-        return self.probabilities @ self.counts
+        return np.asarray(np.einsum("s,sk", self.probabilities, self.counts))
 
     @property
     def relative_boundary_probability(self) -> float:

@@ -9,6 +9,7 @@ from fitq.models.switching.state_chain import MOST_BOUNDED_RATES, StateChain, re
 from fitq.models.switching.states import States, counts_within, moves_of
 from fitq.numerics.absorption import Absorption
 from fitq.numerics.arrays import Floats, Integers
+from fitq.numerics.markov import generator_of, stationary
 from fitq.numerics.sparse_solver import Groups
 
 _BAND = 3  # places in the line that the solver takes together
@@ -26,10 +27,19 @@ def _one_more(counts: Integers) -> Integers:
 
 
 class TaggedChain:
-    """In state s and class k, the number ahead runs from low[s, k] to just below high[s, k]."""
+    """In state s and class k, the number ahead runs from low[s, k] to just below high[s, k].
+
+    `weights` say roughly how likely each state is, which speeds up the solver.
+    """
 
     def __init__(
-        self, states: States, low: Integers, high: Integers, seen: StateChain, accuracy: float
+        self,
+        states: States,
+        low: Integers,
+        high: Integers,
+        seen: StateChain,
+        accuracy: float,
+        weights: Floats | None = None,
     ) -> None:
         from fitq.models.switching.tagged_moves import fill_rates
 
@@ -69,14 +79,15 @@ class TaggedChain:
         # The others switch quickly. The total, the tagged class and the place in it change slowly.
         totals, bands = states.counts.sum(axis=1)[self._state], self._ahead // _BAND
         labels = (totals * queue.size + self._own) * (bands.max() + 1) + bands
-        weights = np.bincount(place, chances, len(states)) + 1e-100
-        self._groups = Groups(labels, weights[self._state])
+        if weights is None:
+            weights = np.bincount(place, chances, len(states)).astype(float)
+        self._groups = Groups(labels, weights[self._state] + 1e-100)
 
     def largest_counts(self) -> Integers:
         """The largest of the paper's counts in each state: ahead, behind, or in another class."""
         counts = self._states.counts[self._state]
         counts[np.arange(len(counts)), self._own] -= self._ahead + 1
-        return np.maximum(counts.max(axis=1), self._ahead)
+        return np.asarray(np.maximum(counts.max(axis=1), self._ahead))
 
     @once
     def until(self, event: str) -> Absorption:
@@ -105,7 +116,8 @@ def bounded_tagged_chain(queue: Queue, seen: StateChain) -> TaggedChain:
     is_allowed = over.sum(axis=1, keepdims=True) == over  # only the tagged class may be over
     low = np.maximum(states.counts - 1 - bound, 0)
     high = np.minimum(states.counts, bound + 1) * is_allowed
-    chain = TaggedChain(states, low, high, seen, accuracy=1e-13)
+    weights = stationary(generator_of(states.rates()))  # arrivals see none of those over the bound
+    chain = TaggedChain(states, low, high, seen, 1e-12, weights)
     chain.is_boundary = chain.largest_counts() == bound
     return chain
 

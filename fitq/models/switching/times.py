@@ -102,4 +102,8 @@ class SwitchingTime(WaitDistribution):
     def ppf(self, q: ArrayLike) -> Any:
         return self._ask("ppf", q)
 
-    _sf, _excess = sf, excess
+    def _sf(self, times: Floats) -> Any:
+        return self.sf(times)
+
+    def _excess(self, times: Floats) -> Any:
+        return self.excess(times)

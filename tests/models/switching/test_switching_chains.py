@@ -182,9 +182,9 @@ def test_a_rare_long_stall_is_not_missed(monkeypatch):
 
 
 def test_a_bounded_queue_may_be_overloaded():
-    metrics = Switching(arrival_rates=[10], service_rates=[1], bound=400).metrics()
-    assert metrics["mean_number"] == approx(400 - 1 / 9)
-    assert metrics["mean_sojourn"] == approx(401 - 1 / 9)
+    metrics = Switching(arrival_rates=[10], service_rates=[1], bound=100).metrics()
+    assert metrics["mean_number"] == approx(100 - 1 / 9)
+    assert metrics["mean_sojourn"] == approx(101 - 1 / 9)
 
 
 def test_a_bound_too_large_is_refused_with_its_state_count():

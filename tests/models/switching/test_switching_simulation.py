@@ -169,7 +169,11 @@ def test_an_endless_run_is_stopped(monkeypatch):
         WARD.replace({"theta": [[0, 1e30], [1e30, 0]]}).simulate(100)
 
 
-def test_a_run_too_short_for_its_load_says_so():
-    model = WARD.replace({"preemption": "none", "customers": 1000, "utilization": 0.95})
+@pytest.mark.parametrize(
+    "changes",
+    [{"utilization": 0.97}, {"theta": [[0, 0], [0.001, 0]], "service_rates": [10, 0.1]}],
+)
+def test_a_run_too_short_for_the_queue_says_so(changes):
+    model = WARD.replace({"preemption": "none", "customers": 10_000} | changes)
     with pytest.warns(UserWarning, match="too short"):
         model.metrics()["mean_wait"]
