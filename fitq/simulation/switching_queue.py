@@ -122,6 +122,7 @@ def _switch(
         customer.switching_key += _NEXT_RACE
         winner = np.int64(level == 0)
         soonest = mean_times[np.uint64(level), np.uint64(winner)] * _variate(switching, key)
+        soonest = soonest if soonest < np.inf else np.inf  # no clock, times a draw of 0, is NaN
         for other in range(2, len(stays)):
             target = other - (other <= level)
             time = mean_times[level, target] * _variate(switching, subkey(key, other))
@@ -253,8 +254,8 @@ def run_queue(
     blocks["due"] = np.inf
     room, serving = np.empty(customers, _CUSTOMER), np.zeros(min(servers, customers) + 1, _CUSTOMER)
     space = (room, blocks, serving, np.zeros(2 * _BLOCK, np.int64), np.zeros(len(theta)))
-    with np.errstate(divide="ignore", over="ignore"):
-        mean_times = 1 / theta
+    mean_times = np.full((len(theta), len(theta) + 1), np.inf)  # a lone class races a spare column
+    np.divide(1, theta, out=mean_times[:, :-1], where=theta > 1e-300)
     shapes = [None if shape[0] == EXPONENTIAL else shape for shape in (service, switching)]
     is_done = _serve(
         run, space, service_rates, mean_times, preemption, shapes[0], shapes[1], key, most_switches

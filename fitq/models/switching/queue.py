@@ -77,7 +77,7 @@ class Queue:
         times = self.switching.values or (1.0,)
         possible = self.theta * max(times) > self.theta.max(axis=1, keepdims=True) * min(times)
         possible[np.arange(self.size), self.theta.argmax(axis=1)] = True
-        return np.asarray(possible)
+        return np.asarray(possible & (self.theta > 0))
 
     def reached(self) -> Flags:
         """Whether each class ever holds anybody."""

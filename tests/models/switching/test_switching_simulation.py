@@ -156,6 +156,20 @@ def test_a_long_queue_keeps_its_order(servers):
         assert present[np.argmax(np.where(phase < 7, phase + 27, phase))] == number
 
 
+def test_a_switch_may_take_no_time():
+    """Half of those who would wait in class 1 leave for class 3 at once, and the rest never do."""
+    model = Switching(
+        arrival_rates=[2, 0, 0],
+        service_rates=[1, 1, 1],
+        theta=[[0, 0, 1e-9], [0, 0, 0], [0, 0, 0]],
+        switching={"name": "empirical", "values": [0, 1]},
+        preemption="none",
+    )
+    start = model.simulate(2000, 1).service
+    is_overtaken = start > np.minimum.accumulate(start[::-1])[::-1]
+    assert is_overtaken.mean() == approx(0.5, abs=0.05)
+
+
 def test_the_number_in_the_system_over_time():
     numbers = WARD.number_in_system(200_000, seed=1)
     assert (numbers.iloc[0], numbers.iloc[-1], numbers.min(), len(numbers)) == (0, 0, 0, 400_001)

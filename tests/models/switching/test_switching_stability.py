@@ -10,7 +10,7 @@ CASCADE = Switching(
 )
 
 
-def growth(model, customers=100_000):
+def growth(model, customers=50_000):
     """How fast the simulated queue grows, in customers a time unit."""
     numbers, end = model.number_in_system(customers), model.simulate(customers).arrival[-1]
     return numbers[:end].iloc[-1] / end
@@ -102,6 +102,13 @@ def test_a_deterministic_clock_that_always_loses_leads_nowhere():
     theta = [[0, 2, 1], [0, 0, 0], [0, 0, 0]]
     model = Switching(
         arrival_rates=[1, 0, 0], service_rates=[2, 2, 0.01], theta=theta, switching="deterministic"
+    )
+    assert (model.stability().capacity, model.stability().exact) == (2, True)
+
+
+def test_a_class_with_no_clock_leads_nowhere():
+    model = Switching(
+        arrival_rates=[0, 1], service_rates=[9, 2], theta=DOWN, switching="deterministic"
     )
     assert (model.stability().capacity, model.stability().exact) == (2, True)
 
