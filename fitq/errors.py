@@ -1,10 +1,14 @@
 """The errors that fitq raises, and the wording that they share."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from typing import Any
 
 _MOST_LISTED = 24
+_cautions: ContextVar[list[str] | None] = ContextVar("cautions", default=None)
 
 
 class FitqError(Exception):
@@ -30,6 +34,25 @@ class UnstableError(InputError):
 
 class StorageError(FitqError):
     """A store of studies cannot be opened, read or written."""
+
+
+def caution(message: str) -> None:
+    """Cast doubt on a figure: in the study that is asking for it, or else as a warning."""
+    collected = _cautions.get()
+    if collected is None:
+        warnings.warn(message, stacklevel=2)
+    else:
+        collected.append(message)
+
+
+@contextmanager
+def collecting_cautions() -> Iterator[list[str]]:
+    collected: list[str] = []
+    token = _cautions.set(collected)
+    try:
+        yield collected
+    finally:
+        _cautions.reset(token)
 
 
 def listed(names: Iterable[object]) -> str:

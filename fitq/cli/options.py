@@ -27,15 +27,16 @@ def running(text: str, metavar: str | None = None, *names: str) -> Any:
     return _option("Running and storing", text, metavar, *names)
 
 
-Text, Texts = str | None, list[str] | None
+Text = str | None
+Texts = list[str] | None
 
 File = Annotated[str, typer.Argument(help="CSV, Excel, ODS or Parquet; - reads standard input.")]
 Arrival = Annotated[Texts, reading("When each patient joined. Give twice for a date and a time.")]
 Service = Annotated[Texts, reading("When service started. Give twice for a date and a time.")]
 Wait = Annotated[Text, reading("The wait, in place of a service column.")]
-Priority = Annotated[Text, reading("Each patient's class.")]
+Priority = Annotated[Text, reading("Each patient's class, or none.")]
 Classes = Annotated[Text, reading("The classes, most urgent first.", "A,B,C")]
-Removal = Annotated[Texts, reading("When an unserved patient left the list.")]
+Removal = Annotated[Texts, reading("When an unserved patient left the list, or none.")]
 RemovedIf = Annotated[Texts, reading("Rows that were removed, never served.", "COLUMN=VALUE")]
 Where = Annotated[Texts, reading("Read only these rows.", "COLUMN=VALUE")]
 Missing = Annotated[Texts, reading("Another way that the file writes a missing value.", "TEXT")]

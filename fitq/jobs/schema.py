@@ -134,7 +134,7 @@ def flattened(table: Any) -> Any:
     """TOML reads an unquoted ``b.2`` as a table within a table. This joins the name up again."""
     if not isinstance(table, Mapping):
         return table
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         is_leaf = not isinstance(value, Mapping) or value.keys() & _LEAF_KEYS
         flat |= {key: value} if is_leaf else {f"{key}.{k}": x for k, x in flattened(value).items()}
@@ -167,12 +167,12 @@ class Source:
         complaint = message.partition(": ")[0]
         quoted = re.findall(r"'([^']+)'", complaint)
         words = set(quoted or re.findall(r"\w+(?:\.\w+)*", complaint))
-        inside, best = not table, (0, None)
+        inside, most, best = not table, 0, None
         for number, line in enumerate(self.text.split("\n"), 1):
             code = line.partition("#")[0]
             if header := re.fullmatch(r"\s*\[+\s*([\w.]+)\s*\]+\s*", code):
                 inside = not table or f"{header[1]}.".startswith(f"{table}.")
             shared = len(words & set(re.findall(r"[\w-]+(?:\.\w+)*", code)))
-            if inside and shared > best[0]:
-                best = (shared, number)  # type: ignore[assignment]
-        return best[1]
+            if inside and shared > most:
+                most, best = shared, number
+        return best

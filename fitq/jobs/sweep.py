@@ -19,7 +19,7 @@ from fitq.objectives.protocol import Readings, Score
 from fitq.search.loop import Loop
 from fitq.search.progress import Progress
 from fitq.search.space import Space
-from fitq.search.trial import changed
+from fitq.search.trial import changed, doubts
 from fitq.search.workers import LocalWorkers
 from fitq.store.rows import SEARCH
 from fitq.store.study import Study
@@ -51,7 +51,7 @@ def sweep(
 
     >>> import fitq
     >>> desk = fitq.APQ(arrival_rates=[0.5], server_rates=[1])
-    >>> table = fitq.sweep(desk, vary={"utilization": [0.5, 0.8, 1.1]}, metrics=["mean_wait.1"]).table
+    >>> table = fitq.sweep(desk, vary={"utilization": [0.5, 0.8, 1.1]}).table
     >>> table["mean_wait.1"].round(2).tolist(), table["stable"].tolist()
     ([1.0, 4.0, nan], [True, True, False])
     """
@@ -70,7 +70,7 @@ class _TuneAtEach:
         with closing(LocalWorkers(1)) as workers:
             result = replace(self.tune, model=model)(Loop(workers, Progress(False)))
         if not result["parameters"]:
-            raise UnstableError(result["warnings"][0])
+            raise UnstableError(result["reason"])
         best, aims = result["parameters"], list(self.tune.goal.signs)
         value, error = result["value"], result["standard_error"]
         readings = {aims[0]: value if error is None else Estimate(value, error), **best}
@@ -119,19 +119,12 @@ def sweep_job(
 
     def work(loop: Loop) -> dict[str, Any]:
         trials = loop.evaluate(SEARCH, model, objective, list(space.grid()))
-        warnings = []
-        for failure in ("unstable", "invalid"):
-            if failed := [t.outcome for t in trials if t.outcome.failure == failure]:
-                warnings.append(
-                    f"{len(failed)} of the {len(trials)} points are {failure}, and have no "
-                    f"figures. At the first: {failed[0].reason}"
-                )
         return {
             "parameters": {},
             "value": None,
             "time_unit": getattr(model, "time_unit", None),
             "simulated": any(trial.outcome.is_simulated for trial in trials),
-            "warnings": warnings,
+            "warnings": doubts(trials),
         }
 
     return model_job("sweep", model, seed, settings, space, {"first_figure": 1}, work)

@@ -1,6 +1,5 @@
 """A simulated run of a queue, and the estimates that it gives."""
 
-import warnings
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import pairwise
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fitq.errors import caution
 from fitq.models.distributions import Distribution
 from fitq.models.waits import BATCHES
 from fitq.numerics.arrays import Floats, Integers
@@ -68,10 +68,9 @@ def warn_if_short(customers: int, utilization: float, servers: int, service: Dis
     """Warn where batches are too short to be independent, so that errors are understated."""
     memory = service.second_moment * (servers + (1 - utilization) ** -2)  # in customers
     if customers < 5 * BATCHES * memory:
-        warnings.warn(
+        caution(
             f"A run of {customers:,} customers is too short for so large or busy a queue, so its "
-            "estimates may be off by more than their standard errors: raise `customers`.",
-            stacklevel=2,
+            "estimates may be off by more than their standard errors: raise `customers`."
         )
 
 

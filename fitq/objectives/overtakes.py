@@ -1,5 +1,6 @@
 """The Wasserstein distance between the observed overtakes and a model's."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -42,15 +43,15 @@ class Observed:
         doubled = doubled[doubled != UNRANKED]
         limits = range(2 * int(doubled.min(initial=0)) - 8, 2 * int(doubled.max(initial=0)) + 8)
         unit = max(np.abs(doubled).sum() / max(len(doubled), 1) / 4, 1)
-        ends = np.arcsinh(np.array([limits.start, limits.stop]) / unit)
-        edges = np.round(unit * np.sinh(np.arange(*ends, _STEP))).astype(np.int64)
+        low, high = math.asinh(limits.start / unit), math.asinh(limits.stop / unit)
+        edges = np.round(unit * np.sinh(np.arange(low, high, _STEP))).astype(np.int64)
         bins = np.unique([0, *(edges - limits.start + 1), len(limits) + 1])
         return cls(_tally(timeline, [past], patients, limits), limits, bins)
 
     @property
     def weights(self) -> Floats:
         """Each class's share of the patients, halved because the overtakes are doubled."""
-        return np.divide(self.tally.sizes, 2 * self.tally.sizes.sum())
+        return self.tally.sizes / float(2 * self.tally.sizes.sum())
 
     def distance(self, tally: Tally) -> float:
         return self.tally.distance(tally) / 2

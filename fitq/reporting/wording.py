@@ -4,13 +4,14 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-_TIMES = ("mean_wait", "mean_sojourn", "mean_service", "mean_remaining_service", "d")
+_TIMES = ("mean_wait", "mean_sojourn", "mean_service_time", "mean_remaining_service", "d")
 _RATES = ("theta", "arrival_rate", "arrival_rates", "service_rates", "server_rates", "throughput")
 _SHARES = (
     *("share", "waiting_share", "all_busy", "loss", "utilization", "server_utilization"),
-    *("smallest_margin", "server_share", "idle_count", "eligibility", "P"),
+    *("smallest_margin", "server_share", "idle_count", "eligibility", "P", "overflow"),
+    *("abandoned", "balking"),
 )
-_PEOPLE = ("mean_number", "queue_length", "mean_queue_length", "served", "still_waiting")
+_PEOPLE = ("mean_number", "mean_idle", "mean_queue_length", "served", "still_waiting")
 _OTHERS = {
     "b": "relative rate",
     "G": "heterogeneity, 0 to 1",
@@ -18,7 +19,7 @@ _OTHERS = {
     "capacity": "× the real slots",
     "servers": "count",
     "sigma": "log scale",
-    "cost": "no unit",
+    "cost": "index",
     "excess_wait": "customers",
 }
 
@@ -39,10 +40,10 @@ def figure(value: Any, digits: int = 3) -> str:
 
 
 def with_error(value: float | None, error: float | None, digits: int = 3) -> str:
-    """A figure, and its standard error if it has one, both to the error's first two digits."""
+    """A figure, and its standard error if it has one, both to the error's precision."""
     if value is None or not error or error < 1e-9 * abs(value):
         return figure(value, digits)
-    places = max(1 - math.floor(math.log10(error)), 0)
+    places = max(-math.floor(math.log10(error / 2)), 0)  # two digits of an error that starts with 1
     return f"{value:,.{places}f} ± {error:,.{places}f}"
 
 
@@ -85,7 +86,7 @@ def unit_of(name: str, time_unit: str | None) -> str:
 
 def labelled(name: str, time_unit: str | None) -> str:
     unit = unit_of(name, time_unit)
-    return f"{name} ({unit})" if unit else name
+    return f"{name} ({unit})" if unit and not name.startswith(unit) else name
 
 
 def joined(words: Sequence[str]) -> str:

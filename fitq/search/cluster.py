@@ -51,7 +51,7 @@ class ClusterWorkers:
         if not isinstance(cluster, str | Client):
             raise InputError(f"cluster is {cluster!r}: give an address or a Dask Client.")
         try:
-            self._client = (
+            self._client: Any = (
                 Client(cluster, timeout=min(self._wait, 10), set_as_default=False)
                 if self._owns_client
                 else cluster

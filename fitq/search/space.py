@@ -106,7 +106,8 @@ def parse_dimension(name: str, given: Any, present: Any, *, lists_are_values: bo
             raise unknown(f"key for {name}", key, [*Range.__dataclass_fields__, "choices"])
         if "choices" in given:
             return _choice(name, given["choices"])
-        return _range(name, present, **{"low": None, "high": None, **given})
+        spelt: dict[str, Any] = {"low": None, "high": None, **given}
+        return _range(name, present, **spelt)
     if isinstance(given, tuple | list):
         ends_only = len(given) == 2 and (isinstance(given, tuple) or not lists_are_values)
         is_log = len(given) == 3 and isinstance(given[2], str) and given[2] == "log"

@@ -1,13 +1,13 @@
 """One evaluation of a model."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from fitq.errors import InputError, UnstableError
+from fitq.errors import InputError, UnstableError, collecting_cautions
 from fitq.models.identity import seeded
 from fitq.numerics.estimates import Estimate
 from fitq.objectives.protocol import Objective, Readings, Score
@@ -22,7 +22,7 @@ class Outcome:
 
     readings: Readings = field(default_factory=dict)
     failure: str | None = None  # "unstable" or "invalid"
-    reason: str | None = None
+    reason: str | None = None  # for the failure, or for doubting the readings
     utilization: float | None = None  # of an unstable queue, which guides a search out
 
     @property
@@ -51,6 +51,18 @@ class Trial:
         return (self.score.shortfall, *self.score.losses, -self.score.smallest_margin)
 
 
+def doubts(trials: Sequence[Trial]) -> list[str]:
+    """A warning for each way in which some of the trials have no figures, or doubtful ones."""
+    found = []
+    for failure in ("unstable", "invalid", None):
+        if hit := [t.outcome for t in trials if t.outcome.failure == failure and t.outcome.reason]:
+            state = f"{failure}, and have no figures" if failure else "in doubt"
+            found.append(
+                f"{len(hit)} of the {len(trials)} points are {state}. At the first: {hit[0].reason}"
+            )
+    return found
+
+
 def changed(model: Any, point: Mapping[str, Any]) -> Any:
     """The model at a point."""
     changes = {name: value for name, value in point.items() if name != SEED}
@@ -63,7 +75,8 @@ def evaluate(objective: Objective, model: Any, point: Point) -> Outcome:
     moved = None
     try:
         moved = changed(model, point)
-        readings = objective.read(moved)
+        with collecting_cautions() as cautions:
+            readings = objective.read(moved)
     except UnstableError as error:
         load = _stored(error.utilization)
         return Outcome(failure="unstable", reason=str(error), utilization=load)
@@ -71,7 +84,8 @@ def evaluate(objective: Objective, model: Any, point: Point) -> Outcome:
         if moved is not None:
             raise
         return Outcome(failure="invalid", reason=str(error))
-    return Outcome({name: _stored(figure) for name, figure in readings.items()})
+    stored = {name: _stored(figure) for name, figure in readings.items()}
+    return Outcome(stored, reason=cautions[0] if cautions else None)
 
 
 def _stored(figure: Any) -> Any:

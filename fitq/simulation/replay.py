@@ -70,6 +70,7 @@ def replay(
     """
     replicates, patients = arrivals.shape
     classes = len(b)
+    zero = classes - classes  # a literal would make Numba compile each helper a second time
     room, leaves, has_removals = 1, 2, False
     for event in range(len(times)):
         room = max(room, backlogs[event] + 1)
@@ -97,7 +98,7 @@ def replay(
             winner[node], expiry[node], free[node >> 1] = -1, np.inf, leaves + (node >> 1)
         for patient in range(patients):
             outcomes[row, patient] = STILL_WAITING
-        arrived = waiting = timers = np.int64(0)
+        arrived = waiting = timers = zero
 
         for event in range(len(times)):
             now = times[event]
@@ -121,7 +122,7 @@ def replay(
                     arrived += 1
                     waiting += 1
                 else:
-                    patient, k, hole = owner[0], np.int64(0), np.int64(0)
+                    patient, k, hole = owner[0], zero, zero
                     _leave(ahead, behind, patient)
                     luck[patient] = subkey(luck[patient], hole)
                     pick = uniform(luck[patient]) * cumulative_theta[current[patient], -1]
@@ -167,7 +168,7 @@ def replay(
                 settle(due, owner, place, timers, place[patient], due[timers], owner[timers])
             if sigma > 0:
                 free[waiting] = leaf[patient]
-                enter(winner, expiry, leaf[patient], np.int64(-1))
+                enter(winner, expiry, leaf[patient], zero - 1)
             if has_removals:
                 k = recorded[row, patient]
                 pooled[k] -= 1

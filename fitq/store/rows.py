@@ -88,7 +88,7 @@ def append_trials(
     for trial_id, trial, score in zip(ids, new, scores, strict=True):
         attributes.append((trial_id, "fitq", json.dumps(encode(trial), allow_nan=False)))
         for name, each in space.dimensions.items():
-            if (value := trial.parameters.get(name)) in each:
+            if name in trial.parameters and (value := trial.parameters[name]) in each:
                 value = each.values.index(value) if isinstance(each, Choice) else value
                 parameters.append((trial_id, name, float(value), forms[name]))
         if score is not None:

@@ -132,9 +132,10 @@ class Store:
                     "left alone: choose another name."
                 )
             if not entry.is_readable:
+                version = entry.attributes.get("format_version")
                 raise StorageError(
-                    f"The study {name!r} has format version {entry.attributes.get('format_version')}"
-                    f", and this fitq reads up to {FORMAT_VERSION}: upgrade fitq to open it."
+                    f"The study {name!r} has format version {version}, and this fitq reads up to "
+                    f"{FORMAT_VERSION}: upgrade fitq to open it."
                 )
             return entry
         return None

@@ -98,7 +98,7 @@ def candidates(
     """The model with the fixed values set, and what is left to search under each discipline."""
     if both := vary.keys() & fixed.keys():
         raise InputError(f"{min(both)} is both fixed and varied: choose one.")
-    found, known = [], {}
+    found, known = [], dict[str, None]()
     for discipline in disciplines:
         base = base if base.discipline == discipline else base.replace({"discipline": discipline})
         own = [n for n in base.parameters if n.partition(".")[0] in DISCIPLINES[discipline]]

@@ -77,7 +77,8 @@ def _small_classes(timeline: Timeline) -> list[str]:
 
 
 def _cut_ends(timeline: Timeline, warm_up: float) -> list[str]:
-    records, events, found = timeline.records, timeline.observed.events, []
+    records, events = timeline.records, timeline.observed.events
+    found: list[str] = []
     usual_backlog = float(np.median(events.backlogs))
     # Within a tick, arrivals pile up before any is served. That alone is no backlog.
     if usual_backlog < _STANDING_BACKLOG or np.median(records.waits) <= records.tick:

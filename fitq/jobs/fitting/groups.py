@@ -76,7 +76,7 @@ def _fit_all(
             f"{cautioned} of the fits have warnings of their own: see each one's study."
         )
     time_unit = next(iter(lists.values())).time_unit
-    nothing = {"parameters": {}, "value": None, "intervals": {}}
+    nothing: dict[str, Any] = {"parameters": {}, "value": None, "intervals": {}}
     return nothing | {"groups": rows, "time_unit": time_unit, "warnings": warnings}
 
 

@@ -93,8 +93,8 @@ class FitQuestion:
         first = int(np.searchsorted(arrival, arrival[0] + checks.number("warm_up", self.warm_up)))
         if (served := int(timeline.records.is_served[first:].sum())) < FEWEST_SERVED:
             raise InputError(
-                f"A warm-up of {self.warm_up:g} leaves {served} served patients to score, and a fit "
-                f"needs {FEWEST_SERVED}: give a shorter one."
+                f"A warm-up of {self.warm_up:g} leaves {served} served patients to score, and a "
+                f"fit needs {FEWEST_SERVED}: give a shorter one."
             )
         return range(first, len(timeline))
 

@@ -17,7 +17,7 @@ from fitq.numerics.seeds import derived_seed
 from fitq.objectives.goal import Goal
 from fitq.search.loop import Loop, Problem
 from fitq.search.space import Point, Space
-from fitq.search.trial import SEED, Trial
+from fitq.search.trial import SEED, Trial, doubts
 from fitq.store.rows import SEARCH
 
 SLOW_SECONDS = 0.025  # an evaluation; thousands of these would take minutes
@@ -42,6 +42,7 @@ class Sensitivity:
             columns = self._elasticities(loop, result)
         else:
             columns = self._global(loop, result)
+        result["warnings"] += doubts([t for t in loop.trials if not t.outcome.failure])
         rows = [
             {"parameter": name, **{key: column[place] for key, column in columns.items()}}
             for place, name in enumerate(self.space.dimensions)
@@ -115,8 +116,9 @@ class Sensitivity:
         result["emulator"] = {"evaluations": count, "holdout_error": error, "relative_error": share}
         if share > _POOR_EMULATOR:
             result["warnings"].append(
-                f"The emulator's hold-out error is {share:.0%} of the figure's spread, so the indices "
-                "are rough and their intervals too narrow: narrow the ranges, or set emulate to false."
+                f"The emulator's hold-out error is {share:.0%} of the figure's spread, so the "
+                "indices are rough and their intervals too narrow: narrow the ranges, or set "
+                "emulate to false."
             )
         return emulator
 

@@ -25,7 +25,7 @@ def _with_intervals(
     """Statistics of some rows, each with its 95% percentile bootstrap interval."""
     random = np.random.default_rng(seed)
     resampled = [statistics(random.integers(count, size=count)) for _ in range(_RESAMPLES)]
-    columns = {}
+    columns: dict[str, Floats] = {}
     for name, values in statistics(np.arange(count)).items():
         low, high = np.quantile([each[name] for each in resampled], [0.025, 0.975], axis=0)
         columns |= {name: values, f"{name}_low": low, f"{name}_high": high}

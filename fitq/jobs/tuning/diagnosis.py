@@ -17,8 +17,8 @@ _BINDING = 1e-4  # margins this close to the smallest are pulling against one an
 
 
 def _searching(problem: Problem, stage: str, goal: Goal, **changes: Any) -> Problem:
-    settings = {"stage": stage, "objective": goal, "aims": len(goal.aims), "budget": None}
-    return replace(problem, **settings, visited={}, **changes)
+    fresh = replace(problem, stage=stage, objective=goal, aims=len(goal.aims), budget=None)
+    return replace(fresh, visited={}, **changes)
 
 
 def each_alone(problem: Problem, goal: Goal, seed: int) -> dict[str, dict[str, Any]]:

@@ -21,6 +21,7 @@ from fitq.search.trial import SEED, Trial
 from fitq.store.rows import SEARCH
 
 _CONFIRMATIONS = 4
+_QUICK = ("apq", "ordered", "loss", "replay")  # models that can afford a fine picture
 
 
 @dataclass(frozen=True)
@@ -88,10 +89,13 @@ class Tune:
             if self.in_full and goal.requirements.keys() - set(self.unreachable):
                 result["remedies"] = diagnosis.remedies(problem, goal, best.parameters, self.seed)
         if self.in_full:
-            is_slow = problem.is_simulated or getattr(self.model, "kind", "") not in _QUICK
+            is_slow = getattr(self.model, "kind", "") not in _QUICK or (
+                problem.is_simulated and self.model.kind != "replay"
+            )
             result["curves"] = pictures.curves(self.goal, self.model, best.parameters)
             result["landscape"] = pictures.landscape(problem, goal, best.parameters, is_slow)
-        return result | {"warnings": self._warnings(result, readings)}
+        doubt = [best.outcome.reason] if best.outcome.reason else []
+        return result | {"warnings": self._warnings(result, readings) + doubt}
 
     def _nowhere_stable(self, problem: Problem, best: Trial) -> dict[str, Any]:
         can_help = self.in_full and best.outcome.failure == "unstable" and self.pursued.requirements
@@ -102,6 +106,7 @@ class Tune:
             "value": None,
             "feasible": False,
             "targets": [],
+            "reason": reason,
             "remedies": diagnosis.remedies(problem, self.pursued, point, self.seed)
             if can_help
             else [],
@@ -147,8 +152,8 @@ class Tune:
 
     def _warnings(self, result: dict[str, Any], readings: Readings) -> list[str]:
         found = [
-            f"No queue with random arrivals can meet {self.goal.requirements[name]}: some wait will "
-            "always be longer. Ask for a share such as 99% to have it pursued."
+            f"No queue with random arrivals can meet {self.goal.requirements[name]}: some wait "
+            "will always be longer. Ask for a share such as 99% to have it pursued."
             for name in self.unreachable
         ]
         for name, each in self.goal.requirements.items():
@@ -157,13 +162,10 @@ class Tune:
             if math.prod(sides) < 0:
                 found.append(f"Whether {each} is met is within the simulation's error.")
         for name, value in result["parameters"].items() if len(self.goal.aims) == 1 else ():
-            each = self.space.dimensions[name]
-            if isinstance(each, Range) and value and value in (each.low, each.high):
+            span = self.space.dimensions[name]
+            if isinstance(span, Range) and value and value in (span.low, span.high):
                 found.append(f"{name} ended at a bound ({value:g}): a better value may lie beyond.")
         return found
-
-
-_QUICK = ("apq", "ordered", "loss")
 
 
 def _error(figure: Any) -> float | None:

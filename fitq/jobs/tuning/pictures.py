@@ -12,7 +12,7 @@ from fitq.search.space import Choice, Point, Range, Space
 from fitq.search.trial import changed
 
 _CURVE_POINTS = 61
-_GRID_POINTS = {1: 41, 2: 15}
+_GRID_POINTS = {1: 25, 2: 15}
 _GRID_POINTS_IF_SLOW = {1: 13, 2: 7}
 
 
@@ -42,7 +42,11 @@ def landscape(problem: Problem, goal: Goal, best: Point, is_slow: bool) -> dict[
         each = problem.space.dimensions[name]
         if isinstance(each, Range) and (not each.integer or each.size > points):
             each = replace(each, points=points)
-        axes[name] = Choice(tuple(each.grid()[: 3 * points]))
+        values = each.grid()[: 3 * points]
+        if isinstance(each, Range):  # through the answer, or a thin region could be missed
+            gaps = [abs(each.unit(value) - each.unit(best[name])) for value in values]
+            values[int(np.argmin(gaps))] = best[name]
+        axes[name] = Choice(tuple(values))
     # A stage of its own, since these points are for the picture and cannot change the answer.
     probe = replace(problem, stage="picture", budget=None, visited={})
     trials = probe.evaluate({**best, **point} for point in Space(axes).grid())

@@ -47,9 +47,8 @@ class Histories:
     @cached_property
     def waits(self) -> Floats:
         """The time until service, removal or the end of the records."""
-        return np.subtract(
-            np.append(self.events.times, self.events.end)[self.left_at], self.arrival
-        )
+        left: Floats = np.append(self.events.times, self.events.end)[self.left_at]
+        return left - self.arrival
 
     @cached_property
     def is_served(self) -> Flags:

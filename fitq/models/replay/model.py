@@ -123,8 +123,12 @@ class Replay(QueueModel):
         replay(
             *(luck.arrivals, luck.priority, luck.favour),
             *(events.times, events.kinds, events.backlogs),
-            *(np.cumsum(theta, axis=1), b, d, sigma),
-            *(root_key(self.seed, 1), left_at),
+            cumulative_theta=np.cumsum(theta, axis=1),
+            b=b,
+            d=d,
+            sigma=sigma,
+            seed_key=root_key(self.seed, 1),
+            outcomes=left_at,
         )
         return Histories(self.timeline.observed.arrival, events, luck.priority, left_at)
 
@@ -158,7 +162,7 @@ class Replay(QueueModel):
         return Metrics(
             recipes
             | {
-                "queue_length": self._queue_length,
+                "mean_queue_length": self._queue_length,
                 "served": lambda: mean_estimate(self._histories.is_served.sum(1)),
                 "still_waiting": lambda: mean_estimate(self._histories.is_waiting.sum(1)),
             }

@@ -26,7 +26,8 @@ def stale_rows(records: WaitingList) -> Flags:
     """Unserved rows over twice as old as the longest served wait: they left unrecorded."""
     end = np.nanmax(np.concatenate([records.arrival, records.service, records.removal]))
     longest = max(records.waits.max(initial=0), records.tick)
-    return ~records.is_served & ~records.is_removed & (end - records.arrival > 2 * longest)
+    is_old: Flags = end - records.arrival > 2 * longest
+    return is_old & ~records.is_served & ~records.is_removed
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,5 @@ class Timeline:
         # Multiples of the golden ratio spread the repeats evenly, at every capacity.
         threshold = np.cumsum(is_slot) * _GOLDEN % 1
         copies = np.where(is_slot, int(capacity) + (threshold < capacity % 1), 1)
-        times, kinds, backlogs = (
-            np.repeat(column, copies) for column in (real.times, real.kinds, real.backlogs)
-        )
-        return Events(times, kinds, backlogs, real.end)
+        each = np.repeat(np.arange(len(copies)), copies)
+        return Events(real.times[each], real.kinds[each], real.backlogs[each], real.end)

@@ -8,7 +8,7 @@ from fitq.reporting.wording import count, figure, joined, labelled, point, with_
 
 Result = Mapping[str, Any]
 
-_MOST_ROWS = 40
+_MOST_ROWS = 80
 _MOST_FIGURES = 8
 
 
@@ -28,21 +28,21 @@ def _extremes(
     known = [row for row in rows if is_number(row[name]) and row.get("feasible") is not False]
     if not known:
         return []
-    ends = [
-        f"{with_error(row[name], row.get(f'{name}_se'), 4)} at {point({n: row[n] for n in varied}, 4)}"
-        for row in (choose(known, key=lambda row: row[name]) for choose in (min, max))
-    ]
-    return [f"The figure {labelled(name, unit)} runs from {ends[0]}, to {ends[1]}."]
+    ends = []
+    for choose in (min, max):
+        row = choose(known, key=lambda row: row[name])
+        place = point({each: row[each] for each in varied}, 4)
+        ends.append(f"{with_error(row[name], row.get(f'{name}_se'), 4)} at {place}")
+    return [f"Over the grid, {labelled(name, unit)} runs from {ends[0]}, to {ends[1]}."]
 
 
 def sweep_account(result: Result, varied: Sequence[str]) -> Account:
     rows, unit = result["table"], result["time_unit"]
     names = figures_in(rows, varied)
-    opening = (
-        f"{joined(varied)} {'were' if varied[1:] else 'was'} swept over {count(len(rows), 'point')}"
-    )
+    opening = f"The sweep of {joined(varied)} has {count(len(rows), 'point')}"
     if "feasible" in rows[0]:
-        opening += f", and the targets can be met at {sum(bool(row['feasible']) for row in rows):,}"
+        met = sum(bool(row["feasible"]) for row in rows)
+        opening += f", and the targets can be met at {met:,} of them"
     answer = [f"{opening}."]
     for name in [name for name in names if name != "smallest_margin"][:2]:
         answer += _extremes(rows, name, varied, unit)
@@ -50,16 +50,14 @@ def sweep_account(result: Result, varied: Sequence[str]) -> Account:
         answer.append("These figures are simulated; ± is one standard error.")
 
     def cell(row: Result, name: str) -> str:
-        text = (
-            with_error(row[name], row.get(f"{name}_se"), 5)
-            if is_number(row[name])
-            else figure(row[name])
-        )
-        if row.get(f"{name}_low") is not None:
-            text += f" ({figure(row[f'{name}_low'], 4)} to {figure(row[f'{name}_high'], 4)})"
-        return text
+        text = with_error(row[name], row.get(f"{name}_se"), 5)
+        low, high = (figure(row.get(f"{name}_{end}"), 4) for end in ("low", "high"))
+        return text if low == high else f"{text} ({low} to {high})"
 
-    shown, columns = rows[:: -(-len(rows) // _MOST_ROWS)], [*varied, *names[:_MOST_FIGURES]]
+    shown, columns = (
+        rows if len(rows) <= _MOST_ROWS else rows[:20],
+        [*varied, *names[:_MOST_FIGURES]],
+    )
     is_marked = not all(row["stable"] for row in rows)
     lines = [
         [*(cell(row, name) for name in columns), *["" if row["stable"] else "unstable"] * is_marked]
@@ -67,17 +65,17 @@ def sweep_account(result: Result, varied: Sequence[str]) -> Account:
     ]
     notes = ["In brackets are the values that meet every target."] if "feasible" in rows[0] else []
     if len(shown) < len(rows) or len(names) > _MOST_FIGURES:
-        notes.append("This is a part of the table. `fitq export` writes all of it.")
+        notes.append("This is only the start of the table: `fitq export` writes all of it.")
     return Account(answer, [Table("The grid", columns + [""] * is_marked, lines, " ".join(notes))])
 
 
 KEY_INDEX = {"sobol": "total", "morris": "mu_star", "elasticity": "elasticity"}
 
 _NOTES = {
-    "sobol": "First is the share of the variance that a parameter explains alone, and total includes "
-    "its interactions. They are estimated by sampling, with 95% intervals.",
-    "morris": "An effect is the change over a parameter's whole range. mu_star is its mean size, with "
-    "a 95% interval, and a large sigma means curvature or interaction.",
+    "sobol": "First is the share of the variance that a parameter explains alone, and total "
+    "includes its interactions. They are estimated by sampling, with 95% intervals.",
+    "morris": "An effect is the change over a parameter's whole range. mu_star is its mean size, "
+    "with a 95% interval, and a large sigma means curvature or interaction.",
     "elasticity": "The per cent change in the figure for 1% more of each parameter, at its value.",
 }
 
@@ -98,9 +96,9 @@ def sensitivity_account(result: Result) -> Account:
             size = f"which moves it by about {figure(top)} over its range"
         case _:
             size = f"where 1% more changes it by {top:+.3g}%"
-    answer = [f"The figure {metric} depends most on {rows[0]['parameter']}, {size}."]
+    answer = [f"What matters most to {metric} is {rows[0]['parameter']}, {size}."]
     if not top:
-        answer = [f"The figure {metric} depends on none of these parameters here."]
+        answer = [f"None of these parameters matters to {metric} here."]
     elif slight := [r["parameter"] for r in rows if abs(r[key] or 0) < 0.02 * abs(top)]:
         answer.append(
             f"Beside that, {joined(slight)} hardly {'matter' if slight[1:] else 'matters'}."
@@ -119,9 +117,11 @@ def sensitivity_account(result: Result) -> Account:
     elif result["simulated"]:
         answer.append("The model's figures are simulated.")
 
+    def show(value: Any) -> str:
+        return f"{value:z.3f}" if method == "sobol" and is_number(value) else figure(value)
+
     def cell(row: Result, name: str) -> str:
         low, high = row.get(f"{name}_low"), row.get(f"{name}_high")
-        show = (lambda x: f"{x:z.3f}") if method == "sobol" and name != "parameter" else figure
         return show(row[name]) + (f" ({show(low)} to {show(high)})" if low != high else "")
 
     columns = ["parameter", *figures_in(rows, ["parameter"])]

@@ -7,7 +7,7 @@ from typing import Any
 
 from fitq.reporting.accounts.account import Account, Table
 from fitq.reporting.accounts.records import counts, how_it_was_read
-from fitq.reporting.wording import figure, joined, per, plural, unit_of, with_error
+from fitq.reporting.wording import figure, per, plural, unit_of, with_error
 
 Result = Mapping[str, Any]
 
@@ -47,10 +47,16 @@ def meaning(name: str, value: float, result: Result) -> str:
     )
 
 
+def _digits(name: str, result: Result) -> int:
+    """Enough to tell the ends of a narrow interval apart."""
+    low, high = result["intervals"].get(name, (0, 1))
+    return 4 if high - low < 0.03 * high else 3
+
+
 def interval(name: str, result: Result) -> str:
     if name not in result["intervals"]:
         return "–"
-    low, high = (figure(end) for end in result["intervals"][name])
+    low, high = (figure(end, _digits(name, result)) for end in result["intervals"][name])
     match result["open_ends"][name]:
         case [True, True]:
             return "open at both ends"
@@ -75,7 +81,7 @@ def _answer(result: Result) -> list[str]:
         )
     meanings = [meaning(name, value, result) for name, value in result["parameters"].items()]
     if 0 < len(meanings) <= 3:
-        sentences.append(f"Under {title}, {joined(meanings)}.")
+        sentences.append(f"Under {title}, {', and '.join(meanings)}.")
     distance = with_error(result["value"], result["standard_error"])
     subject = "This rule" if sentences else title.capitalize()
     sentence = f"{subject} misses the observed overtakes by a distance of {distance} places"
@@ -101,15 +107,11 @@ def _verdict(result: Result) -> list[str]:
 
 
 def _estimates(result: Result) -> Table:
-    rows = [
-        [
-            name,
-            f"{figure(value)} {unit_of(name, result['time_unit']) if name[0] in 'td' else ''}".strip(),
-            interval(name, result),
-            meaning(name, value, result),
-        ]
-        for name, value in result["parameters"].items()
-    ]
+    rows = []
+    for name, value in result["parameters"].items():
+        unit = unit_of(name, result["time_unit"]) if name.startswith(("theta.", "d.")) else ""
+        estimate = f"{figure(value, _digits(name, result))} {unit}".strip()
+        rows.append([name, estimate, interval(name, result), meaning(name, value, result)])
     return Table("Estimates", ["parameter", "estimate", "95% interval", "meaning"], rows)
 
 
@@ -184,8 +186,8 @@ def groups_account(result: Result, by: str) -> Account:
     ):
         answer.append(f"The fitted rule is rejected in {rejected}, whose intervals are too narrow.")
     note = (
-        f"Rates are {per(result['time_unit'])}, with 95% intervals. Distances are in places; fcfs is "
-        "that of first come, first served. Each group is a study of its own, named NAME/GROUP."
+        f"Rates are {per(result['time_unit'])}, with 95% intervals. Distances are in places; "
+        "fcfs is that of first come, first served. Each group is a study of its own: NAME/GROUP."
     )
     header = [by, "patients", "rule", *names, "distance", "fcfs", "p"]
     return Account(answer, [Table("Groups", header, rows, note)])

@@ -32,8 +32,8 @@ def study_account(study: Mapping[str, Any]) -> Account:
     if job != "fit" and settings["model"]["kind"] == "replay":
         account.reading.append(
             f"The list's own arrivals and slots were replayed under "
-            f"{TITLES[settings['model']['discipline']]}. Errors are those of the replay: they leave "
-            "out the doubt in the fitted parameters, and chance in another year's demand."
+            f"{TITLES[settings['model']['discipline']]}. Errors are those of the replay: they "
+            "leave out the doubt in the fitted parameters, and chance in another year's demand."
         )
     if (fit := study["origin"].get("fit")) and fit["rejected"]:
         account.warnings.append(

@@ -4,7 +4,16 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fitq.reporting.accounts.account import Account, Table
-from fitq.reporting.wording import figure, joined, labelled, percent, plural, point, with_error
+from fitq.reporting.wording import (
+    figure,
+    joined,
+    labelled,
+    percent,
+    plural,
+    point,
+    unit_of,
+    with_error,
+)
 
 Result = Mapping[str, Any]
 
@@ -18,7 +27,7 @@ def _span(name: str, ends: Sequence[Any], result: Result, bounds: Result) -> str
         return f"among {figure(list(ends), _DIGITS)}"
     low, high = (figure(end, _DIGITS) for end in ends)
     reaches = (ends[0] == bounds[name]["low"], ends[1] == bounds[name]["high"])
-    if low == high:
+    if low == high or ends[1] - ends[0] < 1e-6 * (bounds[name]["high"] - bounds[name]["low"]):
         return f"at {low} only"
     if reaches in ((True, False), (False, True)):
         return f"at most {high}" if reaches[0] else f"at least {low}"
@@ -31,24 +40,28 @@ def _achieved(row: Result, key: str = "achieved") -> str:
 
 
 def _aim(result: Result) -> str:
+    """The aim's best value, and the parameters that give it."""
     [(name, sign)] = result["aims"].items()
     value = with_error(result["value"], result["standard_error"], _DIGITS)
-    return f"the {'least' if sign > 0 else 'greatest'} {labelled(name, result['time_unit'])} is {value}"
+    unit = unit_of(name, result["time_unit"])
+    unit = f" {unit}" if unit == plural(result["time_unit"]) else ""
+    others = {other: x for other, x in result["parameters"].items() if other != name}
+    where = f", with {point(others)}" if others else ""
+    return f"{name} can be as {'low' if sign > 0 else 'high'} as {value}{unit}{where}"
 
 
 def _success(result: Result, bounds: Result) -> list[str]:
     best, aims = point(result["parameters"]), result["aims"]
     if "front" in result:
+        values = point(dict(zip(aims, result["value"], strict=True)), 4)
         return [
-            f"No one point is best for {joined(list(aims))}: {len(result['front']):,} of those tried "
-            "are each better than the others in some way.",
-            f"The most even compromise is {best}, which gives {joined([figure(x, 4) for x in result['value']])}.",
+            f"No one point is best for {joined(list(aims))}: each of the {len(result['front']):,} "
+            "on the Pareto front is better than any other in some way.",
+            f"The most even compromise is {best}, which gives {values}.",
         ]
     if "smallest_margin" not in aims:
-        met = "With every target met, " if result["targets"] else ""
-        sentences = [f"{met}{_aim(result)}, at {best}."]
-        sentences[0] = sentences[0][0].upper() + sentences[0][1:]
-        return sentences
+        opening = "With every target met" if result["targets"] else "Over the range searched"
+        return [f"{opening}, {_aim(result)}."]
     tightest = min(result["targets"], key=lambda row: row["margin"])
     spans = [f"{n} {_span(n, ends, result, bounds)}" for n, ends in result["ranges"].items()]
     held = ", each with the others held" if spans[1:] else ""
@@ -86,7 +99,8 @@ def _remedies(result: Result) -> list[str]:
             continue
         match remedy["lever"]:
             case "utilization":
-                change = f"{1 - needed / now:.1%} fewer arrivals (utilization {needed:.4g}, not {now:.4g})"
+                load = f"utilization {needed:.4g}, not {now:.4g}"
+                change = f"{1 - needed / now:.1%} fewer arrivals ({load})"
             case "servers":
                 change = f"{needed} servers in place of {now}"
             case _:
@@ -113,13 +127,12 @@ def _failure(result: Result, bounds: Result) -> list[str]:
     if "conflicts" not in result:
         return [f"A target of 100% cannot be met by any queue. All the others are met at {best}."]
     worst = min(result["targets"], key=lambda row: row["margin"])
-    nearest = "The nearest is"
-    if "excess_wait" in result["aims"]:
-        nearest = f"Short of that, {_aim(result)}, at"
+    is_excess = "excess_wait" in result["aims"]
+    nearest = f"Short of that, {_aim(result)}" if is_excess else f"The nearest is {best}"
     return [
-        f"No {joined(list(result['parameters']))} in the range tried meets every target.",
+        "Nothing in the range searched meets every target.",
         _conflict(result, bounds),
-        f"{nearest} {best}, where {worst['target']} reaches only {_achieved(worst)}.",
+        f"{nearest}, where {worst['target']} reaches only {_achieved(worst)}.",
         *_remedies(result),
     ]
 

@@ -1,5 +1,6 @@
 """Pictures of sweeps and sensitivity studies."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -9,9 +10,10 @@ from matplotlib.axes import Axes
 from fitq.reporting.accounts.exploring import KEY_INDEX, by_importance, figures_in, is_number
 from fitq.reporting.plots import style
 from fitq.reporting.plots.style import BLUE, RED, Picture, Result, finish, floats, literal
-from fitq.reporting.wording import figure, labelled, point, unit_of
+from fitq.reporting.wording import figure, labelled, point
 
 _MOST_LINES = 8
+_MOST_BANDS = 3
 
 
 def _values(study: Result) -> dict[str, list[Any]]:
@@ -32,7 +34,7 @@ def sweep_pictures(study: Result) -> dict[str, Picture]:
     names = [n for n in figures_in(rows, list(values)) if any(is_number(row[n]) for row in rows)]
     names.sort(key=lambda name: (f"{name}_low" not in rows[0], name == "smallest_margin"))
     others = list(values.values())[1:]
-    is_dense = bool(others) and len(others[0]) > _MOST_LINES
+    is_dense = bool(others) and len(others[0]) > 6
     pictures: dict[str, Picture] = {}
     forms = {"lines": _lines, "heatmap": _heat_map} if others else {"lines": _lines}
     for name in names:
@@ -40,7 +42,7 @@ def sweep_pictures(study: Result) -> dict[str, Picture]:
         family = [n for n in names if n.split(".")[0] == name.split(".")[0]]
         together = [name] if others or f"{name}_low" in rows[0] else family[:_MOST_LINES]
         caption = f"{', '.join(together)} against {' and '.join(list(values)[:2])}."
-        if f"{name}_low" in rows[0] and not is_dense:
+        if f"{name}_low" in rows[0] and math.prod(map(len, others)) <= _MOST_BANDS:
             caption += " The band holds the values that meet every target."
         elif f"{name}_se" in rows[0] and not is_dense:
             caption += " The band is two standard errors of the simulation each way."
@@ -80,31 +82,21 @@ def _lines(study: Result, names: list[str], ax: Axes) -> None:
         low, high, error = (
             floats(row.get(f"{name}_{end}") for row in rows) for end in ("low", "high", "se")
         )
-        low, high = (y - 2 * error, y + 2 * error) if np.isnan(low).all() else (low, high)
+        if np.isnan(low).all() or len(lines) > _MOST_BANDS:
+            low, high = y - 2 * error, y + 2 * error
         ax.fill_between(x, low, high, color=look["color"], alpha=0.18, linewidth=0)
     table = study["table"]
-    style.mark_unstable(ax, floats({places[row[across]] for row in table if not row["stable"]}))
+    style.mark(ax, "unstable", floats({places[row[across]] for row in table if not row["stable"]}))
     missed = {places[row[across]] for row in table if row.get("feasible") is False}
     missed -= {places[row[across]] for row in table if row.get("feasible")}
-    if missed:
-        foot = ax.get_xaxis_transform()
-        ax.plot(
-            sorted(missed),
-            [0.03] * len(missed),
-            "v",
-            color=style.GREY,
-            ms=4,
-            transform=foot,
-            label="targets missed",
-        )
+    style.mark(ax, "targets missed", floats(missed))
     if study["settings"]["sweep"]["vary"][across].get("log"):
         ax.set_xscale("log")
-    measured = unit_of(names[0], unit)
-    title = names[0].split(".")[0] + (f" ({measured})" if measured else "")
+    title = labelled(names[0].split(".")[0] if names[1:] else names[0], unit)
     finish(
         ax,
         labelled(across, unit),
-        title if names[1:] else labelled(names[0], unit),
+        title,
         ", ".join(others) or None,
     )
 
@@ -121,9 +113,10 @@ def _heat_map(study: Result, names: list[str], ax: Axes) -> None:
     grid = [[rows[x, y] for y in values[up]] for x in values[across]]
     xs, ys = style.positions(ax, "x", values[across]), style.positions(ax, "y", values[up])
     cells = np.array([floats(_known(row, names[0]) for row in column) for column in grid])
-    style.heat_map(ax, xs, ys, cells, labelled(names[0], unit))
-    i, j = np.nonzero([[not row["stable"] for row in column] for column in grid])
-    style.mark_unstable(ax, xs[i], ys[j])
+    style.heat_map(ax, [xs, ys], cells, labelled(names[0], unit))
+    for label, key in (("unstable", "stable"), ("targets missed", "feasible")):
+        i, j = np.nonzero([[row.get(key) is False for row in column] for column in grid])
+        style.mark(ax, label, xs[i], ys[j])
     if held:
         ax.set_title(literal(f"at {point(held)}"), loc="right", fontsize="small")
     finish(ax, labelled(across, unit), labelled(up, unit))
@@ -144,11 +137,8 @@ def _indices(study: Result, ax: Axes) -> None:
             {"color": RED, "hatch": "//", "edgecolor": "white"} if place else {"color": BLUE}
         )
         ax.barh(heights, floats(row[key] for row in rows), 0.36, label=label or None, **look)
-        ax.hlines(
-            heights,
-            *(floats(row[f"{key}_{end}"] for row in rows) for end in ("low", "high")),
-            color="black",
-        )
+        low, high = (floats(row[f"{key}_{end}"] for row in rows) for end in ("low", "high"))
+        ax.hlines(heights, low, high, color="black")
     ax.axvline(0, color=style.GREY, linewidth=0.8)
     style.label_rows(ax, [row["parameter"] for row in rows])
     labels = {

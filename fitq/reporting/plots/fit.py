@@ -84,12 +84,15 @@ def _surface(study: Result, trials: list[dict[str, Any]], ax: Axes) -> None:
         colours: dict[str, Any] = {"cmap": "viridis", "norm": norm}
         if len(study["parameters"]) == 2:
             _shade(ax, axes, np.maximum(distances, floor), colours)
-        dots = ax.scatter(*axes, c=np.maximum(distances, floor), s=9, linewidths=0, **colours)
+        dots = ax.scatter(
+            axes[0], axes[1], c=np.maximum(distances, floor), s=9, linewidths=0, **colours
+        )
         bar = ax.figure.colorbar(dots, ax=ax, label="distance (places)", format="%g")
         bar.locator = LogLocator(subs=(1, 2, 5))
         bar.ax.yaxis.set_minor_formatter(NullFormatter())
     ax.errorbar(
-        *centre,
+        centre[0],
+        centre[1],
         xerr=errors[0],
         yerr=errors[1] if errors[1:] else None,
         fmt="o",
@@ -110,7 +113,7 @@ def _shade(ax: Axes, axes: list[Any], distances: Any, colours: dict[str, Any]) -
     placed = ax.transScale.transform(np.column_stack(axes))
     placed = (placed - placed.min(axis=0)) / np.maximum(np.ptp(placed, axis=0), 1e-12)
     if np.linalg.matrix_rank(placed - placed[0]) == 2:
-        mesh = Triangulation(*axes, Triangulation(*placed.T).triangles)
+        mesh = Triangulation(axes[0], axes[1], Triangulation(*placed.T).triangles)
         levels = np.geomspace(colours["norm"].vmin, colours["norm"].vmax, 14)
         ax.tricontourf(mesh, distances, levels=levels, alpha=0.55, **colours)
 

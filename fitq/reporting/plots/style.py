@@ -50,7 +50,7 @@ def finish(ax: Axes, x_label: str, y_label: str, legend_title: str | None = None
             loc="lower left",
             bbox_to_anchor=(0, 1.01),
             borderaxespad=0,
-            ncols=int(np.clip(62 // (max(map(len, labels)) + 6), 1, 4)),
+            ncols=int(np.clip(62 // (max(map(len, labels)) + 6), 1, 6)),
             frameon=False,
             fontsize="small",
             title=legend_title and literal(legend_title),
@@ -77,14 +77,16 @@ def positions(ax: Axes, axis: str, values: list[Any]) -> Floats:
     return floats(range(len(values)))
 
 
-def heat_map(ax: Axes, across: Floats, up: Floats, cells: Floats, label: str) -> None:
+def heat_map(ax: Axes, places: list[Floats], cells: Floats, label: str) -> None:
+    across, up = places
     mesh = ax.pcolormesh(across, up, cells.T, shading="nearest", cmap="viridis", rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label=literal(label))
 
 
-def mark_unstable(ax: Axes, across: Floats, up: Floats | None = None) -> None:
-    """Crosses at the unstable points, along the foot of the axes if they have no height."""
+def mark(ax: Axes, label: str, across: Floats, up: Floats | None = None) -> None:
+    """Mark points that have no figure, along the foot of the axes if they have no height."""
     if len(across):
-        where = {"transform": ax.get_xaxis_transform()} if up is None else {}
+        where: dict[str, Any] = {"transform": ax.get_xaxis_transform()} if up is None else {}
         heights = np.full(len(across), 0.03) if up is None else up
-        ax.plot(across, heights, "x", color="black", markersize=5, label="unstable", **where)
+        marker, colour = ("x", "black") if label == "unstable" else ("v", GREY)
+        ax.plot(across, heights, marker, color=colour, markersize=5, label=label, **where)

@@ -1,6 +1,7 @@
 """Pictures of a tune."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -27,6 +28,8 @@ def tune_pictures(study: Result) -> dict[str, Picture]:
         caption = "How far each target is from its limit. All are met where no line is below zero."
         if landscape["axes"][1:]:
             caption = "The smallest margin over the targets. All are met where it is hatched."
+        if any(x is not None and x < -1 for row in landscape["margins"].values() for x in row):
+            caption += " Margins below -1 are drawn at -1."
         pictures["range"] = Picture(partial(_range, study), caption + held)
     if len(landscape["aims"]) == 1 and not landscape["aims"].keys() & study["parameters"].keys():
         pictures["aim"] = Picture(partial(_aim, study), f"The aim over the range searched.{held}")
@@ -54,7 +57,7 @@ def _cdf(study: Result, ax: Axes) -> None:
 
 
 def _ground(study: Result, ax: Axes) -> tuple[list[np.ndarray], list[float], list[str]]:
-    """Lay out the landscape's axes. Returns their positions, the answer's place and their labels."""
+    """Lay out the axes, and return their positions, the answer's place and their labels."""
     places, best, labels = [], [], []
     for side, axis in zip("xy", study["landscape"]["axes"], strict=False):
         name, values = axis["parameter"], axis["values"]
@@ -66,7 +69,7 @@ def _ground(study: Result, ax: Axes) -> tuple[list[np.ndarray], list[float], lis
             ax.set(**{f"{side}scale": "log"})
     unstable = ~np.array(study["landscape"]["stable"])
     grids = np.meshgrid(*places, indexing="ij")
-    style.mark_unstable(ax, *(grid.ravel()[unstable] for grid in grids))
+    style.mark(ax, "unstable", *(grid.ravel()[unstable] for grid in grids))
     return places, [x if isinstance(x, int | float) else np.nan for x in best], labels
 
 
@@ -87,7 +90,7 @@ def _mark_answer(study: Result, ax: Axes, best: list[float]) -> None:
         ax.axvline(best[0], color="black", linewidth=1, linestyle=":", label=label)
 
 
-def _look(study: Result, place: int) -> dict[str, object]:
+def _look(study: Result, place: int) -> dict[str, Any]:
     """Lines for a real parameter, and marks alone for a choice."""
     axis = study["landscape"]["axes"][0]
     if axis["parameter"] in study["choices"]:
@@ -106,7 +109,7 @@ def _range(study: Result, ax: Axes) -> None:
     margins = {name: np.maximum(row, -1) for name, row in margins.items()}
     if places[1:]:
         smallest = np.min(list(margins.values()), axis=0).reshape(len(places[0]), -1)
-        style.heat_map(ax, *places, smallest, f"smallest margin ({unit})")
+        style.heat_map(ax, places, smallest, f"smallest margin ({unit})")
         if np.nanmax(smallest, initial=-1) > 0 and min(smallest.shape) > 1:
             known = np.nan_to_num(smallest.T, nan=-1)
             ax.contourf(*places, known, [0, np.inf], colors="none", hatches=["//"])
@@ -131,7 +134,7 @@ def _aim(study: Result, ax: Axes) -> None:
     [(name, values)] = study["landscape"]["aims"].items()
     label = labelled(name, study["time_unit"])
     if places[1:]:
-        style.heat_map(ax, *places, floats(values).reshape(len(places[0]), -1), label)
+        style.heat_map(ax, places, floats(values).reshape(len(places[0]), -1), label)
     else:
         ax.plot(places[0], floats(values), **_look(study, 0))
         labels.append(label)
@@ -143,7 +146,9 @@ def _front(study: Result, ax: Axes) -> None:
     names = list(study["aims"])
     columns = [floats(row[name] for row in study["front"]) for name in names]
     if names[2:]:
-        dots = ax.scatter(*columns[:2], c=columns[2], s=14, cmap="viridis", label="Pareto front")
+        dots = ax.scatter(
+            columns[0], columns[1], c=columns[2], s=14, cmap="viridis", label="Pareto front"
+        )
         ax.figure.colorbar(dots, ax=ax, label=literal(labelled(names[2], study["time_unit"])))
     else:
         ax.plot(*columns, "o", color=BLUE, markersize=3.5, label="Pareto front")

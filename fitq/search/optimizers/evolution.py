@@ -35,6 +35,14 @@ class _Run:
         return bool(earlier) and min(recent) >= min(earlier)
 
 
+def _survivors(runs: list[_Run], is_final: bool) -> list[_Run]:
+    """The leader, and until the final any rival whose loss is within twice the leader's."""
+    leader, *rivals = sorted(runs, key=lambda run: min(run.medians))
+    shortfall, loss, *_ = min(leader.medians)
+    limit = (2 * shortfall, loss + abs(loss))
+    return [leader, *(run for run in rivals if not is_final and min(run.medians)[:2] <= limit)]
+
+
 def cma_es(problem: Problem, seed: int, rivals: int = 3) -> None:
     """Race a few basins for some generations, then follow the best until it stalls."""
     from cmaes import CMA
@@ -46,8 +54,8 @@ def cma_es(problem: Problem, seed: int, rivals: int = 3) -> None:
         for i, start in enumerate(basins(problem, rivals if dimensions > 1 else 1))
     ]
     for generation in range(10 + 12 * dimensions if problem.budget is None else problem.budget):
-        if generation == _HEATS + dimensions // 2:
-            runs = [min(runs, key=lambda run: min(run.medians))]
+        if generation:
+            runs = _survivors(runs, is_final=generation >= _HEATS + dimensions // 2)
         asked = [run.strategy.ask() for run in runs for _ in range(population)]
         trials = problem.at_units(np.clip(asked, 0, 1))
         for place, run in enumerate(runs):

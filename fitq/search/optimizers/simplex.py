@@ -29,6 +29,7 @@ def nelder_mead(problem: Problem, seed: int) -> None:
     from scipy.optimize import minimize
 
     number, dimensions = _one_number(problem), len(problem.space)
+    cube: Any = [(0, 1)] * dimensions
     for start in basins(problem, 3):
         inwards = np.diag(np.where(start < 0.5, 0.1, -0.1))
         options: Any = {
@@ -41,7 +42,7 @@ def nelder_mead(problem: Problem, seed: int) -> None:
             lambda units: number(problem.at_units([units])[0]),
             start,
             method="Nelder-Mead",
-            bounds=[(0, 1)] * dimensions,
+            bounds=cube,
             options=options,
         )
 
@@ -51,10 +52,14 @@ def differential_evolution(problem: Problem, seed: int) -> None:
 
     cover(problem, seed)
     number = _one_number(problem)
-    losses: Any = lambda columns: [number(t) for t in problem.at_units(columns.T)]  # noqa: E731
+    cube: Any = [(0, 1)] * len(problem.space)
+
+    def losses(columns: Any) -> Any:
+        return np.array([number(trial) for trial in problem.at_units(columns.T)])
+
     differential_evolution(
         losses,
-        [(0, 1)] * len(problem.space),
+        cube,
         x0=basins(problem, 1)[0].clip(1e-9, 1 - 1e-9),
         popsize=8,
         maxiter=problem.budget or 40,
