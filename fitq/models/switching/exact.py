@@ -110,7 +110,7 @@ class CappedChains:
 
         The tolerance is absolute at a power of 0, and otherwise relative to at least `floor`.
         Their error shrinks in step with the share of the states that is left out, so its size
-        follows from a much rougher chain, which costs little.
+        follows from a rougher chain, which costs less.
         """
         if self._rung(power, 0) is None:
             return None

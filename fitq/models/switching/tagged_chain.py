@@ -2,11 +2,10 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from fitq.models.switching.queue import Queue, once
 from fitq.models.switching.state_chain import MOST_BOUNDED_RATES, StateChain, require_room
-from fitq.models.switching.states import States, counts_within, moves_of
+from fitq.models.switching.states import OUTSIDE, States, counts_within, moves_of
 from fitq.numerics.absorption import Absorption
 from fitq.numerics.arrays import Floats, Integers
 from fitq.numerics.markov import generator_of, stationary
@@ -134,7 +133,14 @@ class LikelyStates:
         joined = _one_more(seen.counts)
         states = States(queue, joined)
         weights = np.bincount(states.find(joined), np.tile(seen.probabilities, queue.size))
-        order = np.argsort(weights, kind="stable")
+        # A state is kept along with all that services lead it to, or it could trap the customer.
+        totals, ranks = states.counts.sum(axis=1), weights.copy()
+        served = states.after_moves()[:, moves_of(queue)[1] == OUTSIDE]
+        is_made = (states.busy > 0) & (served >= 0)
+        for rows in reversed(np.split(np.arange(len(states)), np.flatnonzero(np.diff(totals)) + 1)):
+            source, level = np.nonzero(is_made[rows])
+            np.maximum.at(ranks, served[rows[source], level], ranks[rows[source]])
+        order = np.lexsort((-totals, ranks))
         self._counts, self._weights = states.counts[order], weights[order]
 
     def tagged_chain(self, power: int, share: float) -> tuple[TaggedChain, float]:
@@ -145,12 +151,7 @@ class LikelyStates:
         counts = self._counts[first:]
         if counts.sum() * len(moves_of(self._queue)[0]) > _MOST_RATES:
             raise TooLargeError
-        empty = np.zeros((1, self._queue.size), np.int64)
-        states = States(self._queue, np.vstack([empty, _one_more(empty), counts]))
-        # A state with no way back to empty would hold the customer for ever.
-        drains = csgraph.breadth_first_order(states.rates().T, 0, return_predecessors=False)
-        if len(drains) < len(states):
-            states = States(self._queue, states.counts[drains])
+        states = States(self._queue, counts)
         low = np.zeros_like(states.counts)
         accuracy = max(share / 10, 1e-13)
         return TaggedChain(states, low, states.counts, self._seen, accuracy), float(left_out[first])

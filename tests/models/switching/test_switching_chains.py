@@ -140,6 +140,20 @@ def test_the_tolerance_is_met(changes):
     assert shares == approx(right_shares, abs=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("arrival_rates", "service_rates", "theta"),
+    [
+        ([0.0525, 0.035], [0.35, 2.64], [[0, 4.386], [4.258, 0]]),
+        ([0.2774, 0.026], [0.74, 2.18], [[0, 0.012], [0.001, 0]]),
+    ],
+)
+def test_states_left_out_do_not_trap_the_customer(arrival_rates, service_rates, theta):
+    model = Switching(arrival_rates=arrival_rates, service_rates=service_rates, theta=theta)
+    for name in ("mean_wait.1", "sojourn_variance"):
+        right = model.replace({"tolerance": 1e-9}).metrics()[name]
+        assert model.metrics()[name] == approx(right, rel=1e-6)
+
+
 def test_the_tagged_chain_obeys_littles_law():
     model = WARD.replace({"servers": 2, "arrival_rates": [1, 3]})
     customers = sum(model.sojourn(k).mean() * rate for k, rate in ((1, 1), (2, 3)))
