@@ -124,7 +124,10 @@ class CappedChains:
                 break
             if before is not None:
                 shrink = min(left_out / before[1], 0.5) if left_out else 0
-                errors = SAFETY * np.abs(values - before[0]) * shrink / (1 - shrink)
+                changes = np.abs(values - before[0])
+                # A figure that the rough chain all but missed has not begun to shrink in step.
+                factors = np.where(changes > values / 4, 1, shrink / (1 - shrink))
+                errors = SAFETY * changes * factors
                 if np.all(errors <= self._tolerance * (np.maximum(values, floor**power))):
                     return values
             before = values, left_out
