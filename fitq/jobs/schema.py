@@ -166,7 +166,7 @@ class Source:
         """The line in a table that shares most with the complaint, before its remedy."""
         complaint = message.partition(": ")[0]
         quoted = re.findall(r"'([^']+)'", complaint)
-        words = set(quoted or re.findall(r"\w+(?:\.\w+)*", complaint))
+        words = set(quoted or re.findall(r"\w+(?:\.\w+)*", complaint.partition(", ")[0]))
         inside, most, best = not table, 0, None
         for number, line in enumerate(self.text.split("\n"), 1):
             code = line.partition("#")[0]

@@ -26,7 +26,7 @@ def repeat_command(study: Mapping[str, Any]) -> str:
         if source["path"] is None:
             return _call("fit", "records", asked | {"seed": study["seed"]})
         asked |= {
-            "vary": _ranges(asked.get("vary"), settings.get("space", {})),
+            "vary": _ranges(asked.get("vary", {})),
             "seed": study["seed"],
         }
         return shlex.join(["fitq", "fit", source["path"], *_flags({**source["options"], **asked})])
@@ -41,15 +41,8 @@ def _toml(value: Any) -> str:
     return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else json.dumps(value)
 
 
-def _ranges(vary: Any, space: Mapping[str, Any]) -> list[str]:
-    words = []
-    for name, given in (
-        vary.items() if isinstance(vary, Mapping) else ((n, None) for n in vary or ())
-    ):
-        ends = space.get(name, given)
-        ends = [ends["low"], ends["high"]] if isinstance(ends, Mapping) else ends
-        words.append(name if given is None else f"{name}={ends[0]}:{ends[1]}")
-    return words
+def _ranges(vary: Mapping[str, Any]) -> list[str]:
+    return [n if x is None else f"{n}={x['low']}:{x['high']}" for n, x in vary.items()]
 
 
 def _flags(options: Mapping[str, Any]) -> Iterator[str]:

@@ -1,12 +1,12 @@
 """Where evaluations run on one machine. Results come back in order, whoever computed them."""
 
 import os
-import pickle
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from pickle import PicklingError
 from typing import Any, Protocol
 
 Task = Callable[[Any, Any], Any]
@@ -59,7 +59,7 @@ class LocalWorkers:
                 self._slow_seconds += each
                 rest = items[done:]
                 is_worth_it = self._slow_seconds + each * len(rest) > _WORTH_PROCESSES
-                if is_worth_it and len(rest) > 1 and _can_be_sent(function, model):
+                if is_worth_it and len(rest) > 1:
                     yield from self._on_processes(function, model, rest)
                     return
 
@@ -74,7 +74,15 @@ class LocalWorkers:
             initializer=_end_with,
             initargs=(os.getpid(),),
         )
-        yield from parallel(delayed(function)(model, item) for item in items)
+        done = 0
+        try:
+            for result in parallel(delayed(function)(model, item) for item in items):
+                done += 1
+                yield result
+        except (BrokenExecutor, PicklingError):
+            # A worker died, or a user's model holds a lock or a file and cannot be sent to one.
+            self.count = 1
+            yield from self.map(function, model, items[done:])
 
     def close(self) -> None:
         if self._threads is not None:
@@ -84,16 +92,6 @@ class LocalWorkers:
 def _cores() -> int:
     usable = getattr(os, "sched_getaffinity", None)
     return len(usable(0)) if usable else os.cpu_count() or 1
-
-
-def _can_be_sent(*things: Any) -> bool:
-    from joblib import wrap_non_picklable_objects
-
-    try:
-        pickle.dumps(wrap_non_picklable_objects(things))
-    except Exception:  # a user's model may hold a lock, a file or a connection
-        return False
-    return True
 
 
 def _end_with(coordinator: int) -> None:

@@ -16,6 +16,12 @@ ONE_CLASS = {"arrival_rate": 2, "server_rates": [1, 2, 0.5]}
 SWITCHING = {"arrival_rates": [1, 1], "service_rates": [5, 4], "theta": [[0, 1], [1, 0]]}
 SHORT = {"customers": 20_000}
 
+
+def synthetic_list():
+    records = fitq.generate(300, "fcfs", classes={"urgent": 1, "routine": 2}, backlog=20)
+    return records.subset(records.is_served)
+
+
 # Each entry builds a new model, and may ask for fixtures through the request that it is given.
 MODELS = {
     "apq": lambda _: fitq.APQ(**TWO_CLASSES, r=math.inf, classes=["urgent", "routine"]),
@@ -27,6 +33,10 @@ MODELS = {
     "loss by count": lambda _: fitq.Loss(**ONE_CLASS, eligibility=[0, 0.5, 0.5]),
     "switching": lambda _: fitq.Switching(**SWITCHING),
     "switching simulated": lambda _: fitq.Switching(**SWITCHING, preemption="none", **SHORT),
+    "replay": lambda _: fitq.fit(synthetic_list(), "discretion", trials=5, intervals=False).model,
+    "queue fit": lambda _: (
+        fitq.fit(synthetic_list(), method="queue", service_rate=9, trials=3, replicates=2).model
+    ),
 }
 
 
@@ -131,8 +141,8 @@ def test_simulate_gives_repeatable_records(model):
 
 
 def test_a_built_in_queue_is_frozen_and_rebuilds_from_strict_json(model):
-    if not isinstance(model, QueueModel):
-        pytest.skip("not built from settings")
+    if not isinstance(model, QueueModel) or hasattr(model, "timeline"):
+        pytest.skip("not built from settings alone")
     settings = json.loads(json.dumps(model.settings(), allow_nan=False))
     rebuilt = type(model)(**settings)
     assert rebuilt == model

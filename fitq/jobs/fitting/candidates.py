@@ -100,7 +100,7 @@ def candidates(
         raise InputError(f"{min(both)} is both fixed and varied: choose one.")
     found, known = [], dict[str, None]()
     for discipline in disciplines:
-        base = base if base.discipline == discipline else base.replace({"discipline": discipline})
+        base = base.replace({"discipline": discipline}) if disciplines[1:] else base
         own = [n for n in base.parameters if n.partition(".")[0] in DISCIPLINES[discipline]]
         known |= dict.fromkeys(own)
         base = base.replace({name: value for name, value in fixed.items() if name in own})

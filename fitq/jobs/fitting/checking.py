@@ -57,7 +57,8 @@ def _bar_edges(timeline: Timeline, patients: range) -> Floats:
     low, high = np.quantile(doubled[doubled != UNRANKED] / 2, [0.002, 0.998])
     width = max(math.ceil((high - low) / _BARS), 1)
     steps = np.arange(math.floor(low / width) - 1, math.ceil(high / width) + 3)
-    return steps * width - (width // 2 + 0.25)  # no overtake falls on an edge
+    edges: Floats = steps * width - (width // 2 + 0.25)  # no overtake falls on an edge
+    return edges
 
 
 def _sketch(

@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -89,7 +88,7 @@ def grouped_job(
         try:
             if isinstance(group, InputError):
                 raise group
-            question.job(group, seed)
+            asked = question.job(group, seed).settings["fit"]
             groups[label] = group
         except InputError as error:
             groups[label] = str(error)
@@ -109,7 +108,7 @@ def grouped_job(
     }
     settings = {
         "model": {"kind": "replay", "timeline": timeline},
-        "fit": asdict(question),
+        "fit": asked,
         "by": by,
     }
     stem = f"{list_name(lists[0])}-{question.model}-by-{by}"

@@ -55,12 +55,14 @@ class FitQuestion:
         space = Space({n: x for rival in rivals for n, x in rival.space.dimensions.items()})
         optimizer, trials = check_optimizer(self.optimizer), check_trials(self.trials)
         work = Fit(model, rivals, objective, self.warm_up, optimizer, trials, bool(self.intervals))
+        # Spelt one way, so that the same question always finds the same study.
         asked = asdict(self) | {
             "warm_up": float(self.warm_up),
-            "vary": vary,
-            "fixed": self.fixed or {},
+            "vary": {n: None if x is None else space.settings()[n] for n, x in vary.items()},
+            "fixed": {name: float(value) for name, value in (self.fixed or {}).items()},
+            "service_rate": getattr(model, "service_rates", None),
         }
-        settings = {"model": model_settings(model), "fit": asked, "space": space.settings()}
+        settings = {"model": model_settings(model), "fit": asked}
         stem = f"{list_name(records)}-{self.model}"
         return Job("fit", stem, model.seed, settings, model, space, {"distance": 1}, work)
 
@@ -73,7 +75,7 @@ class FitQuestion:
                     "Replay uses the list's own slots, so it takes no --service-rate or --servers: "
                     "drop them, or add --method queue."
                 )
-            return Replay(**shared)
+            return Replay(**shared, discipline="fcfs" if self.model == "all" else self.model)
         if self.method != "queue":
             raise unknown("method", self.method, ["replay", "queue"])
         if self.model != "switching":

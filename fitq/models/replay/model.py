@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -104,6 +104,15 @@ class Replay(QueueModel):
     def _addresses(self) -> dict[str, tuple[str, tuple[int, ...]]]:
         in_use = (*DISCIPLINES[self.discipline], "capacity")
         return {name: at for name, at in super()._addresses().items() if at[0] in in_use}
+
+    def replace(self, changes: Mapping[str, Any]) -> Self:
+        """As for any model. A new ``"discipline"`` applies first, since it decides the names."""
+        if (
+            isinstance(changes, Mapping)
+            and changes.get("discipline", self.discipline) != self.discipline
+        ):
+            return super().replace({"discipline": changes["discipline"]}).replace(changes)
+        return super().replace(changes)
 
     def histories(self) -> list[Histories]:
         """What becomes of each patient, in every replicate."""

@@ -1,12 +1,11 @@
 """Runs of the full queue, and the steady-state figures that they estimate."""
 
 import dataclasses
-import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fitq.errors import InputError
+from fitq.errors import InputError, caution
 from fitq.models.switching.queue import Queue, once
 from fitq.models.waits import BATCHES, SampledWait
 from fitq.numerics.arrays import Floats, Integers
@@ -73,11 +72,10 @@ class Sample:
         # A batch must outlast the queue's memory, which grows with its load and with its length.
         length = queue.arrival_rate * np.mean(run.departure - run.arrival)
         if self._customers < (needed := _STRETCHES * (4 / self._slack**2 + 5 * length)):
-            warnings.warn(
+            caution(
                 f"A run of {self._customers:,} customers is too short for this queue, so its "
                 "figures may be further off than their errors say: "
-                f"set customers to {float(f'{needed:.1g}') * 2:,.0f} or more.",
-                stacklevel=1,
+                f"set customers to {float(f'{needed:.1g}') * 2:,.0f} or more."
             )
         return run
 

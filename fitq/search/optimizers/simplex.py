@@ -29,6 +29,7 @@ def nelder_mead(problem: Problem, seed: int) -> None:
     from scipy.optimize import minimize
 
     number, dimensions = _one_number(problem), len(problem.space)
+    method: Any = "Nelder-Mead"  # SciPy's stubs know no overload with an initial simplex
     cube: Any = [(0, 1)] * dimensions
     for start in basins(problem, 3):
         inwards = np.diag(np.where(start < 0.5, 0.1, -0.1))
@@ -41,7 +42,7 @@ def nelder_mead(problem: Problem, seed: int) -> None:
         minimize(
             lambda units: number(problem.at_units([units])[0]),
             start,
-            method="Nelder-Mead",
+            method=method,
             bounds=cube,
             options=options,
         )

@@ -1,0 +1,130 @@
+import math
+import re
+import threading
+
+import pytest
+
+import fitq
+from tests.examples import CUBE, TARGETS, Dawdler, Ishigami, two_doctors
+
+FIRST, TOTAL = [0.3139, 0.4424, 0], [0.5576, 0.4424, 0.2437]  # Ishigami's, at a = 7 and b = 0.1
+DESK = fitq.APQ(arrival_rates=[0.5], server_rates=[1])
+
+
+def test_a_sweep_is_tidy_and_marks_unstable_points():
+    study = fitq.sweep(
+        DESK, {"utilization": [0.5, 1.2], "server_rates.1": [1, 2]}, metrics="mean_wait"
+    )
+    assert list(study.table) == ["utilization", "server_rates.1", "mean_wait", "stable", "note"]
+    assert study.table["mean_wait"].tolist() == pytest.approx(
+        [1, 0.5, math.nan, math.nan], nan_ok=True
+    )
+    assert study.table["stable"].tolist() == [True, True, False, False]
+    assert "2 of the 4 points are unstable" in study.warnings[0]
+
+
+def test_a_sweep_reads_targets_and_functions():
+    def ninetieth(model):
+        return model.wait(1).ppf(0.9)
+
+    [row] = fitq.sweep(
+        two_doctors(), {"b.2": [0.28]}, metrics=ninetieth, targets=TARGETS
+    ).to_dict()["table"]
+    assert (row["share.1"], row["share.2"]) == pytest.approx((0.90622489, 0.85305888))
+    assert 2.8 < row["ninetieth"] < 3
+
+
+def test_simulated_figures_carry_their_errors_and_their_doubts():
+    queue = two_doctors(service="deterministic", customers=20_000)
+    study = fitq.sweep(queue, {"utilization": [0.5, 0.99]}, metrics="mean_wait.1")
+    assert (study.table["mean_wait.1_se"] > 0).all()
+    assert "too short" in study.warnings[0]
+
+
+def test_a_sweep_may_tune_at_each_point():
+    queue = fitq.APQ(arrival_rates=[0.35, 0.3], server_rates=[1])
+    inner = {"vary": {"b.2": (0, 1)}, "targets": fitq.Target(2, 4, 0.8), "minimize": "b.2"}
+    table = fitq.sweep(queue, {"d.2": [0, 1, 3]}, tune=inner).table
+    assert table["b.2"][:2].tolist() == pytest.approx([0.49974, 0.78068], abs=1e-4)
+    assert table["feasible"].tolist() == [True, True, False]
+
+
+def test_a_grid_past_the_limit_is_refused_at_once():
+    many = {"low": 0, "high": 0.9, "points": 10**6}
+    with pytest.raises(fitq.InputError, match="at most 100,000"):
+        fitq.sweep(two_doctors(), {"b.2": many, "G": many})
+
+
+def test_slow_work_moves_to_processes_and_gives_the_same_answer(monkeypatch):
+    monkeypatch.setattr("fitq.search.workers._WORTH_PROCESSES", 0.1)
+    Ishigami.calls.clear()
+    spread = fitq.sweep(Dawdler(), {"x1": (0, 1)}, workers=2).table
+    assert len(Ishigami.calls) < 11
+    assert spread.equals(fitq.sweep(Ishigami(), {"x1": (0, 1)}, workers=1).table)
+
+
+def test_a_model_that_cannot_be_sent_to_a_process_runs_here(monkeypatch):
+    monkeypatch.setattr("fitq.search.workers._WORTH_PROCESSES", 0.1)
+    model = Dawdler()
+    model.lock = threading.Lock()
+    assert fitq.sweep(model, {"x1": (0, 1)}, workers=2).table["y"].count() == 11
+
+
+def test_sobol_indices_match_ishigamis():
+    indices = fitq.sensitivity(Ishigami(), CUBE, metric="y").indices
+    for name, known in (("first", FIRST), ("total", TOTAL)):
+        assert indices[name].tolist() == pytest.approx(known, abs=0.02)
+        assert (indices[f"{name}_low"] <= known).all()
+        assert (indices[f"{name}_high"] >= known).all()
+
+
+def test_a_slow_model_gets_an_emulator_that_reports_its_error():
+    ranges = {"x1": (-math.pi, math.pi), "x3": (-math.pi, math.pi)}
+    study = fitq.sensitivity(Dawdler(), ranges, metric="y", workers=1)
+    direct = fitq.sensitivity(Ishigami(), ranges, metric="y")
+    assert len(study.trials) < 200
+    assert 0 < study.result["emulator"]["relative_error"] < 0.1
+    assert study.indices["total"].tolist() == pytest.approx(
+        direct.indices["total"].tolist(), abs=0.03
+    )
+
+
+def test_one_parameter_explains_everything_and_an_idle_one_nothing():
+    assert fitq.sensitivity(
+        DESK, {"utilization": (0.1, 0.5)}, metric="mean_wait", samples=256
+    ).indices["first"].iloc[0] == pytest.approx(1, abs=0.02)
+    idle = fitq.sensitivity(two_doctors(), {"b.2": (0, 1)}, metric="cost", samples=16)
+    assert idle.indices["total"].tolist() == [0]
+    assert "does not change" in idle.warnings[0]
+
+
+def test_morris_effects_of_a_plane_are_its_slopes():
+    def plane(model):
+        return 3 * model.parameters["x1"] - model.parameters["x2"]
+
+    indices = fitq.sensitivity(Ishigami(), CUBE, metric=plane, method="morris").indices
+    assert indices["mu"].tolist() == pytest.approx([6 * math.pi, -2 * math.pi, 0])
+    assert indices["sigma"].tolist() == pytest.approx([0, 0, 0], abs=1e-9)
+
+
+def test_elasticities_of_a_single_server():
+    names = ["arrival_rates.1", "server_rates.1"]
+    indices = fitq.sensitivity(DESK, names, metric="mean_wait", method="elasticity").indices
+    assert indices["elasticity"].tolist() == pytest.approx([2, -3], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "ranges",
+    [
+        {"b.2": (0.1, 0.9), "utilization": (0.7, 1.2)},
+        {"arrival_rates.1": (0.1, 2.5), "arrival_rates.2": (0.1, 2.5)},
+        {"servers": (1, 6), "b.2": (0, 1)},
+    ],
+)
+def test_an_unstable_range_is_refused_with_one_that_works(ranges, tmp_path):
+    question = {"metric": "mean_wait.2", "samples": 16, "name": "n", "storage": tmp_path / "s.db"}
+    with pytest.raises(fitq.UnstableError) as refusal:
+        fitq.sensitivity(two_doctors(), ranges, **question)
+    offered = re.findall(r"([\w.]+) from ([\d.]+) to ([\d.]+)", str(refusal.value))
+    narrowed = ranges | {name: (float(low), float(high)) for name, low, high in offered}
+    assert fitq.sensitivity(two_doctors(), narrowed, **question).finished

@@ -1,0 +1,122 @@
+"""The compiled replay against a slow, plain one that looks at every waiting patient."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import rankdata, wasserstein_distance
+
+import fitq
+from fitq.models.replay.model import DISCIPLINES, Replay
+from fitq.models.replay.timeline import Timeline
+from fitq.objectives.overtakes import OvertakeDistance
+from fitq.simulation.randomness import exponential, root_key, subkey, uniform
+
+
+def next_key(key, index=0):
+    return np.uint64(subkey(key, index))
+
+
+def plain_replay(model, row):
+    """The event at which each patient is served. It draws the same keyed random numbers."""
+    luck = model.timeline.luck(model.seed, model.replicates, model.discipline == "discretion")
+    theta = np.array(model.theta) * (model.discipline == "switching")
+    np.fill_diagonal(theta, 0)
+
+    def place_in_line(patient, now):
+        arrived, grade = luck.arrivals[row, patient], luck.priority[row, patient]
+        if model.discipline == "fcfs":
+            return (arrived,)
+        if model.discipline in ("priority", "switching"):
+            key, joined = next_key(next_key(root_key(model.seed, 1), row), patient), arrived
+            while theta[grade].any() and (joined + exponential(key) / theta[grade].sum() <= now):
+                joined += exponential(key) / theta[grade].sum()
+                key = next_key(key)
+                grade = np.searchsorted(theta[grade].cumsum(), uniform(key) * theta[grade].sum())
+                key = next_key(key)
+            return (grade, joined)
+        rate, waited = model.b[grade], now - arrived
+        if model.discipline == "discretion":
+            rate *= math.exp(model.sigma * luck.favour[row, patient])
+        if model.discipline == "delayed-apq":
+            waited = max(waited - model.d[grade], 0)
+        return (-rate * waited, grade, arrived)
+
+    served_at = np.full(len(model.timeline), -1)
+    for event, now in enumerate(model.timeline.events(model.capacity).times):
+        waiting = np.flatnonzero((luck.arrivals[row] <= now) & (served_at < 0))
+        if len(waiting):
+            served_at[min(waiting, key=lambda patient: place_in_line(patient, now))] = event
+    return served_at
+
+
+@pytest.mark.parametrize("discipline", DISCIPLINES)
+@given(st.integers(0, 1000), st.integers(2, 4), st.sampled_from([1, 1.3]))
+def test_the_kernel_agrees_with_a_plain_replay(discipline, seed, classes, capacity):
+    random = np.random.default_rng(seed)
+    records = fitq.generate(
+        50, "fcfs", classes=dict.fromkeys(range(classes), 1), backlog=12, seed=seed
+    )
+    model = Replay(
+        timeline=Timeline(records, keep_stale=True),
+        discipline=discipline,
+        theta=random.random((classes, classes)) * (random.random((classes, classes)) < 0.6),
+        b=random.random(classes) * (random.random(classes) < 0.8),
+        d=3 * random.random(classes),
+        sigma=1.0,
+        capacity=capacity,
+        replicates=2,
+        seed=seed,
+    )
+    assert model.histories()[0].left_at[1].tolist() == plain_replay(model, 1).tolist()
+
+
+def with_removals():
+    records = fitq.generate(600, "fcfs", classes={"a": 1, "b": 2}, backlog=40, leaving_rate=0.02)
+    return Replay(timeline=Timeline(records), discipline="apq", b=[1, 0.6], replicates=5)
+
+
+def test_removals_keep_the_queue_at_its_true_length_and_fall_on_the_recorded_class():
+    model = with_removals()
+    records, [past] = model.timeline.records, model.histories()
+    is_removed = ~past.is_served & ~past.is_waiting
+    assert set(past.is_waiting.sum(axis=1)) == {records.waiting}
+    assert set(is_removed.sum(axis=1)) == {records.removed}
+    removed_from_b = (is_removed & (past.priority == 1)).sum(axis=1).mean()
+    assert removed_from_b == pytest.approx(records.priority[records.is_removed].sum(), rel=0.05)
+
+
+def test_removals_shrink_with_the_queue():
+    def removed_per_day_waited(capacity):
+        [past] = with_removals().replace({"capacity": capacity, "replicates": 50}).histories()
+        return (~past.is_served & ~past.is_waiting).sum() / past.waits.sum()
+
+    assert removed_per_day_waited(1.2) == pytest.approx(removed_per_day_waited(1), rel=0.15)
+
+
+def test_the_distance_is_scipys_on_overtakes_ranked_by_scipy():
+    model = with_removals()
+    timeline = model.timeline
+
+    def overtakes_by_class(past):
+        found = {0: [], 1: []}
+        for row in range(len(past.left_at)):
+            ranked = past.is_served[row] | past.is_waiting[row]
+            service = np.where(past.is_served[row], past.arrival + past.waits[row], np.inf)
+            overtakes = rankdata(past.arrival[ranked]) - rankdata(service[ranked])
+            for k in found:
+                found[k] += overtakes[past.priority[row][ranked] == k].tolist()
+        return found
+
+    real, modelled = overtakes_by_class(timeline.observed), overtakes_by_class(model.histories()[0])
+    expected = np.average(
+        [wasserstein_distance(real[k], modelled[k]) for k in real],
+        weights=[len(real[k]) for k in real],
+    )
+    objective = OvertakeDistance(range(len(timeline)))
+    assert objective.read(model)["distance"] == pytest.approx(expected, rel=1e-12)
+    observed = objective.observed(timeline)
+    coarse = np.abs(objective.signature(model) - observed.signature(observed.tally)).sum()
+    assert coarse == pytest.approx(expected, rel=0.03)
