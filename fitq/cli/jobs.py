@@ -55,37 +55,35 @@ def fit(
     file: o.File,
     model: Annotated[
         str,
-        o.fitting(
+        o.option(
             "switching (the default), fcfs, priority, apq, discretion, delayed-apq or all.", "RULE"
         ),
     ] = "switching",
     by: Annotated[
-        o.Text, o.fitting("Fit each value of this column as its own queue.", "COLUMN")
+        o.Text, o.option("Fit each value of this column as its own queue.", "COLUMN")
     ] = None,
-    vary: Annotated[o.Texts, o.fitting("Free a parameter, or bound it.", "NAME[=LOW:HIGH]")] = None,
-    fix: Annotated[o.Texts, o.fitting("Hold a parameter at a value.", "NAME=VALUE")] = None,
+    vary: Annotated[o.Texts, o.option("Free a parameter, or bound it.", "NAME[=LOW:HIGH]")] = None,
+    fix: Annotated[o.Texts, o.option("Hold a parameter at a value.", "NAME=VALUE")] = None,
     warm_up: Annotated[
-        float, o.fitting("Leave this long at the start out of the score.", "TIME")
+        float, o.option("Leave this long at the start out of the score.", "TIME")
     ] = 0,
     keep_stale: Annotated[
         bool,
-        o.fitting("Keep unserved rows that seem to have left unrecorded.", None, "--keep-stale"),
+        o.option("Keep unserved rows that seem to have left unrecorded.", None, "--keep-stale"),
     ] = False,
-    intervals: Annotated[bool, o.fitting("Give intervals and a test of fit (the default).")] = True,
+    intervals: Annotated[bool, o.option("Give intervals and a test of fit (the default).")] = True,
     method: Annotated[
-        str, o.fitting("replay (the default), or queue to simulate the whole queue.", "NAME")
+        str, o.option("replay (the default), or queue to simulate the whole queue.", "NAME")
     ] = "replay",
     service_rate: Annotated[
-        list[float] | None, o.fitting("For --method queue: once, or once for each class.", "RATE")
+        list[float] | None, o.option("For --method queue: once, or once for each class.", "RATE")
     ] = None,
-    servers: Annotated[int | None, o.fitting("For --method queue; 1 unless given.", "N")] = None,
+    servers: Annotated[int | None, o.option("For --method queue; 1 unless given.", "N")] = None,
     optimizer: Annotated[
-        str, o.fitting("auto (the default), optuna, scipy, cmaes, random and others.", "NAME")
+        str, o.option("auto (the default), optuna, scipy, cmaes, random and others.", "NAME")
     ] = "auto",
-    trials: Annotated[
-        int | None, o.fitting("The most points that the search may try.", "N")
-    ] = None,
-    replicates: Annotated[int | None, o.fitting("Replays for each point tried.", "N")] = None,
+    trials: Annotated[int | None, o.option("The most points that the search may try.", "N")] = None,
+    replicates: Annotated[int | None, o.option("Replays for each point tried.", "N")] = None,
     arrival: o.Arrival = None,
     service: o.Service = None,
     wait: o.Wait = None,

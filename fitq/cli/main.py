@@ -1,5 +1,6 @@
 """The `fitq` command: its entry point, and what it does when things go wrong."""
 
+import gc
 import io
 import logging
 import sys
@@ -13,7 +14,13 @@ from fitq import __version__
 from fitq.cli import examples, jobs, output, studies
 from fitq.errors import FitqError
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+# Plain help, since loading Rich to draw boxes would double the time that it takes.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
 
 
 def _show_version(is_asked: bool) -> None:
@@ -67,4 +74,10 @@ def main() -> None:
     logger = logging.getLogger("fitq")
     logger.setLevel(logging.INFO)
     logger.addHandler(logging.StreamHandler())
-    app()
+    # Imports make many objects that live for ever. Sweeping them, on the way and at the exit, would
+    # add a second to every command.
+    gc.set_threshold(200_000)
+    try:
+        app()
+    finally:
+        gc.freeze()

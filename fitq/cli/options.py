@@ -9,56 +9,46 @@ import typer
 from fitq.errors import InputError
 
 
-def _option(panel: str | None, text: str, metavar: str | None = None, *names: str) -> Any:
-    return typer.Option(
-        *names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False
-    )
+def option(text: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
 
 
-def reading(text: str, metavar: str = "COLUMN", *names: str) -> Any:
-    return _option("Reading the file", text, metavar, *names)
-
-
-def fitting(text: str, metavar: str | None = None, *names: str) -> Any:
-    return _option("The fit", text, metavar, *names)
-
-
-def running(text: str, metavar: str | None = None, *names: str) -> Any:
-    return _option("Running and storing", text, metavar, *names)
+def column(text: str) -> Any:
+    return option(text, "COLUMN")
 
 
 Text = str | None
 Texts = list[str] | None
 
 File = Annotated[str, typer.Argument(help="CSV, Excel, ODS or Parquet; - reads standard input.")]
-Arrival = Annotated[Texts, reading("When each patient joined. Give twice for a date and a time.")]
-Service = Annotated[Texts, reading("When service started. Give twice for a date and a time.")]
-Wait = Annotated[Text, reading("The wait, in place of a service column.")]
-Priority = Annotated[Text, reading("Each patient's class, or none.")]
-Classes = Annotated[Text, reading("The classes, most urgent first.", "A,B,C")]
-Removal = Annotated[Texts, reading("When an unserved patient left the list, or none.")]
-RemovedIf = Annotated[Texts, reading("Rows that were removed, never served.", "COLUMN=VALUE")]
-Where = Annotated[Texts, reading("Read only these rows.", "COLUMN=VALUE")]
-Missing = Annotated[Texts, reading("Another way that the file writes a missing value.", "TEXT")]
-DateOrder = Annotated[Text, reading("dmy, mdy or ymd.", "ORDER")]
-TimeUnit = Annotated[Text, reading("seconds, minutes, hours, days or weeks.", "UNIT")]
-Sheet = Annotated[Text, reading("The workbook's sheet.", "NAME")]
-Encoding = Annotated[Text, reading("The text's encoding.", "NAME")]
-Id = Annotated[Text, reading("Keep one row for each value of this column.", "COLUMN", "--id")]
+Arrival = Annotated[Texts, column("When each patient joined. Give twice for a date and a time.")]
+Service = Annotated[Texts, column("When service started. Give twice for a date and a time.")]
+Wait = Annotated[Text, column("The wait, in place of a service column.")]
+Priority = Annotated[Text, column("Each patient's class, or none.")]
+Classes = Annotated[Text, option("The classes, most urgent first.", "A,B,C")]
+Removal = Annotated[Texts, column("When an unserved patient left the list, or none.")]
+RemovedIf = Annotated[Texts, option("Rows that were removed, never served.", "COLUMN=VALUE")]
+Where = Annotated[Texts, option("Read only these rows.", "COLUMN=VALUE")]
+Missing = Annotated[Texts, option("Another way that the file writes a missing value.", "TEXT")]
+DateOrder = Annotated[Text, option("dmy, mdy or ymd.", "ORDER")]
+TimeUnit = Annotated[Text, option("seconds, minutes, hours, days or weeks.", "UNIT")]
+Sheet = Annotated[Text, option("The workbook's sheet.", "NAME")]
+Encoding = Annotated[Text, option("The text's encoding.", "NAME")]
+Id = Annotated[Text, option("Keep one row for each value of this column.", "COLUMN", "--id")]
 READING = (
     *("arrival", "service", "wait", "priority", "classes", "removal", "removed_if", "where"),
     *("missing", "date_order", "time_unit", "sheet", "encoding", "id"),
 )
 
 StudyName = Annotated[str, typer.Argument(help="The study's name, as `fitq list` shows it.")]
-Name = Annotated[Text, running("The study's name. By default it comes from the job.", "TEXT")]
+Name = Annotated[Text, option("The study's name. By default it comes from the job.", "TEXT")]
 Storage = Annotated[
-    Text, running("A file or postgresql:// URL; else FITQ_STORAGE, or fitq.db.", "PLACE")
+    Text, option("A file or postgresql:// URL; else FITQ_STORAGE, or fitq.db.", "PLACE")
 ]
-Seed = Annotated[int | None, running("Seeds every random number; 0 unless given.", "N")]
-Workers = Annotated[int | None, running("How many cores to use; all unless given.", "N")]
-Cluster = Annotated[Text, running("The address of a Dask scheduler to run on.", "ADDRESS")]
-Report = Annotated[Path | None, running("Also write the study as a web page.", "PAGE.html")]
+Seed = Annotated[int | None, option("Seeds every random number; 0 unless given.", "N")]
+Workers = Annotated[int | None, option("How many cores to use; all unless given.", "N")]
+Cluster = Annotated[Text, option("The address of a Dask scheduler to run on.", "ADDRESS")]
+Report = Annotated[Path | None, option("Also write the study as a web page.", "PAGE.html")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
 

@@ -5,13 +5,14 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, ClassVar, Literal, Self
 
 from fitq.errors import InputError, unknown
 from fitq.models import checks
 from fitq.models.metrics import Metrics
 from fitq.models.protocol import Value
+from fitq.numerics.caching import cached_property
 from fitq.units import seconds_in
 
 Axis = Literal["class", "server"]

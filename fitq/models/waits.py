@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from fitq.errors import InputError
 from fitq.numerics.arrays import Floats, Integers
+from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import Estimate, ratio_estimate
 from fitq.numerics.inversion import TERMS, Transform, tail_and_excess
 

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from numbers import Real
 from typing import Any, Protocol
 
 from fitq.errors import InputError, unknown
 from fitq.models.identity import code_identity, parameters_of
+from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import Estimate
 
 

@@ -5,7 +5,7 @@ joining the back of the new class. A slot goes to the highest priority b · exp(
 and where nobody's is above zero, to the head of the most urgent class. So b = 0 is strict
 priority or switching, and equal b is first come, first served.
 
-An arrival, a slot, a removal and a switch each cost O(log backlog).
+An arrival, a slot and a removal each cost O(log backlog), and a switch at most that.
 """
 
 import math
@@ -33,6 +33,20 @@ def _join(ahead: Integers, behind: Integers, patient: int, line: int) -> None:
 def _leave(ahead: Integers, behind: Integers, patient: int) -> None:
     behind[ahead[patient]] = behind[patient]
     ahead[behind[patient]] = ahead[patient]
+
+
+@inlined
+def _stay(cumulative_theta: Floats, k: int, key: np.uint64) -> float:
+    rate = cumulative_theta[k, -1]
+    return float(exponential(key) / rate) if rate > 0 else np.inf
+
+
+@inlined
+def _destination(cumulative_theta: Floats, k: int, key: np.uint64) -> int:
+    pick, passed = uniform(key) * cumulative_theta[k, -1], 0
+    for other in range(cumulative_theta.shape[1] - 1):
+        passed += cumulative_theta[k, other] < pick
+    return passed
 
 
 @inlined
@@ -81,7 +95,7 @@ def replay(
     # Each class is a circular line of patients, closed by the entry `patients + class`.
     ahead, behind = np.empty(patients + classes, np.int64), np.empty(patients + classes, np.int64)
     current, place = np.empty(patients, np.int64), np.empty(patients, np.int64)
-    luck = np.empty(patients, np.uint64)
+    luck, until = np.empty(patients, np.uint64), np.empty(patients, np.float64)
     due, owner = np.empty(room + 1, np.float64), np.empty(room + 1, np.int64)
     pool, pooled = np.empty((classes, room), np.int64), np.empty(classes, np.int64)
     pool_place, leaf = np.empty(patients, np.int64), np.empty(patients, np.int64)
@@ -121,20 +135,28 @@ def replay(
                         pooled[k] += 1
                     arrived += 1
                     waiting += 1
+                    until[patient] = time + _stay(cumulative_theta, k, luck[patient])
                 else:
-                    patient, k, hole = owner[0], zero, zero
-                    _leave(ahead, behind, patient)
-                    luck[patient] = subkey(luck[patient], hole)
-                    pick = uniform(luck[patient]) * cumulative_theta[current[patient], -1]
-                    while cumulative_theta[current[patient], k] < pick:
-                        k += 1
-                    luck[patient] = subkey(luck[patient], hole)
+                    patient, hole = owner[0], zero
+                    k = current[patient]
+                    if until[patient] == switch:
+                        _leave(ahead, behind, patient)
+                        # Stays that end before the next event change nothing, so pass over them.
+                        ends, own = switch, luck[patient]
+                        while ends <= now:
+                            own = subkey(own, zero)
+                            k = _destination(cumulative_theta, k, own)
+                            own = subkey(own, zero)
+                            time, ends = ends, ends + _stay(cumulative_theta, k, own)
+                        current[patient], until[patient], luck[patient] = k, ends, own
+                        if time > switch:  # come back to join the line when that time comes
+                            settle(due, owner, place, timers, hole, time, patient)
+                            continue
                 _join(ahead, behind, patient, patients + k)
                 current[patient] = k
-                if cumulative_theta[k, -1] > 0:
+                if until[patient] < np.inf:
                     timers += hole == timers
-                    time += exponential(luck[patient]) / cumulative_theta[k, -1]
-                    settle(due, owner, place, timers, hole, time, patient)
+                    settle(due, owner, place, timers, hole, until[patient], patient)
                 elif hole < timers:  # a class that nobody leaves needs no timer
                     timers -= 1
                     settle(due, owner, place, timers, hole, due[timers], owner[timers])
@@ -163,7 +185,7 @@ def replay(
             outcomes[row, patient] = event
             waiting -= 1
             _leave(ahead, behind, patient)
-            if cumulative_theta[current[patient], -1] > 0:
+            if until[patient] < np.inf:
                 timers -= 1
                 settle(due, owner, place, timers, place[patient], due[timers], owner[timers])
             if sigma > 0:

@@ -3,11 +3,11 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from fitq.errors import InputError
+from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import Estimate
 from fitq.store import tables
 from fitq.store.rebuilding import rebuild_model

@@ -93,7 +93,7 @@ def test_cutting_the_list_moves_the_estimate_by_less_than_its_interval():
 )
 def test_ranking_names_the_discipline_that_made_the_list(truth, parameters):
     records = fitq.generate(2000, truth, parameters, classes=TWO_CLASSES, backlog=40, seed=15)
-    study = fitq.fit(records, "all", trials=150, replicates=3, intervals=False)
+    study = fitq.fit(records, "all", replicates=3, intervals=False)
     assert study.result["discipline"] == study.model.discipline == truth
     assert len(study.result["ranking"]) == 6
 

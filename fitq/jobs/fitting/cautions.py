@@ -91,8 +91,8 @@ def _cut_ends(timeline: Timeline, warm_up: float) -> list[str]:
         found.append(
             "Nobody is still waiting at the end, though the list usually holds about "
             f"{usual_backlog:.0f}, so it seems to hold only the treated. That drops the longest "
-            "waiters: waits come out too short and the rule too near first come, first served. "
-            "Export those still waiting too."
+            "waiters: waits come out too short, downgrades too slow, and the rule too near first "
+            "come, first served. Export those still waiting too."
         )
     if not warm_up and events.end - records.arrival[0] < 20 * records.mean_wait:
         found.append(

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from fitq.jobs.fitting import ranking
-from fitq.jobs.fitting.bootstrap import REPLAYS, bootstrap
+from fitq.jobs.fitting.bootstrap import NEAR_BOUND, REPLAYS, bootstrap
 from fitq.jobs.fitting.candidates import Candidate
 from fitq.jobs.fitting.cautions import cautions, is_first_come_first_served
 from fitq.jobs.fitting.checking import compare, fresh_distance
@@ -18,8 +18,7 @@ from fitq.store.rows import SEARCH
 
 REJECTED_BELOW = 0.05
 _REPLAYS_FOR_A_BAND = 40
-_NEAR_BOUND = 0.01  # shares of a parameter's range
-_VAGUE = 0.35
+_FAR_OFF = 0.25  # of an observed mean wait
 
 
 @dataclass(frozen=True)
@@ -69,9 +68,11 @@ class Fit:
         count = REPLAYS if self.intervals else _REPLAYS_FOR_A_BAND
         point = {**problem.held, **estimate}
         replays, beside = compare(problem.loop, self.model, self.objective, point, count)
-        if not self.intervals:
-            return beside | {"intervals": {}, "open_ends": {}, "p_value": None}
-        return beside | bootstrap(problem, estimate, replays)
+        unknown: dict[str, Any] = {"intervals": {}, "open_ends": {}, "ratios": {}}
+        beside |= unknown | {"not_pinned_down": [], "p_value": None}
+        if self.intervals:
+            beside |= bootstrap(problem, self.objective, estimate, replays)
+        return beside
 
     def __call__(self, loop: Loop) -> dict[str, Any]:
         timeline, candidate = self.model.timeline, self.candidates[0]
@@ -85,8 +86,7 @@ class Fit:
         result |= loop.step("distances", partial(self._distances, loop, problem.held | estimate))
         result |= loop.step("checks", partial(self._checks, problem, estimate))
         is_fcfs = is_first_come_first_served(timeline)
-        shares = result.pop("interval_shares", {})
-        doubts = [] if is_fcfs else _doubts(result, candidate.space, shares)
+        doubts = [] if is_fcfs else _doubts(result, candidate.space) + _missed_waits(result)
         return result | {
             "bounds": candidate.space.settings(),
             "rejected": result["p_value"] and result["p_value"] < REJECTED_BELOW,
@@ -99,7 +99,7 @@ class Fit:
         }
 
 
-def _doubts(result: dict[str, Any], space: Space, shares: dict[str, float]) -> list[str]:
+def _doubts(result: dict[str, Any], space: Space) -> list[str]:
     """In words: each estimate that sits at a bound, or that the data cannot pin down."""
     found = []
     for (name, value), unit in zip(
@@ -108,7 +108,7 @@ def _doubts(result: dict[str, Any], space: Space, shares: dict[str, float]) -> l
         is_open = result["open_ends"].get(name, [False, False])
         low, high = result["intervals"].get(name, (None, None))
         words = []
-        if min(unit, 1 - unit) <= _NEAR_BOUND:
+        if min(unit, 1 - unit) <= NEAR_BOUND:
             side = "lower" if unit < 0.5 else "upper"
             words.append(f"{name} ended at the {side} bound of its search ({value:.3g}).")
             if value:
@@ -120,9 +120,27 @@ def _doubts(result: dict[str, Any], space: Space, shares: dict[str, float]) -> l
         elif any(is_open):
             limit = f"at most {high:.3g}" if is_open[0] else f"at least {low:.3g}"
             words.append(f"The data cannot pin down {name}: it says only that it is {limit}.")
-        elif shares.get(name, 0) > _VAGUE:
+        elif name in result["not_pinned_down"]:
             words.append(
                 f"The data cannot pin down {name}: anything from {low:.3g} to {high:.3g} fits."
             )
         found += [" ".join(words)] if words else []
     return found
+
+
+def _missed_waits(result: dict[str, Any]) -> list[str]:
+    """Overtakes can fit while waits do not, and what-ifs are about waits."""
+    missed = []
+    for each in result["waits"]:
+        real, modelled, low, high = (
+            each["mean"][k] for k in ("observed", "modelled", "low", "high")
+        )
+        if real and modelled and not low <= real <= high and abs(modelled / real - 1) > _FAR_OFF:
+            who = f"class {each['class']}" if result["waits"][1:] else "the served"
+            missed.append(f"{modelled:.3g} against {real:.3g} observed for {who}")
+    if not missed:
+        return []
+    return [
+        f"The modelled mean wait is far off ({'; '.join(missed)}), so do not rely on what-ifs from "
+        "this fit. The rule may be wrong, or the chance of leaving may change with the time waited."
+    ]

@@ -4,7 +4,7 @@ Time is counted so that the total server rate is 1, and a wait is known to be po
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from fitq.models.apq.accumulating import Accumulating, busy_period
 from fitq.models.distributions import Distribution
 from fitq.models.waits import Curves, PositiveWait
 from fitq.numerics.arrays import Complexes, Floats
+from fitq.numerics.caching import cached_property
 from fitq.numerics.inversion import tail_and_excess, talbot_rule
 
 # A fixed or nearly fixed service time puts kinks in the wait's tail, which take many terms.

@@ -5,7 +5,6 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from fitq.errors import InputError
@@ -18,6 +17,7 @@ from fitq.models.metrics import Metrics
 from fitq.models.runs import as_records
 from fitq.models.servers import ServerModel, by_server, numbered
 from fitq.models.waits import WaitDistribution
+from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import scaled
 
 if TYPE_CHECKING:

@@ -1,6 +1,5 @@
 """An accumulating priority queue's answers: each exact where a result exists, else simulated."""
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 from fitq.models.apq.accumulating import Accumulating
@@ -10,6 +9,7 @@ from fitq.models.dispatch.occupancy import Occupancy, with_queue
 from fitq.models.runs import warn_if_short
 from fitq.models.waits import ExactWait, SampledWait, WaitDistribution
 from fitq.numerics.arrays import Floats
+from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import Estimate
 
 if TYPE_CHECKING:

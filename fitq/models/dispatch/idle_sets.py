@@ -1,11 +1,11 @@
 """Haji and Ross's product form, which holds when dispatch ignores the servers' rates."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from fitq.numerics.arrays import Floats
+from fitq.numerics.caching import cached_property
 from fitq.numerics.symmetric import chances_left_out, successive_ratios
 
 

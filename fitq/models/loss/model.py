@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -19,6 +18,7 @@ from fitq.models.runs import as_records
 from fitq.models.servers import ServerModel, by_server, numbered
 from fitq.models.waits import BATCHES
 from fitq.numerics.arrays import Floats
+from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import mean_estimate
 
 if TYPE_CHECKING:

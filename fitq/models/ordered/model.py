@@ -4,7 +4,6 @@ import copy
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -18,6 +17,7 @@ from fitq.models.ordered.waiting_room import MOST_PLACES, Impatience
 from fitq.models.runs import as_records, warn_if_short
 from fitq.models.servers import ServerModel, by_server
 from fitq.models.waits import WaitDistribution
+from fitq.numerics.caching import cached_property
 
 if TYPE_CHECKING:
     from fitq.data.waiting_list import WaitingList

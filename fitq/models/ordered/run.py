@@ -1,12 +1,12 @@
 """One simulated run of ordered servers."""
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fitq.models.runs import Batches, Stream, arrival_times, work_amounts
 from fitq.models.waits import SampledWait
+from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import Estimate
 from fitq.simulation.ordered_queue import serve_in_order
 

@@ -1,6 +1,6 @@
 """Cooper's exact answers, for exponential service."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +10,7 @@ from fitq.models.dispatch.overflow import Overflow
 from fitq.models.ordered.waiting_room import WaitingRoom
 from fitq.models.waits import ExactWait
 from fitq.numerics.arrays import Floats
+from fitq.numerics.caching import cached_property
 
 if TYPE_CHECKING:
     from fitq.models.ordered.model import Ordered

@@ -1,12 +1,12 @@
 """What became of each patient, in the records or in replicates of a model."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from fitq.data.waiting_list import WaitingList
 from fitq.numerics.arrays import Flags, Floats, Integers
+from fitq.numerics.caching import cached_property
 from fitq.simulation.ranks import doubled_overtakes
 from fitq.simulation.replay import SLOT, STILL_WAITING
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,6 +15,7 @@ from fitq.models.metrics import Metrics
 from fitq.models.replay.censored import CensoredWait
 from fitq.models.replay.histories import Histories
 from fitq.models.replay.timeline import Timeline
+from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import mean_estimate, ratio_estimate
 from fitq.simulation.randomness import root_key
 from fitq.simulation.replay import replay
@@ -34,7 +35,7 @@ MOST_SWITCHES = 100_000  # of one patient in a mean wait: each one has to be sim
 
 def usual_replicates(patients: int) -> int:
     """Enough that the replay's noise is small beside that of the records themselves."""
-    return min(max(math.ceil(40_000 / patients), 4), 128)
+    return min(max(math.ceil(40_000 / patients), 2), 128)
 
 
 @dataclass(frozen=True, kw_only=True)

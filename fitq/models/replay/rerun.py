@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar
 
 from fitq.models import checks
@@ -13,6 +12,7 @@ from fitq.models.replay.model import usual_replicates
 from fitq.models.replay.timeline import Timeline
 from fitq.models.switching import Switching
 from fitq.models.waits import WaitDistribution
+from fitq.numerics.caching import cached_property
 from fitq.numerics.seeds import derived_seed
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
@@ -21,6 +21,7 @@ from fitq.models.switching.queue import PREEMPTIONS, Queue
 from fitq.models.switching.stability import Judge, Stability
 from fitq.models.switching.state_chain import MOST_BOUNDED_RATES, require_room
 from fitq.models.waits import WaitDistribution
+from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import Estimate
 
 if TYPE_CHECKING:

@@ -7,9 +7,11 @@ from typing import Any
 
 from fitq.reporting.accounts.account import Account, Table
 from fitq.reporting.accounts.records import counts, how_it_was_read
-from fitq.reporting.wording import figure, per, plural, unit_of, with_error
+from fitq.reporting.wording import figure, joined, per, plural, unit_of, with_error
 
 Result = Mapping[str, Any]
+
+_MOST_IN_A_SENTENCE = 3
 
 TITLES = {
     "fcfs": "first come, first served",
@@ -29,9 +31,14 @@ def meaning(name: str, value: float, result: Result) -> str:
         factor = figure(math.exp(value), 2)
         return f"two in three patients gain priority within a factor of {factor} of the usual rate"
     if family == "b":
-        return (
-            f"class {label} gains priority {figure(value, 2)} times as fast as class {classes[0]}"
-        )
+        ratio = result["ratios"].get(name)
+        if ratio is None or name not in result["not_pinned_down"]:
+            pace = f"{figure(value, 2)} times as fast as class {classes[0]}"
+        else:
+            low, high = (figure(end, 2) for end in ratio["interval"])
+            times, above = figure(ratio["value"], 2), ratio["to"].removeprefix("b.")
+            pace = f"{times} ({low} to {high}) times as fast as class {above}"
+        return f"class {label} gains priority {pace}"
     if family == "d":
         return f"class {label} starts to gain priority after {figure(value, 2)} {unit}"
     source, target = next(pair for pair in product(classes, classes) if ".".join(pair) == label)
@@ -80,8 +87,14 @@ def _answer(result: Result) -> list[str]:
             f"tell from the best, which is {TITLES[best]}."
         )
     meanings = [meaning(name, value, result) for name, value in result["parameters"].items()]
-    if 0 < len(meanings) <= 3:
-        sentences.append(f"Under {title}, {', and '.join(meanings)}.")
+    if len(meanings) > _MOST_IN_A_SENTENCE:
+        meanings[_MOST_IN_A_SENTENCE - 1 :] = ["the rest are in the table"]
+    if meanings[1:]:
+        meanings[-1] = f"and {meanings[-1]}"
+    if meanings:
+        sentences.append(f"Under {title}, {', '.join(meanings)}.")
+    if vague := result["not_pinned_down"]:
+        sentences.append(f"But the data cannot pin down {joined(vague)}: see the intervals.")
     distance = with_error(result["value"], result["standard_error"])
     subject = "This rule" if sentences else title.capitalize()
     sentence = f"{subject} misses the observed overtakes by a distance of {distance} places"
@@ -92,7 +105,7 @@ def _answer(result: Result) -> list[str]:
 
 def _verdict(result: Result) -> list[str]:
     if result["p_value"] is None:
-        return ["Intervals and the test of fit were turned off, so how sure this is is not known."]
+        return ["Intervals and the test of fit were turned off, so nothing says how sure this is."]
     p_value = f"p {'≤' if result['p_value'] < 0.005 else '='} {figure(result['p_value'], 2)}"
     if not result["rejected"]:
         return [

@@ -1,0 +1,145 @@
+"""Fit many replays again, cheaply.
+
+A refit needs only the model's distribution of overtakes at each point, which is the same whatever
+is being fitted. So those are simulated once, near the estimate, and an emulator fills the gaps.
+Each round simulates where the last round's refits landed, which corrects the emulator where it
+matters.
+"""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fitq.numerics.arrays import Floats
+from fitq.numerics.emulator import Emulator
+from fitq.numerics.seeds import derived_seed
+from fitq.objectives.overtakes import OvertakeDistance
+from fitq.search.loop import Problem
+from fitq.search.optimizers.cover import basins
+from fitq.search.space import Point
+from fitq.search.trial import changed
+
+_ROUNDS = 3
+_OFFSETS = (0.002, 0.006, 0.02, 0.05, 0.12, 0.3, 1.0)  # along each axis, as shares of its range
+_ALIKE = 0.25  # of a replay's usual distance: models this near cannot be told apart
+
+
+def _signature(objective: OvertakeDistance, model: Any, point: Point) -> Floats:
+    return objective.signature(changed(model, point))
+
+
+def city_block(rows: Floats, other: Floats) -> Floats:
+    return np.asarray(np.abs(rows - other).sum(axis=-1), dtype=float)
+
+
+class _Neighbourhood:
+    """The points near enough to the estimate that some replay might be fitted there."""
+
+    def __init__(self, problem: Problem, estimate: Floats, replays: Floats, noise: float) -> None:
+        self.problem, self.estimate, self.centre = problem, estimate, replays.mean(axis=0)
+        self.random = np.random.default_rng(derived_seed(problem.model.seed, "design"))
+        self.radius = 2.5 * max(np.quantile(city_block(replays, self.centre), 0.95), noise)
+        self.units, self.signatures = estimate[np.newaxis], self.centre[np.newaxis]
+
+    def simulate(self, units: Floats) -> None:
+        problem, units = self.problem, np.unique(np.clip(units, 0, 1), axis=0)
+        # Each point has its own random numbers, so that the emulator averages their noise away.
+        shared = {**problem.held, "replicates": math.ceil(problem.model.replicates / 3)}
+        points = [
+            {**shared, **problem.space.at(row), "seed": derived_seed(problem.model.seed, "at", i)}
+            for i, row in enumerate(units, len(self.units))
+        ]
+        work = partial(_signature, problem.objective)  # type: ignore[arg-type]
+        found = list(problem.loop.map("intervals", work, problem.model, points))
+        self.units, self.signatures = (
+            np.vstack([self.units, units]),
+            np.vstack([self.signatures, found]),
+        )
+
+    @property
+    def is_near(self) -> Any:
+        gaps = city_block(self.signatures, self.centre)
+        fewest = min(2 * len(self.estimate) + 3, len(gaps) - 1)
+        return gaps <= max(self.radius, np.sort(gaps)[fewest])
+
+    def _probe(self, directions: Floats) -> None:
+        steps = [sign * offset * directions for offset in _OFFSETS for sign in (1, -1)]
+        self.simulate(self.estimate + np.concatenate(steps))
+
+    def explore(self, count: int) -> None:
+        """Find how far each axis reaches, look into rival basins, then fill in around them."""
+        dimensions = len(self.estimate)
+        # Only ratios of b matter, so ridges run where all the rates from some class on move as one.
+        is_rate = [name.startswith("b.") for name in self.problem.space.dimensions]
+        together = (np.triu(np.ones((dimensions, dimensions))) * is_rate)[is_rate]
+        self._probe(np.eye(dimensions))
+        reach = np.abs(self.units[self.is_near] - self.estimate).max(axis=0).clip(_OFFSETS[0], 0.3)
+        if len(together) > 1:
+            self._probe(together[:-1])
+        self.simulate(np.array(basins(self.problem, 12 + 2 * dimensions, apart=0.04)))
+        around = self.random.choice(self.units[self.is_near], count)
+        self.simulate(
+            around + self.random.normal(size=around.shape) * reach / (2 * dimensions**0.5)
+        )
+
+    def emulator(self) -> Emulator:
+        return Emulator(self.units[self.is_near], self.signatures[self.is_near])
+
+    def refit(self, samples: Floats, emulator: Emulator) -> tuple[Floats, Floats]:
+        """Each sample's best point and its distance there, by a shrinking random search."""
+        from scipy.spatial import KDTree
+        from scipy.spatial.distance import cdist
+
+        is_near, dimensions = self.is_near, len(self.estimate)
+        simulated = KDTree(emulator.whitened(self.units))
+        gaps = cdist(samples, emulator(self.units[is_near]), "cityblock")
+        best, least = self.units[is_near][gaps.argmin(axis=1)], gaps.min(axis=1)
+        for step in np.geomspace(0.8, 0.04, 8 + 2 * dimensions) / math.sqrt(dimensions):
+            moves = self.random.normal(size=(3 + dimensions, dimensions)) @ emulator.spread * step
+            tried = np.clip(best[:, np.newaxis] + np.vstack([moves, -moves]), 0, 1)
+            flat = tried.reshape(-1, dimensions)
+            gaps = city_block(emulator(flat).reshape(*tried.shape[:2], -1), samples[:, np.newaxis])
+            # The emulator is trusted only beside a point that it learnt from.
+            apart, nearest = simulated.query(emulator.whitened(flat))
+            is_trusted = is_near[nearest] & (apart < 0.75 * math.sqrt(dimensions))
+            gaps[~is_trusted.reshape(gaps.shape)] = np.inf
+            better = np.flatnonzero(gaps.min(axis=1) < least)
+            best[better] = tried[better, gaps[better].argmin(axis=1)]
+            least = np.minimum(least, gaps.min(axis=1))
+        return best, least
+
+    def extend(self, refits: Floats, emulator: Emulator, count: int) -> None:
+        """Simulate at and beyond the refits, the outermost first."""
+        white = emulator.whitened(refits)
+        outermost = np.argsort(-np.abs(white - np.median(white, axis=0)).max(axis=1), kind="stable")
+        chosen = np.append(
+            outermost[: count // 3], self.random.choice(len(refits), count - count // 3)
+        )
+        stretched = (refits[chosen] - self.estimate) * self.random.uniform(1, 1.5, (len(chosen), 1))
+        jitter = self.random.normal(size=stretched.shape) @ emulator.spread * 0.15
+        self.simulate(self.estimate + stretched + jitter)
+
+
+def refit_all(
+    problem: Problem, estimate: Floats, samples: Floats, one_swap: float
+) -> tuple[Floats, Floats, Floats]:
+    """Fit each sample's signature: the replays', and last the records' own.
+
+    Returns the replays' best points in the unit cube, every sample's least distance, and the points
+    whose model cannot be told from the estimate's.
+    """
+    replays = samples[:-1]
+    noise = max(float(np.median(city_block(replays, replays.mean(axis=0)))), one_swap)
+    near = _Neighbourhood(problem, estimate, replays, noise)
+    count = 30 + 12 * len(estimate)
+    near.explore(count)
+    for _ in range(_ROUNDS - 1):
+        emulator = near.emulator()
+        near.extend(near.refit(replays[::2], emulator)[0], emulator, count)
+    emulator = near.emulator()
+    refits, least = near.refit(samples, emulator)
+    units = near.units[near.is_near]
+    is_alike = city_block(emulator(units), emulator(estimate[np.newaxis])) <= _ALIKE * noise
+    return refits[:-1], least, units[is_alike]
