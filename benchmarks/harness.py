@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -68,3 +69,12 @@ def command_seconds(*arguments: object, cwd: Path | str, **environment: str) -> 
     start = time.perf_counter()
     subprocess.run(command, check=True, capture_output=True, cwd=cwd, env=os.environ | environment)
     return time.perf_counter() - start
+
+
+def fresh_command_seconds(*arguments: object, repeats: int = 3, **environment: str) -> float:
+    """The least time of a few runs of a command, each with a new store."""
+    times = []
+    for _ in range(repeats):
+        with tempfile.TemporaryDirectory() as folder:
+            times.append(command_seconds(*arguments, cwd=folder, **environment))
+    return min(times)

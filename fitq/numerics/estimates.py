@@ -1,10 +1,14 @@
 """Numbers that carry their error."""
 
 import math
+from contextvars import ContextVar
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+# Set whenever an estimate is made, to tell whether code that returns a plain float used one.
+has_sampled: ContextVar[bool] = ContextVar("has_sampled", default=False)
 
 
 class Estimate(float):
@@ -26,6 +30,7 @@ class Estimate(float):
         self = super().__new__(cls, value)
         self.standard_error = float(standard_error)
         self.method = method
+        has_sampled.set(True)
         return self
 
     def __repr__(self) -> str:

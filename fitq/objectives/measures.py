@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from fitq.errors import InputError, unknown
 from fitq.models.identity import code_identity, parameters_of
 from fitq.numerics.caching import cached_property
-from fitq.numerics.estimates import Estimate
+from fitq.numerics.estimates import Estimate, has_sampled
 
 
 class Gauge:
@@ -91,7 +91,11 @@ class Function:
     name: str
 
     def __call__(self, gauge: Gauge) -> float:
-        return _number(f"The result of {self.name}", self.function(gauge.model))
+        has_sampled.set(False)
+        value = _number(f"The result of {self.name}", self.function(gauge.model))
+        # Arithmetic loses an estimate's error, but the result must still not pass for exact.
+        is_hidden = has_sampled.get() and not isinstance(value, Estimate)
+        return Estimate(value, math.nan) if is_hidden else value
 
     def names_used(self) -> Iterable[str]:
         return ()

@@ -152,6 +152,12 @@ def test_a_simulated_optimum_is_confirmed_on_fresh_seeds():
     assert study.value == pytest.approx(longer, abs=4 * study.value.standard_error)
 
 
+def test_a_function_of_simulated_figures_does_not_pass_for_exact():
+    queue = two_doctors(arrival_rates=[0.6, 0.6], service="deterministic", customers=10_000)
+    study = fitq.tune(queue, {"b.2": (0, 1)}, minimize=lambda m: 2 * m.wait(2).mean(), trials=6)
+    assert study.value.standard_error > 0
+
+
 def test_a_users_model_with_several_basins():
     assert fitq.tune(Ishigami(), CUBE, minimize="y").value == close(-1 - 0.1 * math.pi**4)
 

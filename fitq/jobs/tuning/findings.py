@@ -9,7 +9,7 @@ import numpy as np
 from fitq.jobs.tuning import diagnosis, pictures
 from fitq.jobs.tuning.ranges import feasible_ranges
 from fitq.models.base import QueueModel
-from fitq.numerics.estimates import Estimate
+from fitq.numerics.estimates import Estimate, mean_estimate
 from fitq.numerics.seeds import derived_seed
 from fitq.objectives.goal import CAUTION, Goal
 from fitq.objectives.protocol import Readings
@@ -176,7 +176,8 @@ def _pooled(figures: list[Any]) -> Any:
     if not all(isinstance(figure, Estimate) for figure in figures):
         return figures[0]
     error = math.hypot(*(figure.standard_error for figure in figures)) / len(figures)
-    return Estimate(math.fsum(figures) / len(figures), error, figures[0].method)
+    between_seeds = mean_estimate(figures)  # for a figure that does not know its own error
+    return Estimate(between_seeds, error or np.nan_to_num(between_seeds.standard_error))
 
 
 def _losses(trials: list[Trial]) -> Any:

@@ -1,0 +1,76 @@
+"""Measure each topic in a process of its own, print the figures, and put them in the docs."""
+
+import json
+import os
+import platform
+import re
+import subprocess
+import sys
+from dataclasses import asdict
+from importlib import import_module
+from pathlib import Path
+
+from benchmarks.harness import ROOT, Figure
+
+PAGE = ROOT / "docs" / "performance.md"
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}  # "on one core" means linear algebra too
+
+
+def shown(number: float) -> str:
+    return f"{number:,.0f}" if abs(number) >= 100 else f"{number:.3g}"
+
+
+def row(figure: Figure) -> str:
+    limits = (("≥", figure.at_least), ("≤", figure.at_most))
+    target = ", ".join(f"{sign} {shown(limit)}" for sign, limit in limits if limit is not None)
+    target += "" if figure.meets_target else " **missed**"
+    return f"| {figure.work} | {shown(figure.value)} {figure.unit} | {target} | {figure.method} |"
+
+
+def measured(topic: str) -> list[Figure]:
+    command = [sys.executable, "-m", "benchmarks", "--one", topic]
+    environment = os.environ | (ONE_THREAD if topic in ("apq", "servers", "switching") else {})
+    figures = []
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as child:
+        for line in child.stdout:
+            figures.append(Figure(**json.loads(line)))
+            print(row(figures[-1]), flush=True)
+    if child.returncode:
+        sys.exit(f"The {topic} benchmark failed.")
+    return figures
+
+
+def machine() -> str:
+    described = Path("/proc/cpuinfo")
+    name = re.search(r"model name\s*: (.*)", described.read_text()) if described.exists() else None
+    processor = name[1] if name else platform.machine()
+    return f"Measured on {os.cpu_count()} cores of an {processor}, with Python {platform.python_version()}."
+
+
+def put(page: str, mark: str, text: str) -> str:
+    between = rf"(<!-- {mark} -->\n).*?(<!-- end -->)"
+    return re.sub(between, lambda found: f"{found[1]}{text}\n{found[2]}", page, count=1, flags=re.S)
+
+
+def main(arguments: list[str]) -> None:
+    if arguments[:1] == ["--one"]:
+        for figure in import_module(f"benchmarks.{arguments[1]}").figures():
+            print(json.dumps(asdict(figure) | {"value": float(figure.value)}), flush=True)
+        return
+    topics = [
+        m for m in re.findall(r"<!-- (\w+) -->", PAGE.read_text()) if m not in ("end", "machine")
+    ]
+    if unknown := set(arguments) - set(topics):
+        sys.exit(f"There is no topic {min(unknown)}: choose from {', '.join(topics)}.")
+    for topic in arguments or topics:
+        print(f"\n{topic}", flush=True)
+        rows = [
+            "| Work | Measured | Target | Method |",
+            "|---|---|---|---|",
+            *map(row, measured(topic)),
+        ]
+        PAGE.write_text(put(put(PAGE.read_text(), topic, "\n".join(rows)), "machine", machine()))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
