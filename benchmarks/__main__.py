@@ -44,7 +44,7 @@ def machine() -> str:
     described = Path("/proc/cpuinfo")
     name = re.search(r"model name\s*: (.*)", described.read_text()) if described.exists() else None
     processor = name[1] if name else platform.machine()
-    return f"Measured on {os.cpu_count()} cores of an {processor}, with Python {platform.python_version()}."
+    return f"Measured on {os.cpu_count()} cores ({processor}), Python {platform.python_version()}."
 
 
 def put(page: str, mark: str, text: str) -> str:

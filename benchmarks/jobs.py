@@ -24,7 +24,7 @@ queue = fitq.APQ(arrival_rates=[0.9, 0.8], server_rates=[1.9, 0.1])
 ranges = {"b.2": (0.1, 0.9), "utilization": (0.7, 0.9)}
 with tempfile.TemporaryDirectory() as folder:
     metric = fitq.Target(2, within=6, share=0.85)
-    study = fitq.sensitivity(queue, ranges, metric=metric, samples=2048, storage=f"{folder}/fitq.db")
+    study = fitq.sensitivity(queue, ranges, metric=metric, samples=2048, storage=f"{folder}/s.db")
 assert study.to_dict()["trials"] >= 8192
 """
 

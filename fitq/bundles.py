@@ -48,6 +48,7 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\u00a0", " ")  # what a space becomes when pasted from a web page
     try:
         return tomllib.loads(text), text
     except tomllib.TOMLDecodeError as error:

@@ -13,7 +13,7 @@ SECONDS_IN = {
     "years": 31_557_600.0,
 }
 
-_DURATION = re.compile(r"\s*(\d+\.?\d*|\.\d+)?\s*([A-Za-z]+?)s?\s*")
+_DURATION = re.compile(r"\s*(\d+\.?\d*|\.\d+)?\s*([a-z]+?)s?\s*", re.IGNORECASE | re.ASCII)
 
 
 def seconds_in(duration: str) -> float:

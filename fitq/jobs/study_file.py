@@ -187,7 +187,7 @@ class _StudyFile:
         if not keys & {"standard", "classes"}:
             return Target(**dict(parsed(schema.TargetEntry, entry)))
         chosen = parsed(schema.StandardEntry, entry)
-        is_file = chosen.standard.endswith(".toml")
+        is_file = chosen.standard.lower().endswith(".toml")
         name = self.source.path.parent / chosen.standard if is_file else chosen.standard
         return name if chosen.classes is None else standard(name, chosen.classes)
 

@@ -57,7 +57,7 @@ def standard_for(name: str | PathLike[str], model: Any) -> list[Target]:
 def _levels(name: str | PathLike[str]) -> dict[str, dict[str, Any]]:
     known = {path.stem: path for path in sorted(bundled("objectives").glob("*.toml"))}
     path = known.get(str(name).lower(), Path(name))
-    if path.suffix != ".toml":
+    if path.suffix.lower() != ".toml":
         raise unknown("standard", name, known)
     contents, _ = read_toml(path)
     try:
