@@ -66,6 +66,7 @@ def in_fresh_process(setup: str, work: str) -> tuple[float, float]:
 def command_seconds(*arguments: object, cwd: Path | str, **environment: str) -> float:
     """The wall-clock time of one `fitq` command, start-up included."""
     command = [Path(sys.executable).with_name("fitq"), *map(str, arguments)]
+    environment["PYTHONDONTWRITEBYTECODE"] = ""  # an installed package has its bytecode
     start = time.perf_counter()
     subprocess.run(command, check=True, capture_output=True, cwd=cwd, env=os.environ | environment)
     return time.perf_counter() - start

@@ -1,6 +1,7 @@
 """Models and questions that several tests ask about."""
 
 import math
+import os
 import time
 from typing import ClassVar
 
@@ -24,7 +25,6 @@ class Ishigami:
     """A user's own model, which counts its evaluations and can be told to fail at one."""
 
     calls: ClassVar[list] = []
-    interrupt_at = None
 
     def __init__(self, x1=0.0, x2=0.0, x3=0.0):
         self.parameters = {"x1": x1, "x2": x2, "x3": x3}
@@ -33,7 +33,7 @@ class Ishigami:
         return type(self)(**{**self.parameters, **changes})
 
     def metrics(self):
-        if len(self.calls) == self.interrupt_at:
+        if str(len(self.calls)) == os.environ.get("INTERRUPT_AT"):
             raise KeyboardInterrupt
         self.calls.append(self.parameters)
         x1, x2, x3 = self.parameters.values()

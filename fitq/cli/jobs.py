@@ -9,7 +9,7 @@ from fitq.cli import options as o
 from fitq.cli import output
 
 _QUESTION = (
-    *("model", "warm_up", "keep_stale", "intervals", "method", "service_rate", "servers"),
+    *("model", "keep_stale", "intervals", "method", "service_rate", "servers"),
     *("optimizer", "trials", "replicates", "by", "seed"),
 )
 
@@ -65,8 +65,11 @@ def fit(
     vary: Annotated[o.Texts, o.option("Free a parameter, or bound it.", "NAME[=LOW:HIGH]")] = None,
     fix: Annotated[o.Texts, o.option("Hold a parameter at a value.", "NAME=VALUE")] = None,
     warm_up: Annotated[
-        float, o.option("Leave this long at the start out of the score.", "TIME")
-    ] = 0,
+        str, o.option("Leave this long at the start out of the score.", "TIME")
+    ] = "0",
+    slot_time: Annotated[
+        str, o.option("When in a tick the slots fall: 0 to 1 (the default), or spread.", "WHEN")
+    ] = "1",
     keep_stale: Annotated[
         bool,
         o.option("Keep unserved rows that seem to have left unrecorded.", None, "--keep-stale"),
@@ -114,6 +117,8 @@ def fit(
     study = run_fit(
         file,
         vary=o.ranges(vary),
+        slot_time=o.value_of(slot_time),
+        warm_up=o.value_of(warm_up),
         fixed=o.assignments("--fix", fix),
         reading=o.chosen(given, o.READING),
         **o.chosen(given, _QUESTION),

@@ -65,7 +65,7 @@ def assignments(flag: str, texts: Texts) -> dict[str, Any]:
         name, sign, value = (part.strip() for part in text.partition("="))
         if not (name and sign and value):
             raise InputError(f"{flag} {text} has no value: write it as NAME=VALUE.")
-        found[name] = _value(value)
+        found[name] = value_of(value)
     return found
 
 
@@ -74,7 +74,7 @@ def ranges(texts: Texts) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for text in texts or ():
         name, sign, span = (part.strip() for part in text.partition("="))
-        ends = tuple(_value(end) for end in span.split(":"))
+        ends = tuple(value_of(end) for end in span.split(":"))
         if sign and (len(ends) != 2 or not all(isinstance(end, int | float) for end in ends)):
             raise InputError(
                 f"--vary {text} is not a range: write {name}=LOW:HIGH, or {name} alone."
@@ -83,7 +83,7 @@ def ranges(texts: Texts) -> dict[str, Any]:
     return found
 
 
-def _value(text: str) -> Any:
+def value_of(text: str) -> Any:
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:

@@ -24,7 +24,10 @@ def _loaded(name: str, storage: str | None, destination: Path | None = None) -> 
 
     if destination is not None:
         check_output(destination, [_label(storage)])
-    return load(name, storage)
+    study = load(name, storage)
+    if destination is not None and not study.finished:
+        output.aside(f"Warning: {study.warnings[0]}")
+    return study
 
 
 def _done(key: str, what: object, as_json: bool) -> None:

@@ -18,7 +18,8 @@ from fitq.numerics.arrays import Flags, Integers
 Texts = Any  # an Arrow array of strings, with no nulls
 
 # Spreadsheets guard a value as '007 or ="007".
-_PADDING = " \t\r\n\"'=\x00"
+_PADDING = " \t\r\n\"'\x00"
+_GUARD = '="'
 _LOOKALIKES = {
     " ": "[\u00a0\u2007\u2009\u202f\u3000]",
     "-": "[\u2010-\u2015\u2212]",
@@ -125,7 +126,7 @@ def tidy(text: str) -> str:
     if not text.isascii():
         for plain, pattern in _LOOKALIKES.items():
             text = re.sub(pattern, plain, text)
-    return text.strip(_PADDING)
+    return text.removeprefix(_GUARD).strip(_PADDING)
 
 
 def folded(text: str) -> str:
@@ -173,4 +174,6 @@ def _trimmed(texts: Texts) -> Texts:
     if not pc.all(pc.string_is_ascii(texts), min_count=0).as_py():
         for plain, pattern in _LOOKALIKES.items():
             texts = pc.replace_substring_regex(texts, pattern, plain)
+    if pc.any(pc.starts_with(texts, _GUARD), min_count=0).as_py():
+        texts = pc.replace_substring_regex(texts, f"^{_GUARD}", "")
     return pc.ascii_trim(texts, _PADDING)

@@ -18,7 +18,8 @@ def fit(
     *,
     vary: Mapping[str, Any] | Sequence[str] | None = None,
     fixed: Mapping[str, float] | None = None,
-    warm_up: float = 0.0,
+    warm_up: float | str = 0.0,
+    slot_time: float | str = 1.0,
     keep_stale: bool = False,
     intervals: bool = True,
     method: str = "replay",
@@ -41,8 +42,9 @@ def fit(
     `records` is a `WaitingList`, or a file or DataFrame to `read` with the options in `reading`.
     `model` is ``fcfs``, ``priority``, ``apq``, ``discretion``, ``delayed-apq``, ``switching``, or
     ``all`` to rank them. `vary` frees or bounds parameters, and `fixed` sets them. `warm_up` is a
-    time at the start that is left out of the score. `by` fits each value of a column as its own
-    queue. Rates and times are in the records' `time_unit`.
+    time at the start that is left out of the score. `slot_time` is how far through a tick its slots
+    fall, from 0 to 1, or ``"spread"``. `by` fits each value of a column as its own queue. Rates and
+    times are in the records' `time_unit`.
 
     >>> import fitq
     >>> records = fitq.generate(2000, parameters={"theta.1.2": 0.02, "theta.2.1": 0.05}, seed=1)
@@ -55,6 +57,7 @@ def fit(
         vary=vary,
         fixed=fixed,
         warm_up=warm_up,
+        slot_time=slot_time,
         keep_stale=keep_stale,
         intervals=intervals,
         method=method,

@@ -89,7 +89,23 @@ def model_job(
     """A job on any model, whose settings are laid out as a study file's are."""
     settings = {"model": model_settings(model), kind: question}
     stem = f"{settings['model'].get('class', settings['model']['kind']).lower()}-{kind}"
-    return Job(kind, stem, seed, settings, model, space, signs, work)
+    varied = [*space.dimensions, *question.get("tune", {}).get("vary", ())]
+    standing = [
+        f"{derived} applies last and rescales {name}, so the values shown for {name} set only its "
+        "size beside the others."
+        for derived, family in (("utilization", "arrival_rate"), ("G", "server_rates"))
+        for name in varied
+        if derived in varied and name.startswith(family)
+    ]
+
+    inherited = settings["model"].get("cautions", ())
+    standing += [f"From the fit that this rests on: {caution}" for caution in inherited]
+
+    def cautious(loop: Loop) -> dict[str, Any]:
+        result = work(loop)
+        return {**result, "warnings": [*result["warnings"], *standing]}
+
+    return Job(kind, stem, seed, settings, model, space, signs, cautious)
 
 
 @dataclass(frozen=True)

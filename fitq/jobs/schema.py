@@ -52,7 +52,8 @@ class Fit(Table):
     model: str = "switching"
     vary: dict[str, Any] | list[str] | None = None
     fixed: dict[str, Any] | None = None
-    warm_up: float = 0.0
+    warm_up: float | str = 0.0
+    slot_time: float | str = 1.0
     keep_stale: bool = False
     intervals: bool = True
     method: str = "replay"

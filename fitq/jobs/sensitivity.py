@@ -81,7 +81,7 @@ def sensitivity_job(
     if isinstance(metric, Target):
         metric.check(model)
     requirements = parse_requirements(model, targets)
-    [(label, figure)] = parse_measures([metric], requirements.values()).items()
+    [(label, figure)] = parse_measures([metric], requirements).items()
     goal = Goal({label: (figure, 1)}).checked(model)
     settings = {
         "vary": space.settings(),

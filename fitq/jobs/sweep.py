@@ -104,18 +104,17 @@ def sweep_job(
             f"The grid has {space.grid_size:,} points, and a sweep takes at most {most:,}: give "
             "fewer values, or study many parameters with sensitivity."
         )
-    requirements = parse_requirements(model, targets)
-    named = parse_measures(one_or_many(metrics), requirements.values())
+    inner, inner_settings = (None, None) if tune is None else _inner_tune(model, seed, tune, space)
+    taken = inner.goal.measures if inner else ()
+    requirements = parse_requirements(model, targets, taken)
+    named = parse_measures(one_or_many(metrics), requirements, taken)
     survey = Survey(Goal(watched={**named, **requirements}).checked(model).watched)
+    objective = survey if inner is None else _TuneAtEach(inner, survey)
     settings = {
         "vary": space.settings(),
         "metrics": [each.settings() for each in named.values()],
         "targets": [each.settings() for each in requirements.values()],
-    }
-    objective: Survey | _TuneAtEach = survey
-    if tune is not None:
-        inner, settings["tune"] = _inner_tune(model, seed, tune, space)
-        objective = _TuneAtEach(inner, survey)
+    } | ({"tune": inner_settings} if inner else {})
 
     def work(loop: Loop) -> dict[str, Any]:
         trials = loop.evaluate(SEARCH, model, objective, list(space.grid()))

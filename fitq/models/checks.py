@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 from fitq.errors import InputError, listed, unknown
+from fitq.units import seconds_in
 
 _NUMBERS: Any = (float, int, Real)  # the concrete types first, since they are quicker to check
 
@@ -92,3 +93,16 @@ def class_index(label: object, labels: Sequence[str]) -> int:
     if str(label) not in labels:
         raise unknown("class", label, labels)
     return labels.index(str(label))
+
+
+def duration(name: str, value: Any, time_unit: str | None) -> float:
+    """A time in `time_unit`, from a number or from text such as "2 weeks"."""
+    if not isinstance(value, str):
+        return number(name, value)
+    seconds = seconds_in(value)
+    if time_unit is None:
+        raise InputError(
+            f"{name} is {value}, but the model has no time unit: give it one, as in "
+            "time_unit='minutes', or read its records with --time-unit."
+        )
+    return seconds / seconds_in(time_unit)

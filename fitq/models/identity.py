@@ -3,8 +3,12 @@
 import dis
 import functools
 import hashlib
+import sys
 from collections.abc import Iterator, Mapping
-from types import CodeType, FunctionType
+from contextlib import suppress
+from itertools import pairwise
+from pathlib import PurePath
+from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -31,9 +35,13 @@ def seeded(model: Any, seed: int) -> Any:
     return model.with_seed(seed) if hasattr(model, "with_seed") else model
 
 
+def _is_built_in(model: Any) -> bool:
+    return isinstance(model, QueueModel) and type(model).__module__.startswith("fitq.")
+
+
 def model_settings(model: Any) -> dict[str, Any]:
     """A built-in model's arguments, or else a user's model's parameters and a hash of its code."""
-    if isinstance(model, QueueModel) and type(model).__module__.startswith("fitq."):
+    if _is_built_in(model):
         return {"kind": model.kind, **model.settings()}
     return {
         "kind": "user",
@@ -45,20 +53,31 @@ def model_settings(model: Any) -> dict[str, Any]:
 
 def code_identity(thing: Any) -> str:
     """A hash of code and of the constants that it reads, so that an edit makes a new study."""
-    return hashlib.sha256("\n".join(_parts(thing, set())).encode()).hexdigest()[:16]
+    return hashlib.sha256("\n".join(_parts(thing, {})).encode()).hexdigest()[:16]
 
 
-def _parts(thing: Any, seen: set[int]) -> Iterator[str]:
-    if isinstance(thing, str | int | float | np.generic | None):
+def _parts(thing: Any, seen: dict[int, Any]) -> Iterator[str]:
+    if isinstance(thing, str | bytes | complex | int | float | np.generic | PurePath | None):
         yield repr(thing)
     elif isinstance(thing, np.ndarray):
-        yield repr(thing.tolist())
-    elif isinstance(thing, QueueModel) and type(thing).__module__.startswith("fitq."):
+        yield repr(thing.tolist()) if thing.dtype == object else thing.tobytes().hex()
+    elif isinstance(thing, set | frozenset):
+        yield repr(sorted(map(repr, thing)))
+    elif _is_built_in(thing):
         yield repr(thing.settings())
+    elif type(thing).__module__.startswith("pandas") and hasattr(thing, "to_csv"):
+        yield thing.to_csv()
     elif id(thing) not in seen:
-        seen.add(id(thing))
+        seen[id(thing)] = thing  # held, so that no later object takes its id
         for member in _members(thing):
             yield from _parts(member, seen)
+
+
+def _is_users(thing: Any) -> bool:
+    """Whether a function or class is the user's own. Libraries are taken as fixed."""
+    module = sys.modules.get(getattr(thing, "__module__", None) or "")
+    name, file = getattr(module, "__name__", "").split(".")[0], getattr(module, "__file__", "")
+    return name not in (*sys.stdlib_module_names, "fitq") and "-packages" not in (file or "")
 
 
 def _members(thing: Any) -> list[Any]:
@@ -67,48 +86,56 @@ def _members(thing: Any) -> list[Any]:
     if isinstance(thing, tuple | list):
         return list(thing)
     if isinstance(thing, CodeType):
-        return [thing.co_code.hex(), *thing.co_names, *thing.co_consts]
+        return [thing.co_code, *thing.co_names, *thing.co_consts]
     if isinstance(thing, functools.partial):
         return [thing.func, thing.args, thing.keywords]
-    if isinstance(thing, property):
-        return [thing.fget]
-    if isinstance(thing, FunctionType):
-        return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, *_surroundings(thing)]
-    if hasattr(thing, "__func__"):
-        return [thing.__func__, getattr(thing, "__self__", None)]
-    if hasattr(thing, "metrics") or (callable(thing) and not isinstance(thing, type)):
-        methods = [
-            member
-            for owner in type(thing).__mro__
-            if not owner.__module__.startswith(("fitq.", "builtins", "typing", "abc"))
-            for name, member in vars(owner).items()
-            if isinstance(member, FunctionType | property)
-            and (name in ("__init__", "__call__") or not name.startswith("__"))
-        ]
-        state = {name: x for name, x in getattr(thing, "__dict__", {}).items() if name[0] != "_"}
-        return [type(thing).__name__, state, *methods]
-    return []
+    if isinstance(thing, FunctionType) and _is_users(thing):
+        return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, _surroundings(thing)]
+    if isinstance(thing, type):
+        return [thing.__name__, *(_own_members(each) for each in thing.__mro__ if _is_users(each))]
+    if isinstance(thing, SimpleNamespace) or _is_users(type(thing)):
+        slots = {name: getattr(thing, name, None) for name in getattr(thing, "__slots__", ())}
+        return [type(thing), getattr(thing, "__dict__", slots)]
+    if isinstance(thing, ModuleType):
+        return []
+    wrapped = ("__func__", "__self__", "__wrapped__", "__qualname__", "fget", "func")
+    return [getattr(thing, name) for name in wrapped if hasattr(thing, name)]
 
 
-def _surroundings(function: FunctionType) -> list[Any]:
-    """The outside values that a function reads and does not itself change, as it might a log."""
-    steps = list(dis.get_instructions(function.__code__))
-    changed = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
-    changed |= {
-        step.argval
-        for step, following in zip(steps, steps[1:], strict=False)  # noqa: RUF007
-        if following.argval in ("append", "extend", "add", "update")
-        and isinstance(step.argval, str)
+def _steps(code: CodeType) -> list[dis.Instruction]:
+    """A function's instructions, with those of the lambdas and generators within it."""
+    inner = (each for each in code.co_consts if isinstance(each, CodeType))
+    return [*dis.get_instructions(code), *(step for each in inner for step in _steps(each))]
+
+
+def _changed_by(code: CodeType) -> set[Any]:
+    """The outside names that code itself changes, as it might a counter or a log."""
+    steps = _steps(code)
+    stored = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
+    for step, following in pairwise(steps):
+        if following.argval in ("append", "extend", "add", "update") and isinstance(
+            step.argval, str
+        ):
+            stored.add(step.argval)
+    return stored
+
+
+def _own_members(owner: type) -> dict[str, Any]:
+    members = {
+        n: x for n, x in vars(owner).items() if n[:2] != "__" or n in ("__init__", "__call__")
     }
-    cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
-    outside = {name: cell.cell_contents for name, cell in cells if name != "__class__"}
-    outside |= {
-        n: function.__globals__[n] for n in function.__code__.co_names if n in function.__globals__
-    }
-    return [
-        value
-        for name, value in outside.items()
-        if name not in changed
-        # Libraries' own functions are taken as fixed.
-        and (not callable(value) or getattr(value, "__module__", "") == function.__module__)
-    ]
+    methods = [each.__code__ for each in members.values() if isinstance(each, FunctionType)]
+    changed = {name for code in methods for name in _changed_by(code)}
+    changed |= {s.argval for code in methods for s in _steps(code) if s.opname == "STORE_ATTR"}
+    return {name: member for name, member in members.items() if name not in changed}
+
+
+def _surroundings(function: FunctionType) -> dict[str, Any]:
+    """The outside values that a function reads."""
+    code, outside = function.__code__, {}
+    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # a name that has no value yet
+            outside[name] = cell.cell_contents
+    names = (step.argval for step in _steps(code) if step.opname == "LOAD_GLOBAL")
+    outside |= {name: function.__globals__[name] for name in names if name in function.__globals__}
+    return {name: value for name, value in outside.items() if name not in _changed_by(code)}

@@ -77,7 +77,7 @@ class Absorption:
         rows = self._outflow[others]
         solver = SparseSolver(rows[:, others], groups=self._groups and self._groups.among(others))
         chances[others] = solver.solve(-(rows @ chances), self._accuracy)
-        return np.clip(self._entry @ chances, 0, 1)
+        return np.asarray(np.clip(self._entry @ chances, 0, 1), dtype=float)
 
     def work(self, time: float) -> float:
         """The multiplications that `curves` needs to get as far as `time`."""

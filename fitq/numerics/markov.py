@@ -48,7 +48,7 @@ def _is_thin(generator: Any) -> bool:
     size = generator.shape[0]
     if size <= 3 * _NARROW:
         return True
-    steps = csgraph.dijkstra(abs(generator), directed=False, indices=0, unweighted=True)
+    steps = csgraph.dijkstra(abs(generator), directed=False, indices=[0], unweighted=True)[0]
     width = int(np.bincount(steps[np.isfinite(steps)].astype(int)).max())
     return bool(width <= _NARROW or width**2 <= 5 * size)
 

@@ -1,15 +1,15 @@
 """What a user wants of a model: figures to minimise or maximise, and requirements to meet."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, count
 from os import PathLike
 from typing import Any
 
 from fitq.errors import InputError, UnstableError
 from fitq.models.base import QueueModel
 from fitq.numerics.estimates import Estimate
-from fitq.objectives.measures import Gauge, Measure, measure, one_or_many
+from fitq.objectives.measures import Gauge, Measure, Sum, measure, one_or_many
 from fitq.objectives.protocol import Readings, Score
 from fitq.objectives.standards import standard_for
 from fitq.objectives.targets import Bound, ExcessWait, Requirement, Target
@@ -32,7 +32,9 @@ class Goal:
     def parse(cls, model: Any, targets: Any, minimize: Any, maximize: Any) -> "Goal":
         requirements = parse_requirements(model, targets)
         wanted = [(x, 1) for x in one_or_many(minimize)] + [(x, -1) for x in one_or_many(maximize)]
-        measures = parse_measures([given for given, _ in wanted], requirements.values())
+        measures = parse_measures([given for given, _ in wanted], requirements)
+        if len(measures) < len(wanted):
+            raise InputError("One figure is named twice among the aims: give each once.")
         if not measures and not requirements:
             raise InputError("There is nothing to aim at: give targets, minimize or maximize.")
         aims = {
@@ -107,7 +109,9 @@ def first_figure(readings: Readings) -> Score:
     return Score((next((x for x in readings.values() if isinstance(x, float)), 0.0),))
 
 
-def parse_requirements(model: Any, targets: Any) -> dict[str, Requirement]:
+def parse_requirements(
+    model: Any, targets: Any, taken: Iterable[str] = ()
+) -> dict[str, Requirement]:
     """Targets, bounds and names of standards become requirements, each under a name of its own."""
     found: list[Requirement] = []
     for given in one_or_many(targets):
@@ -120,13 +124,14 @@ def parse_requirements(model: Any, targets: Any) -> dict[str, Requirement]:
                 "of a standard."
             )
         requirement.check(model)
-    return dict(zip(_distinct_names(found), found, strict=True))
+    return dict(zip(_distinct_names(found, taken), found, strict=True))
 
 
 def parse_measures(
-    wanted: Sequence[Any], requirements: Iterable[Requirement]
+    wanted: Sequence[Any], requirements: Mapping[str, Requirement], taken: Iterable[str] = ()
 ) -> dict[str, Measure]:
-    targets = [each for each in requirements if isinstance(each, Target)]
+    """Measures under names that differ from the requirements', and from any others `taken`."""
+    targets = [each for each in requirements.values() if isinstance(each, Target)]
     measures: list[Measure] = []
     for place, given in enumerate(wanted, 1):
         if isinstance(given, str) and given == ExcessWait.name:
@@ -135,11 +140,15 @@ def parse_measures(
             measures.append(ExcessWait(targets))
         else:
             measures.append(given if isinstance(given, Target) else measure(given, place))
-    return dict(zip(_distinct_names(measures), measures, strict=True))
+    return dict(zip(_distinct_names(measures, [*requirements, *taken]), measures, strict=True))
 
 
-def _distinct_names(measures: Iterable[Measure]) -> Iterable[str]:
-    seen: Counter[str] = Counter()
+def _distinct_names(measures: Iterable[Measure], taken: Iterable[str]) -> Iterable[str]:
+    taken = set(taken)
     for each in measures:
-        seen[each.name] += 1
-        yield each.name if seen[each.name] == 1 else f"{each.name}#{seen[each.name]}"
+        numbered = (f"{each.name}#{number}" for number in count(2))
+        # A metric's name means the same to all who read it, so an aim may share it with a bound.
+        is_metric = isinstance(each, Sum) and list(each.weights) == [each.name]
+        name = next(x for x in chain([each.name], numbered) if is_metric or x not in taken)
+        taken.add(name)
+        yield name

@@ -56,15 +56,7 @@ class Target:
 
     def time(self, model: Any) -> float:
         """The limit in the model's own time unit."""
-        if not isinstance(self.within, str):
-            return float(self.within)
-        unit = getattr(model, "time_unit", None)
-        if unit is None:
-            raise InputError(
-                f"A target is within {self.within}, but the model has no time unit: "
-                "give it one, such as time_unit='minutes'."
-            )
-        return seconds_in(self.within) / seconds_in(unit)
+        return checks.duration("within", self.within, getattr(model, "time_unit", None))
 
     def check(self, model: Any) -> None:
         if not hasattr(model, "wait"):
@@ -77,11 +69,17 @@ class Target:
         self.time(model)
 
     def __call__(self, gauge: Gauge) -> float:
-        wait = gauge.model.wait(self.label)
-        share: float = (wait.cdf if self.of == "served" else wait.still_waiting_cdf)(
-            self.time(gauge.model)
-        )
-        return share
+        return self.share_of(gauge.model.wait(self.label), gauge.model)
+
+    def share_of(self, wait: Any, model: Any) -> float:
+        return self.read(wait, "cdf" if self.of == "served" else "still_waiting_cdf", model)
+
+    def read(self, wait: Any, method: str, model: Any) -> float:
+        """A function of a wait, at the target's time."""
+        if not hasattr(wait, method):
+            raise InputError(f"The model's wait has no {method}(t), which {self} needs: add one.")
+        figure: float = getattr(wait, method)(self.time(model))
+        return figure
 
     def margin(self, achieved: float) -> float:
         return achieved - self.share
@@ -113,8 +111,8 @@ class Bound:
         limits = self._limits()
         if not limits or not all(isinstance(x, Real) and math.isfinite(x) for x, _ in limits):
             raise InputError(f"The bound on {self.metric} needs a number: set at_most or at_least.")
-        if len(limits) == 2 and limits[0][0] > limits[1][0]:
-            raise InputError(f"The bound {self} is reversed: swap at_least and at_most.")
+        if len(limits) == 2 and limits[0][0] >= limits[1][0]:
+            raise InputError(f"The bound {self} is reversed or empty: put at_least below at_most.")
 
     def _limits(self) -> list[tuple[float, int]]:
         return [(x, sign) for x, sign in ((self.at_least, 1), (self.at_most, -1)) if x is not None]
@@ -162,7 +160,7 @@ class ExcessWait:
         return weighted_sum(
             (
                 target.weight * rates[checks.class_index(target.label, labels)],
-                model.wait(target.label).excess(target.time(model)),
+                target.read(model.wait(target.label), "excess", model),
             )
             for target in self.targets
         )

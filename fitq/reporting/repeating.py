@@ -5,7 +5,13 @@ import shlex
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-_FIT_DEFAULTS = {"model": "switching", "method": "replay", "optimizer": "auto", "intervals": True}
+_FIT_DEFAULTS = {
+    "model": "switching",
+    "method": "replay",
+    "optimizer": "auto",
+    "intervals": True,
+    "slot_time": 1,
+}
 _CLASSES = {"apq": "APQ", "ordered": "Ordered", "loss": "Loss", "switching": "Switching"}
 
 
@@ -20,7 +26,7 @@ def repeat_command(study: Mapping[str, Any]) -> str:
         asked = {
             k: x
             for k, x in settings["fit"].items()
-            if x != _FIT_DEFAULTS.get(k) and (x or k == "intervals")
+            if x != _FIT_DEFAULTS.get(k) and (x or k in _FIT_DEFAULTS)
         }
         asked |= {"by": settings["by"]} if "by" in settings else {}
         if source["path"] is None:
@@ -85,7 +91,9 @@ def _model(settings: Mapping[str, Any]) -> str:
     if kind == "user":
         return f"model = ...  # your own {settings['class']}, with {settings['parameters']}"
     changes = {
-        k: x for k, x in settings.items() if k not in ("kind", "timeline", "time_unit", "seed")
+        k: x
+        for k, x in settings.items()
+        if k not in ("kind", "timeline", "time_unit", "seed", "cautions")
     }
     return f"model = fitted.model.replace({changes})  # fitted is the study that fitq.fit returned"
 

@@ -141,9 +141,14 @@ class Problem:
         return replace(self, space=space, held={**self.held, **held}, starts=())
 
     def ranked(self) -> list[Trial]:
-        """The trials that agree with what is held, best first."""
-        held = self.held.items()
-        trials = (trial for trial in self.visited.values() if held <= trial.parameters.items())
+        """The trials that lie in this space and agree with what is held, best first."""
+        held, dimensions = self.held.items(), self.space.dimensions.items()
+        trials = (
+            trial
+            for trial in self.visited.values()
+            if held <= trial.parameters.items()
+            and all(trial.parameters[name] in each for name, each in dimensions)
+        )
         return sorted(trials, key=lambda trial: trial.rank)
 
     @property

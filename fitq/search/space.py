@@ -4,19 +4,21 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from fitq.errors import InputError, unknown
 from fitq.models import checks
+from fitq.models.base import QueueModel
 from fitq.models.identity import parameters_of
 from fitq.numerics.arrays import Floats
 
 Point = dict[str, Any]
 
 GRID_POINTS = 11
+COUNTS = ("servers", "waiting_room")  # parameters that are whole numbers
 _ROUNDING = 1e-10  # a search that ends this near a bound means the bound
 
 
@@ -48,7 +50,7 @@ class Range:
         return (value - low) / (high - low)
 
     def __contains__(self, value: Any) -> bool:
-        return isinstance(value, Real) and self.low <= float(value) <= self.high
+        return isinstance(value, float | int) and self.low <= value <= self.high
 
     @property
     def size(self) -> int:
@@ -97,7 +99,7 @@ def is_continuous(dimension: Dimension) -> bool:
     return isinstance(dimension, Range) and not dimension.integer
 
 
-def parse_dimension(name: str, given: Any, present: Any, *, lists_are_values: bool) -> Dimension:
+def parse_dimension(name: str, given: Any, *, lists_are_values: bool) -> Dimension:
     """``(low, high)``, ``(low, high, "log")``, a list of values, or a dict that spells one out."""
     if isinstance(given, Range | Choice):
         return given
@@ -107,12 +109,12 @@ def parse_dimension(name: str, given: Any, present: Any, *, lists_are_values: bo
         if "choices" in given:
             return _choice(name, given["choices"])
         spelt: dict[str, Any] = {"low": None, "high": None, **given}
-        return _range(name, present, **spelt)
+        return _range(name, **spelt)
     if isinstance(given, tuple | list):
         ends_only = len(given) == 2 and (isinstance(given, tuple) or not lists_are_values)
         is_log = len(given) == 3 and isinstance(given[2], str) and given[2] == "log"
         if (ends_only or is_log) and all(isinstance(end, Real) for end in given[:2]):
-            return _range(name, present, given[0], given[1], log=is_log)
+            return _range(name, given[0], given[1], log=is_log)
     return _choice(name, given)
 
 
@@ -126,7 +128,6 @@ def _choice(name: str, given: Any) -> Choice:
 
 def _range(
     name: str,
-    present: Any,
     low: Any,
     high: Any,
     log: bool = False,
@@ -143,7 +144,7 @@ def _range(
         raise InputError(f"{span} on a log scale: give a low above 0.")
     is_whole = low % 1 == high % 1 == 0
     if integer is None:
-        integer = is_whole and (name == "servers" or isinstance(present, Integral))
+        integer = is_whole and name in COUNTS
     if integer and not is_whole:
         raise InputError(f"{span}: give whole numbers.")
     kind = int if integer else float
@@ -163,24 +164,18 @@ class Space:
         if not isinstance(vary, Mapping) or not vary:
             raise InputError(f"vary is {vary!r}: give a dict such as {{'b.2': (0, 1)}}.")
         present = parameters_of(model)
-        is_typed = hasattr(model, "layout")  # a user's model may hold 1 where it means 1.0
+        is_built_in = isinstance(model, QueueModel)  # which checks names and values for itself
         dimensions = {}
         for name, given in vary.items():
-            if name not in present and not is_typed:
+            if name not in present and not is_built_in:
                 raise unknown("parameter", name, present)
-            kind = present.get(name) if is_typed else None
-            dimensions[name] = parse_dimension(name, given, kind, lists_are_values=lists_are_values)
-            if is_typed:
+            dimensions[name] = parse_dimension(name, given, lists_are_values=lists_are_values)
+            if is_built_in:
                 _try_ends(model, name, dimensions[name])
         return cls(dimensions)
 
     def __len__(self) -> int:
         return len(self.dimensions)
-
-    def __contains__(self, point: Point) -> bool:
-        return point.keys() == self.dimensions.keys() and all(
-            point[name] in dimension for name, dimension in self.dimensions.items()
-        )
 
     def at(self, units: Iterable[float]) -> Point:
         pairs = zip(self.dimensions.items(), units, strict=True)

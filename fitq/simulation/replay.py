@@ -79,14 +79,15 @@ def replay(
     """Fill `outcomes`, a row for each replicate and a column for each patient.
 
     `arrivals` (rising), `recorded` (the class) and `favour` (Z, read only if σ > 0) have that shape
-    too. `times`, `kinds` and `backlogs` describe the events in order; a backlog is the real
-    queue's length just before. `cumulative_theta` holds the running sums of Θ's rows.
+    too. `times` (one row, or one a replicate), `kinds` and `backlogs` describe the events in
+    order; a backlog is the real queue's length just before.
+    `cumulative_theta` holds the running sums of Θ's rows.
     """
     replicates, patients = arrivals.shape
     classes = len(b)
     zero = classes - classes  # a literal would make Numba compile each helper a second time
     room, leaves, has_removals = 1, 2, False
-    for event in range(len(times)):
+    for event in range(len(kinds)):
         room = max(room, backlogs[event] + 1)
         has_removals |= kinds[event] != SLOT
     while leaves < room:
@@ -114,8 +115,8 @@ def replay(
             outcomes[row, patient] = STILL_WAITING
         arrived = waiting = timers = zero
 
-        for event in range(len(times)):
-            now = times[event]
+        for event in range(len(kinds)):
+            now = times[row % len(times), event]
             while True:  # arrivals and switches, in order of time
                 arrival = arrivals[row, arrived] if arrived < patients else np.inf
                 switch = due[0] if timers > 0 else np.inf

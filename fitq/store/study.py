@@ -73,15 +73,14 @@ class Study:
     def _so_far(self) -> dict[str, Any]:
         result: dict[str, Any] = {"parameters": {}, "value": None}
         scored = [record for record in self._records if "rank" in record]
+        # Until its own search starts, a ranked fit has only its rivals' trials to show.
+        scored = [record for record in scored if record["stage"] == SEARCH] or scored
         if scored and self.job in ("fit", "tune"):
-            stages = {record["stage"] for record in scored}
-            stage = SEARCH if SEARCH in stages else scored[-1]["stage"]
-            best = min((r for r in scored if r["stage"] == stage), key=lambda r: r["rank"])
+            best = min(scored, key=lambda record: record["rank"])
             sign = next(iter(self._attributes["aims"].values()))
-            parameters = {
-                n: x for n, x in best["parameters"].items() if n not in ("seed", "discipline")
-            }
-            result = {"parameters": parameters, "value": sign * best["rank"][1]}
+            result = {"parameters": best["parameters"], "value": sign * best["rank"][1]}
+        if "by" in self.settings:
+            result["groups_done"] = sum(key.startswith("step:group ") for key in self._attributes)
         warning = "This study is unfinished: run the same command again to continue it."
         return result | {"warnings": [warning]}
 
@@ -147,6 +146,8 @@ class Study:
         if base is None:
             base = rebuild_model(self._attributes["settings"]["model"], self._data)
         changes = {**self.result.get("held", {}), **self.parameters}
+        if cautions := self.result.get("what_if_cautions"):
+            changes["cautions"] = cautions
         return base.replace(changes) if changes else base
 
     def to_dict(self) -> dict[str, Any]:

@@ -146,9 +146,10 @@ class Labelled(Ishigami):
 
 def test_a_files_text_cannot_drive_the_terminal(cli):
     table = short_list().to_frame()[["arrival", "service"]]
-    table.assign(site=["[bold]\x1b[2Jx"] * 150 + ["plain"] * 150).to_csv("list.csv", index=False)
+    table.assign(site=["[bold]\x1b[2Jx"] * 150 + ["=SUM(A1)"] * 150).to_csv("list.csv", index=False)
     done = cli("fit", "list.csv", "--by", "site", "--model", "fcfs")
     assert "\x1b" not in done.output
+    assert "=SUM(A1)" in done.stdout
     assert r"[bold]\x1b[2Jx" in done.stdout
 
 

@@ -128,3 +128,28 @@ def test_an_unstable_range_is_refused_with_one_that_works(ranges, tmp_path):
     offered = re.findall(r"([\w.]+) from ([\d.]+) to ([\d.]+)", str(refusal.value))
     narrowed = ranges | {name: (float(low), float(high)) for name, low, high in offered}
     assert fitq.sensitivity(two_doctors(), narrowed, **question).finished
+
+
+def test_a_range_that_only_touches_instability_is_refused_too():
+    with pytest.raises(fitq.UnstableError):
+        fitq.sensitivity(DESK, {"utilization": (0.5, 1)}, metric="mean_wait")
+
+
+@pytest.mark.parametrize(("name", "values"), [("servers", (2, 3)), ("r", ["fastest", "slowest"])])
+def test_a_morris_effect_of_two_values_is_their_difference(name, values):
+    first, second = (two_doctors().replace({name: x}).metrics()["cost"] for x in values)
+    study = fitq.sensitivity(two_doctors(), {name: values}, metric="cost", method="morris")
+    assert study.indices["mu"][name] == pytest.approx(second - first)
+
+
+def test_a_parameter_at_zero_has_no_elasticity():
+    study = fitq.sensitivity(
+        two_doctors(), ["d.2", "b.2"], metric="mean_wait.1", method="elasticity"
+    )
+    assert study.indices["elasticity"].isna().tolist() == [True, False]
+    assert "d.2 is 0" in study.warnings[0]
+
+
+def test_varying_a_rate_beside_the_utilization_is_warned_of():
+    study = fitq.sweep(two_doctors(), {"arrival_rates.1": [0.1, 0.2], "utilization": [0.5]})
+    assert "rescales arrival_rates.1" in study.warnings[0]

@@ -40,7 +40,7 @@ def test_the_emergency_department(shared_data, model, most):
     study = fitq.fit(path, model, reading=reading, replicates=1, intervals=False)
     assert study.value <= most
     assert warned(study, "3,303 removals (10.9%")
-    assert warned(study, "87 unserved")
+    assert warned(study, "87 unserved patients (0.3%")
 
 
 @pytest.mark.parametrize("rates", [(0.02, 0.06), (0.06, 0.02)])

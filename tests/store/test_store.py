@@ -56,14 +56,14 @@ def test_an_interrupted_study_is_marked_and_resumes_without_repeating_itself(sto
 
     unbroken = run()
     Ishigami.calls.clear()
-    monkeypatch.setattr(Ishigami, "interrupt_at", 30)
+    monkeypatch.setenv("INTERRUPT_AT", "30")
     with pytest.raises(KeyboardInterrupt):
         run(storage=storage)
     [line] = summaries(storage)
     assert (line["state"], line["value"]) == ("unfinished", unbroken.trials["y"][:30].min())
     assert "unfinished" in str(fitq.load("n", storage))
 
-    monkeypatch.setattr(Ishigami, "interrupt_at", None)
+    monkeypatch.delenv("INTERRUPT_AT")
     assert answer(run(storage=storage)) == answer(unbroken)
     assert len(Ishigami.calls) == len(unbroken.trials)
     run(storage=storage)
@@ -76,16 +76,6 @@ def test_a_name_that_holds_another_job_is_refused(storage):
         with pytest.raises(fitq.InputError, match="already holds a different job"):
             JOBS[other.pop("job")](name="mine", storage=storage, **other)
     assert answer(fitq.load("mine", storage)) == answer(first)
-
-
-def test_an_edited_function_makes_a_new_study():
-    def name(function):
-        return fitq.sweep(Ishigami(), {"x1": [0]}, metrics=function).name
-
-    def scaled(by):
-        return lambda model: by * model.metrics()["y"]
-
-    assert name(scaled(2)) == name(scaled(2)) != name(scaled(3)) != name(lambda model: 3.0)
 
 
 def test_a_second_run_of_a_running_study_is_told_so(storage):

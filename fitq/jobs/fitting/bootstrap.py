@@ -10,17 +10,22 @@ from fitq.jobs.fitting.refitting import city_block, refit_all
 from fitq.numerics.arrays import Floats
 from fitq.objectives.overtakes import OvertakeDistance
 from fitq.search.loop import Problem
+from fitq.search.optimizers.evolution import LAST_STEP
 from fitq.search.space import Point
 
 REPLAYS = 200
 NEAR_BOUND = 0.01  # of a parameter's range
+_SEARCH_ERROR = 0.005  # as a share of the distance of first come, first served
 _VAGUE = 0.35  # an interval that covers this much of the range says next to nothing
 
 
 def bootstrap(
-    problem: Problem, objective: OvertakeDistance, estimate: Point, replays: Floats
+    problem: Problem, objective: OvertakeDistance, estimate: Point, replays: Floats, baseline: float
 ) -> dict[str, Any]:
-    """95% intervals, which ends of them are open, and the p-value of the observed distance."""
+    """95% intervals, which ends of them are open, and the p-value of the observed distance.
+
+    `baseline` is the distance of first come, first served.
+    """
     observed = objective.observed(problem.model.timeline)
     samples = np.vstack([replays, observed.signature(observed.tally)])
     least, intervals = city_block(samples, replays.mean(axis=0)), {}
@@ -33,7 +38,14 @@ def bootstrap(
             refits, least, alike = refit_all(problem, centre, samples, one_swap)
         # The estimate also carries the noise of the search's own replicates, which a refit lacks.
         refits = centre + (refits - centre) * math.sqrt(1 + 1 / problem.model.replicates)
-        intervals = _intervals(problem, estimate, refits, alike)
+        step = LAST_STEP
+        if np.median(least[:-1]) < one_swap:
+            # With exact times a rule leaves nothing to chance, and all that remains is the search's
+            # own error, which must not count against the rule.
+            least, step = np.maximum(least, 2 * one_swap + _SEARCH_ERROR * baseline), 4 * LAST_STEP
+        intervals = _intervals(
+            problem, estimate, refits, np.vstack([alike, centre - step, centre + step])
+        )
     return intervals | {
         "p_value": np.count_nonzero(least >= least[-1] - 1e-9) / len(least),
         "typical_distance": np.median(least[:-1]),

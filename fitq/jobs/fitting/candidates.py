@@ -66,15 +66,21 @@ def _usually_free(discipline: str, timeline: Timeline) -> list[str]:
     return [name for family in DISCIPLINES[discipline] for name in names[family]]
 
 
-def _starts(space: Space) -> list[Point]:
-    """Each class a fixed ratio below the one before, which a blind cover would seldom try."""
+def _starts(space: Space, timeline: Timeline) -> list[Point]:
+    """Rates that fall from class to class, which a blind cover would seldom try."""
     rates = [name for name in space.dimensions if name.startswith("b.")]
+    past = timeline.observed
+    totals = np.bincount(past.priority[0], past.waits[0], len(timeline.classes))
+    waits = totals / np.maximum(timeline.class_sizes, 1) + 1e-3 * timeline.time_scale
+    # In a long queue everyone is served at about the same priority, so b goes as 1 / the wait.
+    by_wait = waits[np.flatnonzero(timeline.class_sizes)[0]] / waits
+    guesses = [{f"b.{label}": b for label, b in zip(timeline.classes, by_wait, strict=True)}]
+    guesses += [{name: r ** (1 + k) for k, name in enumerate(rates)} for r in (1, 0.6, 0.3, 0.1)]
     starts = []
-    for ratio in (1, 0.6, 0.35, 0.2, 0.1) if rates else ():
+    for guess in guesses if rates else ():
         for others in (0.0, 0.25):
             units = [
-                each.unit(ratio ** (1 + rates.index(name))) if name in rates else others
-                for name, each in space.dimensions.items()
+                x.unit(guess[n]) if n in rates else others for n, x in space.dimensions.items()
             ]
             starts.append(space.at(np.clip(units, 0, 1)))
     return starts or [space.at([0.0] * len(space))]
@@ -86,7 +92,7 @@ def _range(name: str, given: Any, timeline: Timeline) -> Range:
     is_pair = isinstance(given, tuple | list) and len(given) == 2
     if is_pair and isinstance(given[0], Real) and float(given[0]) > 0:
         given = {"low": given[0], "high": given[1], "log": _usual_range(name, timeline).log}
-    dimension = parse_dimension(name, given, 0.0, lists_are_values=False)
+    dimension = parse_dimension(name, given, lists_are_values=False)
     if not (isinstance(dimension, Range) and is_continuous(dimension)):
         raise InputError(f"A fit needs a range for {name}, not {given!r}: give (low, high).")
     return dimension
@@ -106,8 +112,14 @@ def candidates(
         base = base.replace({name: value for name, value in fixed.items() if name in own})
         free = [*_usually_free(discipline, base.timeline), *(n for n in vary if n in own)]
         ranges = {n: _range(n, vary.get(n), base.timeline) for n in free if n not in fixed}
+        if sum(name.startswith("b.") for name in ranges) >= np.count_nonzero(
+            base.timeline.class_sizes
+        ):
+            raise InputError(
+                "Only the ratios of b matter, so not all can be free: --fix one of them."
+            )
         space = Space.parse(base, ranges) if ranges else Space({})
-        found.append(Candidate(discipline, space, _starts(space)))
+        found.append(Candidate(discipline, space, _starts(space, base.timeline)))
     for name in [*vary, *fixed]:
         if name not in known:
             raise unknown(f"parameter of {' or '.join(disciplines)} called", name, known)

@@ -22,6 +22,12 @@ def require_enough(records: WaitingList) -> None:
             f"Only {records.served} patients were served, which is too few to fit: give a list "
             f"with at least {FEWEST_SERVED}."
         )
+    for event, times in (("arrived", records.arrival), ("was served", records.service)):
+        if np.nanmin(times) == np.nanmax(times):
+            raise InputError(
+                f"Everyone {event} at the same time, so there is no order to fit: check the "
+                "columns with `fitq describe`, or give finer times."
+            )
 
 
 def is_first_come_first_served(timeline: Timeline) -> bool:
@@ -34,7 +40,7 @@ def is_first_come_first_served(timeline: Timeline) -> bool:
 
 
 def cautions(timeline: Timeline, warm_up: float) -> list[str]:
-    found = [*timeline.source.warnings, *_left_out(timeline), *_small_classes(timeline)]
+    found = [*timeline.source.warnings, *left_out(timeline), *_small_classes(timeline)]
     if is_first_come_first_served(timeline):
         return [
             "This list is already first come, first served: nobody overtook anybody, so there is "
@@ -44,7 +50,7 @@ def cautions(timeline: Timeline, warm_up: float) -> list[str]:
     return found + _cut_ends(timeline, warm_up)
 
 
-def _left_out(timeline: Timeline) -> list[str]:
+def left_out(timeline: Timeline) -> list[str]:
     source, found = timeline.source, []
     if undated := int(undated_removals(source).sum()):
         found.append(
@@ -53,7 +59,8 @@ def _left_out(timeline: Timeline) -> list[str]:
             "downgrades come out too slow and upgrades too fast. Give their dates with --removal."
         )
     if stale := int(stale_rows(source).sum()):
-        who = f"{stale:,} unserved patients have waited over twice the longest served wait"
+        who = f"{stale:,} unserved patients ({stale / len(source):.1%} of the list)"
+        who += " have waited over twice the longest served wait"
         found.append(
             f"{who}. They are kept, and compete for every slot until the records end."
             if timeline.keep_stale

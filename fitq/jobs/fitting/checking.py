@@ -39,7 +39,7 @@ def fresh_distance(loop: Loop, model: Any, objective: OvertakeDistance, point: P
     distance, pooled = objective.observed(model.timeline).distance, reduce(add, tallies)
     without_each = [distance(pooled - tally) for tally in tallies]
     error = float(np.std(without_each)) * math.sqrt(FRESH_GROUPS - 1)
-    return Estimate(distance(pooled), round(error, 12))
+    return Estimate(round(distance(pooled), 10), round(error, 10))
 
 
 @dataclass(frozen=True)

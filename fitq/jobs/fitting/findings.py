@@ -1,24 +1,30 @@
 """The work of one fit, from the search to its result."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from fitq.jobs.fitting import ranking
-from fitq.jobs.fitting.bootstrap import NEAR_BOUND, REPLAYS, bootstrap
+import numpy as np
+
+from fitq.jobs.fitting import doubts, ranking
+from fitq.jobs.fitting.bootstrap import REPLAYS, bootstrap
 from fitq.jobs.fitting.candidates import Candidate
-from fitq.jobs.fitting.cautions import cautions, is_first_come_first_served
+from fitq.jobs.fitting.cautions import cautions, is_first_come_first_served, left_out
 from fitq.jobs.fitting.checking import compare, fresh_distance
+from fitq.jobs.fitting.refitting import city_block
 from fitq.models.replay.model import Replay
 from fitq.objectives.overtakes import OvertakeDistance
-from fitq.search.loop import Loop, Problem
+from fitq.search.loop import BudgetSpentError, Loop, Problem
 from fitq.search.optimizers import solve
+from fitq.search.optimizers.evolution import cma_es
 from fitq.search.space import Point, Space
+from fitq.search.trial import changed
 from fitq.store.rows import SEARCH
 
 REJECTED_BELOW = 0.05
 _REPLAYS_FOR_A_BAND = 40
-_FAR_OFF = 0.25  # of an observed mean wait
+_SPREAD = {"slot_time": "spread"}
 
 
 @dataclass(frozen=True)
@@ -64,15 +70,31 @@ class Fit:
             "fcfs_standard_error": baseline.standard_error,
         }
 
-    def _checks(self, problem: Problem, estimate: Point) -> dict[str, Any]:
+    def _checks(self, problem: Problem, estimate: Point, baseline: float) -> dict[str, Any]:
         count = REPLAYS if self.intervals else _REPLAYS_FOR_A_BAND
         point = {**problem.held, **estimate}
         replays, beside = compare(problem.loop, self.model, self.objective, point, count)
         unknown: dict[str, Any] = {"intervals": {}, "open_ends": {}, "ratios": {}}
-        beside |= unknown | {"not_pinned_down": [], "p_value": None}
+        beside |= unknown | {"not_pinned_down": [], "p_value": None, "feels_ticks": False}
         if self.intervals:
-            beside |= bootstrap(problem, self.objective, estimate, replays)
+            beside |= bootstrap(problem, self.objective, estimate, replays, baseline)
+            if getattr(self.model, "slot_time", None) == 1 and self.model.timeline.records.tick:
+                shifted = self.objective.signature(changed(self.model, point | _SPREAD))
+                gaps = city_block(np.vstack([replays, shifted]), replays.mean(axis=0))
+                beside["feels_ticks"] = gaps[-1] > np.median(gaps)
         return beside
+
+    def _slots_spread(self, problem: Problem, estimate: Point) -> dict[str, Any]:
+        """Fit again with slots spread through their tick, which the bootstrap cannot doubt."""
+        held = problem.held | _SPREAD
+        other = replace(problem, stage="slots spread", held=held, visited={})
+        with suppress(BudgetSpentError):
+            other.evaluate([estimate])
+            if estimate:
+                cma_es(other, self.model.seed, rivals=1, first_step=0.02, last_step=2e-3)
+        best = other.ranked()[0].parameters
+        distance = fresh_distance(problem.loop, self.model, self.objective, best)
+        return {"parameters": {name: best[name] for name in estimate}, "distance": distance}
 
     def __call__(self, loop: Loop) -> dict[str, Any]:
         timeline, candidate = self.model.timeline, self.candidates[0]
@@ -84,63 +106,37 @@ class Fit:
         problem, estimate = self._search(loop, SEARCH, candidate, self.objective)
         result |= {"discipline": candidate.discipline, "parameters": estimate, "held": problem.held}
         result |= loop.step("distances", partial(self._distances, loop, problem.held | estimate))
-        result |= loop.step("checks", partial(self._checks, problem, estimate))
-        is_fcfs = is_first_come_first_served(timeline)
-        doubts = [] if is_fcfs else _doubts(result, candidate.space) + _missed_waits(result)
-        return result | {
+        checks = partial(self._checks, problem, estimate, result["fcfs_distance"])
+        result |= loop.step("checks", checks)
+        slots_spread = partial(self._slots_spread, problem, estimate)
+        result |= {
+            "slots_spread": loop.step("slots spread", slots_spread)
+            if result.pop("feels_ticks")
+            else None,
             "bounds": candidate.space.settings(),
             "rejected": result["p_value"] and result["p_value"] < REJECTED_BELOW,
-            "already_fcfs": is_fcfs,
+            "already_fcfs": is_first_come_first_served(timeline),
+            "reference": self._reference(problem.held | estimate),
             "time_unit": timeline.records.time_unit,
             "classes": timeline.classes,
             "patients": len(self.objective.patients),
             "data": timeline.source.describe(),
-            "warnings": doubts + cautions(timeline, self.warm_up),
         }
+        return result | self._warnings(result, candidate.space)
 
+    def _reference(self, point: Point) -> dict[str, Any]:
+        """The first class that has patients, and its b, against which the others' are told."""
+        timeline = self.model.timeline
+        label = timeline.classes[int(np.flatnonzero(timeline.class_sizes)[0])]
+        return {"class": label, "b": changed(self.model, point).parameters.get(f"b.{label}")}
 
-def _doubts(result: dict[str, Any], space: Space) -> list[str]:
-    """In words: each estimate that sits at a bound, or that the data cannot pin down."""
-    found = []
-    for (name, value), unit in zip(
-        result["parameters"].items(), space.units(result["parameters"]), strict=True
-    ):
-        is_open = result["open_ends"].get(name, [False, False])
-        low, high = result["intervals"].get(name, (None, None))
-        words = []
-        if min(unit, 1 - unit) <= NEAR_BOUND:
-            side = "lower" if unit < 0.5 else "upper"
-            words.append(f"{name} ended at the {side} bound of its search ({value:.3g}).")
-            if value:
-                words.append(
-                    f"The best value may lie beyond: widen it with --vary {name}=LOW:HIGH."
-                )
-        if all(is_open):
-            words.append(f"The data cannot pin down {name}: any value searched fits about as well.")
-        elif any(is_open):
-            limit = f"at most {high:.3g}" if is_open[0] else f"at least {low:.3g}"
-            words.append(f"The data cannot pin down {name}: it says only that it is {limit}.")
-        elif name in result["not_pinned_down"]:
-            words.append(
-                f"The data cannot pin down {name}: anything from {low:.3g} to {high:.3g} fits."
-            )
-        found += [" ".join(words)] if words else []
-    return found
-
-
-def _missed_waits(result: dict[str, Any]) -> list[str]:
-    """Overtakes can fit while waits do not, and what-ifs are about waits."""
-    missed = []
-    for each in result["waits"]:
-        real, modelled, low, high = (
-            each["mean"][k] for k in ("observed", "modelled", "low", "high")
-        )
-        if real and modelled and not low <= real <= high and abs(modelled / real - 1) > _FAR_OFF:
-            who = f"class {each['class']}" if result["waits"][1:] else "the served"
-            missed.append(f"{modelled:.3g} against {real:.3g} observed for {who}")
-    if not missed:
-        return []
-    return [
-        f"The modelled mean wait is far off ({'; '.join(missed)}), so do not rely on what-ifs from "
-        "this fit. The rule may be wrong, or the chance of leaving may change with the time waited."
-    ]
+    def _warnings(self, result: dict[str, Any], space: Space) -> dict[str, Any]:
+        timeline = self.model.timeline
+        vague = [] if result["already_fcfs"] else doubts.vague_estimates(result, space)
+        ticks = doubts.coarse_ticks(result)
+        grave = doubts.short_search(self.trials, space) + ticks + doubts.missed_waits(result)
+        return {
+            "depends_on_ticks": bool(ticks),
+            "warnings": vague + grave + cautions(timeline, self.warm_up),
+            "what_if_cautions": doubts.for_what_ifs(result) + grave + left_out(timeline),
+        }

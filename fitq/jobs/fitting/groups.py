@@ -24,6 +24,7 @@ _SUMMARY = (
     "standard_error",
     "fcfs_distance",
     "p_value",
+    "rejected",
     "patients",
     "warnings",
 )

@@ -31,7 +31,8 @@ class FitQuestion:
     model: str = "switching"
     vary: Any = None
     fixed: Mapping[str, float] | None = None
-    warm_up: float = 0.0
+    warm_up: float | str = 0.0
+    slot_time: float | str = 1.0
     keep_stale: bool = False
     intervals: bool = True
     method: str = "replay"
@@ -44,20 +45,22 @@ class FitQuestion:
     def job(self, records: WaitingList, seed: int) -> Job:
         require_enough(records)
         timeline = Timeline(records, bool(self.keep_stale))
+        warm_up = checks.duration("warm_up", self.warm_up, records.time_unit)
         disciplines = disciplines_for(self.model, timeline)
         vary = self.vary or {}
         if not isinstance(vary, Mapping):
             vary = dict.fromkeys([vary] if isinstance(vary, str) else vary)
         model, rivals = candidates(self._base(timeline, seed), disciplines, vary, self.fixed or {})
-        objective = OvertakeDistance(self._scored(timeline))
+        objective = OvertakeDistance(_scored(timeline, warm_up))
         if rivals[1:]:
             ranking.split(timeline, objective.patients)
         space = Space({n: x for rival in rivals for n, x in rival.space.dimensions.items()})
         optimizer, trials = check_optimizer(self.optimizer), check_trials(self.trials)
-        work = Fit(model, rivals, objective, self.warm_up, optimizer, trials, bool(self.intervals))
+        work = Fit(model, rivals, objective, warm_up, optimizer, trials, bool(self.intervals))
         # Spelt one way, so that the same question always finds the same study.
         asked = asdict(self) | {
-            "warm_up": float(self.warm_up),
+            "warm_up": warm_up,
+            "slot_time": getattr(model, "slot_time", 1.0),
             "vary": {n: None if x is None else space.settings()[n] for n, x in vary.items()},
             "fixed": {name: float(value) for name, value in (self.fixed or {}).items()},
             "service_rate": getattr(model, "service_rates", None),
@@ -75,11 +78,12 @@ class FitQuestion:
                     "Replay uses the list's own slots, so it takes no --service-rate or --servers: "
                     "drop them, or add --method queue."
                 )
-            return Replay(**shared, discipline="fcfs" if self.model == "all" else self.model)
+            discipline = "fcfs" if self.model == "all" else self.model
+            return Replay(**shared, discipline=discipline, slot_time=self.slot_time)
         if self.method != "queue":
             raise unknown("method", self.method, ["replay", "queue"])
-        if self.model != "switching":
-            raise InputError(f"--method queue fits only switching, not {self.model}: use replay.")
+        if self.model != "switching" or self.slot_time != 1:
+            raise InputError("--method queue fits only switching, and has no slots: use replay.")
         if self.service_rate is None:
             raise InputError("--method queue needs a service rate: give one with --service-rate.")
         from fitq.models.replay.rerun import QueueRerun
@@ -90,15 +94,16 @@ class FitQuestion:
         servers = 1 if self.servers is None else self.servers
         return QueueRerun(**shared, service_rates=rates, servers=servers)
 
-    def _scored(self, timeline: Timeline) -> range:
-        arrival = timeline.observed.arrival
-        first = int(np.searchsorted(arrival, arrival[0] + checks.number("warm_up", self.warm_up)))
-        if (served := int(timeline.records.is_served[first:].sum())) < FEWEST_SERVED:
-            raise InputError(
-                f"A warm-up of {self.warm_up:g} leaves {served} served patients to score, and a "
-                f"fit needs {FEWEST_SERVED}: give a shorter one."
-            )
-        return range(first, len(timeline))
+
+def _scored(timeline: Timeline, warm_up: float) -> range:
+    arrival = timeline.observed.arrival
+    first = int(np.searchsorted(arrival, arrival[0] + warm_up))
+    if (served := int(timeline.records.is_served[first:].sum())) < FEWEST_SERVED:
+        raise InputError(
+            f"A warm-up of {warm_up:g} leaves {served} served patients to score, and a fit needs "
+            f"{FEWEST_SERVED}: give a shorter one."
+        )
+    return range(first, len(timeline))
 
 
 def list_name(records: WaitingList) -> str:

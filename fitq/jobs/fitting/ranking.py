@@ -32,7 +32,8 @@ def split(timeline: Timeline, patients: range) -> tuple[OvertakeDistance, Overta
     if min(served[patients.start : cut].sum(), served[cut:].sum()) < _FEWEST_HELD_OUT:
         raise InputError(
             f"Ranking needs {_FEWEST_HELD_OUT} served among both the first 70% and the last 30% of "
-            "arrivals, and this list has too few: give a longer list, or fit one --model."
+            "arrivals, and this list has too few: give one that spans more time, or fit one "
+            "--model."
         )
     return OvertakeDistance(range(patients.start, cut)), OvertakeDistance(range(cut, patients.stop))
 

@@ -6,23 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from fitq.errors import InputError
 from fitq.jobs.screening import indices
-from fitq.jobs.screening.stable_ranges import corners, refusal
+from fitq.jobs.screening.elasticities import elasticities
+from fitq.jobs.screening.stable_ranges import MOST_CORNERS, refusal
 from fitq.models.identity import parameters_of
 from fitq.numerics.arrays import Floats
 from fitq.numerics.emulator import Emulator
-from fitq.numerics.estimates import mean_estimate
 from fitq.numerics.seeds import derived_seed
 from fitq.objectives.goal import Goal
 from fitq.search.loop import Loop, Problem
-from fitq.search.space import Point, Space
-from fitq.search.trial import SEED, Trial, doubts
+from fitq.search.optimizers.cover import corners
+from fitq.search.space import Space
+from fitq.search.trial import doubts
 from fitq.store.rows import SEARCH
 
 SLOW_SECONDS = 0.025  # an evaluation; thousands of these would take minutes
 _POOR_EMULATOR = 0.2  # its error, as a share of the figure's standard deviation
-_SEEDS = 8
+_ROUGH_INDEX = 0.4  # the width of its interval
 
 
 @dataclass(frozen=True)
@@ -39,45 +39,45 @@ class Sensitivity:
         result: dict[str, Any] = {"method": self.method, "metric": next(iter(self.goal.aims))}
         result |= {"parameters": {}, "value": None, "warnings": []}
         if self.method == "elasticity":
-            columns = self._elasticities(loop, result)
+            problem = Problem(loop, SEARCH, self.model, self.goal, self.space)
+            result |= elasticities(problem, parameters_of(self.model), self.seed)
         else:
             columns = self._global(loop, result)
+            result["indices"] = [
+                {"parameter": name, **{key: column[place] for key, column in columns.items()}}
+                for place, name in enumerate(self.space.dimensions)
+            ]
         result["warnings"] += doubts([t for t in loop.trials if not t.outcome.failure])
-        rows = [
-            {"parameter": name, **{key: column[place] for key, column in columns.items()}}
-            for place, name in enumerate(self.space.dimensions)
-        ]
-        return result | {"indices": rows, "time_unit": getattr(self.model, "time_unit", None)}
+        return result | {"time_unit": getattr(self.model, "time_unit", None)}
 
-    def _figures(self, loop: Loop, stage: str, units: Floats) -> Floats:
+    def _figures(self, loop: Loop, stage: str, units: Floats, may_touch: bool = False) -> Floats:
+        """With `may_touch`, a point may be one that the model cannot take, such as G = 1."""
         trials = Problem(loop, stage, self.model, self.goal, self.space).at_units(units)
         for trial in trials:
-            if trial.score is None:
+            if trial.outcome.failure == "unstable" or not (trial.score or may_touch):
                 probe = Problem(loop, "corners", self.model, self.goal, self.space)
                 raise refusal(probe.at_units, self.space, trial)
-        return _losses(trials)
+        return np.array([trial.score.losses[0] for trial in trials if trial.score])
 
     def _pilot(self, loop: Loop) -> dict[str, bool]:
         """Try the corners, to learn whether all is stable, and whether it is slow or simulated."""
         times = []
-        for corner in np.clip(corners(len(self.space)), 1e-6, 1 - 1e-6):
+        for corner in corners(len(self.space), MOST_CORNERS):
             start = time.perf_counter()
-            self._figures(loop, "corners", corner[np.newaxis])
-            times.append(time.perf_counter() - start)
+            if len(self._figures(loop, "corners", corner[np.newaxis], may_touch=True)):
+                times.append(time.perf_counter() - start)
         # The chains' cost lies about the limit, and the choice must not turn on a timing.
-        is_slow = getattr(self.model, "kind", "") == "switching" or min(times) > SLOW_SECONDS
+        is_slow = (
+            getattr(self.model, "kind", "") == "switching" or min(times, default=0) > SLOW_SECONDS
+        )
         return {"slow": is_slow, "simulated": any(t.outcome.is_simulated for t in loop.trials)}
 
     def _global(self, loop: Loop, result: dict[str, Any]) -> dict[str, Floats]:
         pilot = loop.step("pilot", lambda: self._pilot(loop))
         result["simulated"] = pilot["simulated"]
         is_costly = self.method == "sobol" and any(pilot.values())
-        seen = []
-        emulator = (
-            self._emulator(loop, result)
-            if (self.emulate, is_costly)[self.emulate is None]
-            else None
-        )
+        is_emulated = is_costly if self.emulate is None else self.emulate
+        emulator, seen = self._emulator(loop, result) if is_emulated else None, []
 
         def response(units: Floats) -> Floats:
             if emulator is None:
@@ -86,8 +86,15 @@ class Sensitivity:
                 seen.append(emulator(self._snapped(units)))
             return seen[-1]
 
-        measure = indices.sobol if self.method == "sobol" else indices.morris
-        columns = measure(response, len(self.space), self.samples, self.seed)
+        if self.method == "sobol":
+            columns = indices.sobol(response, len(self.space), self.samples, self.seed)
+            if np.max(columns["total_high"] - columns["total_low"]) > _ROUGH_INDEX:
+                result["warnings"].append(
+                    "The indices are rough, as a few extreme values carry the variance: give more "
+                    "samples, or keep the ranges further from instability."
+                )
+        else:
+            columns = indices.morris(response, self.space, self.samples, self.seed)
         result |= {"mean": seen[0].mean(), "deviation": seen[0].std()}
         if np.ptp(seen[0]) <= 1e-9 * abs(seen[0].mean()):
             result["warnings"].append(f"{result['metric']} does not change over these ranges.")
@@ -121,44 +128,3 @@ class Sensitivity:
                 "emulate to false."
             )
         return emulator
-
-    def _elasticities(self, loop: Loop, result: dict[str, Any]) -> dict[str, Any]:
-        """Central differences at the model's own values, on several seeds if it is simulated."""
-        present = parameters_of(self.model)
-        here = {name: present[name] for name in self.space.dimensions}
-        [centre] = loop.evaluate(SEARCH, self.model, self.goal, [{}])
-        if centre.score is None or not centre.score.losses[0]:
-            reason = centre.outcome.reason or f"{result['metric']} is zero or undefined there."
-            raise InputError(f"The model has no elasticities at its present values. {reason}")
-        is_simulated = result["simulated"] = centre.outcome.is_simulated
-        result |= {"mean": centre.score.losses[0]}
-        seeds: list[Point] = [{}]
-        if is_simulated and hasattr(self.model, "with_seed"):
-            seeds = [{SEED: derived_seed(self.seed, "elasticity", i)} for i in range(_SEEDS)]
-        rows = []
-        for name, value in here.items():
-            step = (
-                1
-                if isinstance(value, int) and name == "servers"
-                else value * (0.03 if is_simulated else 1e-4)
-            )
-            sides = [
-                (x, loop.evaluate(SEARCH, self.model, self.goal, [{name: x, **s} for s in seeds]))
-                for x in (value - step, value, value + step)
-            ]
-            usable = [(x, _losses(trials)) for x, trials in sides if all(t.score for t in trials)]
-            (low, below), (high, above) = usable[0], usable[-1]
-            slopes = (
-                (above - below) / (high - low)
-                if high != low
-                else np.full(len(seeds), np.nan if value else 0.0)
-            )
-            found = mean_estimate(slopes * value / result["mean"])
-            error = 2.365 * found.standard_error if len(seeds) > 1 else 0  # Student's t, 7 degrees
-            rows.append((value, found, found - error, found + error))
-        names = ("value", "elasticity", "elasticity_low", "elasticity_high")
-        return dict(zip(names, zip(*rows, strict=True), strict=True))
-
-
-def _losses(trials: list[Trial]) -> Floats:
-    return np.array([trial.score.losses[0] for trial in trials if trial.score])

@@ -1,11 +1,13 @@
 """Sobol indices and Morris's elementary effects of a function on the unit cube."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fitq.numerics.arrays import Floats
+from fitq.search.space import Choice, Dimension, Space
 
 Response = Callable[[Floats], Floats]  # a row for each point in, a figure for each out
 
@@ -56,17 +58,32 @@ def sobol(response: Response, dimensions: int, samples: int, seed: int) -> dict[
     return _with_intervals(indices, samples, seed)
 
 
-def morris(response: Response, dimensions: int, samples: int, seed: int) -> dict[str, Floats]:
+def _step(dimension: Dimension, start: float, end: float) -> float:
+    """The share of a range that a move really covers. Any change of a choice is the whole."""
+    if isinstance(dimension, Choice):
+        return float(np.sign(end - start))
+    whole = replace(dimension, integer=False)
+    return whole.unit(dimension.at(end)) - whole.unit(dimension.at(start)) or 1.0
+
+
+def morris(response: Response, space: Space, samples: int, seed: int) -> dict[str, Floats]:
     """Random paths on a grid that move one parameter at a time. An effect is per whole range."""
     random = np.random.default_rng(seed)
-    jump = _LEVELS // 2
+    dimensions, jump = len(space), _LEVELS // 2
     levels = random.integers(_LEVELS, size=(samples, 1, dimensions))
     moves = np.where(levels < jump, jump, -jump)
     turn = random.permuted(np.tile(np.arange(dimensions), (samples, 1)), axis=1)
     has_moved = turn[:, np.newaxis, :] < np.arange(dimensions + 1)[:, np.newaxis]
-    paths = (levels + moves * has_moved) / (_LEVELS - 1)
+    paths = np.clip((levels + moves * has_moved) / (_LEVELS - 1), 1e-6, 1 - 1e-6)
     figures = response(paths.reshape(-1, dimensions)).reshape(samples, dimensions + 1)
-    effects = np.take_along_axis(np.diff(figures), turn, axis=1) * (_LEVELS - 1) / moves[:, 0]
+    steps = [
+        [
+            _step(each, *ends)
+            for each, *ends in zip(space.dimensions.values(), path[0], path[-1], strict=True)
+        ]
+        for path in paths
+    ]
+    effects = np.take_along_axis(np.diff(figures), turn, axis=1) / steps
     columns = _with_intervals(
         lambda rows: {"mu_star": np.abs(effects[rows]).mean(0)}, samples, seed
     )

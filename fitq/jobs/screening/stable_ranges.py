@@ -7,22 +7,15 @@ import numpy as np
 
 from fitq.errors import InputError, UnstableError
 from fitq.numerics.arrays import Floats
-from fitq.search.optimizers.cover import even_points
+from fitq.search.optimizers.cover import corners
 from fitq.search.space import Choice, Space
 from fitq.search.trial import Trial
 
 Probe = Callable[[Floats], Sequence[Trial]]
 
-_MOST_CORNERS = 64
+MOST_CORNERS = 64  # load rises or falls steadily with each parameter, so is greatest at a corner
 _HALVINGS = 7
 _ROOM = 0.95  # of the way to the edge of stability, where waits have no limit
-
-
-def corners(dimensions: int) -> Floats:
-    """Load rises or falls steadily with each parameter, so it is greatest at a corner."""
-    if 2**dimensions <= _MOST_CORNERS:
-        return np.array(list(product((0.0, 1.0), repeat=dimensions)))
-    return np.round(even_points(_MOST_CORNERS, dimensions, 0))
 
 
 def refusal(probe: Probe, space: Space, failed: Trial) -> InputError:
@@ -56,11 +49,14 @@ def _shown(value: object) -> str:
 
 def _stable_box(probe: Probe, dimensions: int, unstable: Floats) -> Floats | None:
     """Pull in one side of the unit cube if that will do, or else every side."""
-    whole, grid = np.array([np.zeros(dimensions), np.ones(dimensions)]), corners(dimensions)
+    whole, grid = (
+        np.array([np.zeros(dimensions), np.ones(dimensions)]),
+        corners(dimensions, MOST_CORNERS),
+    )
 
     def works(box: Floats) -> bool:
         points = np.vstack([box[0] + grid * (box[1] - box[0]), np.clip(unstable, *box)])
-        return all(trial.score is not None for trial in probe(points))
+        return all(trial.outcome.failure != "unstable" for trial in probe(points))
 
     def widest(core: Floats) -> tuple[float, Floats] | None:
         if not works(core):

@@ -21,6 +21,18 @@ def _searching(problem: Problem, stage: str, goal: Goal, **changes: Any) -> Prob
     return replace(fresh, visited={}, **changes)
 
 
+def second_look(problem: Problem, goal: Goal, seed: int, optimizer: str) -> Trial:
+    """Before saying that nothing works, seek the margins alone and with no cap on the trials."""
+    if problem.budget is not None or optimizer != "auto" or goal.aims:
+        starts = [trial.parameters for trial in problem.ranked()[:3]]
+        margins_only = Goal(requirements=goal.requirements)
+        found = solve(_searching(problem, "margins", margins_only, starts=starts), seed)
+        replace(problem, budget=None).evaluate([found.parameters])
+        if found.is_feasible and goal.aims:
+            return solve(replace(problem, budget=None), seed)
+    return problem.ranked()[0]
+
+
 def each_alone(problem: Problem, goal: Goal, seed: int) -> dict[str, dict[str, Any]]:
     """The best that each requirement can reach by itself, and the values that meet it."""
     found = {}
@@ -44,19 +56,17 @@ def conflicts(nearest: Trial, alone: dict[str, dict[str, Any]]) -> list[str]:
     margins = nearest.score.margins
     binding = [name for name, x in margins.items() if x <= nearest.score.smallest_margin + _BINDING]
     # With steps or noise the margins do not come out level, so take the two tightest.
-    return (
-        binding
-        if binding[1:]
-        else [n for n in margins if n in sorted(margins, key=margins.__getitem__)[:2]]
-    )
+    tightest = sorted(margins, key=margins.__getitem__)[:2]
+    return [name for name in margins if name in binding or name in tightest]
 
 
 def remedies(problem: Problem, goal: Goal, nearest: Point, seed: int) -> list[dict[str, Any]]:
     """The least cut in load, and the least added capacity, at which every target can be met."""
     present = parameters_of(changed(problem.model, nearest))
     found = []
+    sets_load = any(name.startswith("arrival_rate") for name in problem.space.dimensions)
     for lever in ("utilization", "servers", "capacity"):
-        if present.get(lever):
+        if present.get(lever) and not (lever == "utilization" and sets_load):
             remedy = (_more_servers if lever == "servers" else _least_change)(
                 problem, goal, lever, present[lever], nearest, seed
             )
@@ -69,7 +79,7 @@ def _least_change(
 ) -> dict[str, Any]:
     is_cut = lever == "utilization"
     reach = (
-        Range(0.02 * min(now, 1), min(now, 1)) if is_cut else Range(max(now, 1), 3 * max(now, 1))
+        Range(0.02 * min(now, 1), now, log=True) if is_cut else Range(max(now, 1), max(3 * now, 3))
     )
     space = Space({**problem.space.dimensions, lever: reach})
     least = Goal({lever: (Sum({lever: 1}), -1 if is_cut else 1)}, goal.requirements)
@@ -90,9 +100,11 @@ def _more_servers(
         )
         return solve(search, seed)
 
+    load = parameters_of(changed(problem.model, nearest)).get("utilization", 1)
+    most = 8 * now * max(load, 1) + 32
     try:
         too_few, enough = now, now + 1
-        while not (best := best_with(enough)).is_feasible and enough < 8 * now + 32:
+        while not (best := best_with(enough)).is_feasible and enough < most:
             too_few, enough = enough, now + 2 * (enough - now)
         while best.is_feasible and enough - too_few > 1:
             middle = (too_few + enough) // 2

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fitq.jobs.tuning import diagnosis, pictures
+from fitq.jobs.tuning.pareto import compromise, pareto_front
 from fitq.jobs.tuning.ranges import feasible_ranges
 from fitq.models.base import QueueModel
 from fitq.numerics.estimates import Estimate, mean_estimate
@@ -38,20 +39,25 @@ class Tune:
     def unreachable(self) -> list[str]:
         """Targets of 100% in a steady state, where some wait always passes any limit."""
         is_steady = isinstance(self.model, QueueModel) and self.model.kind != "replay"
+        can_wait = getattr(self.model, "waiting_room", None) != 0 or (
+            "waiting_room" in self.space.dimensions
+        )
         return [
             name
             for name, each in self.goal.requirements.items()
-            if is_steady and isinstance(each, Target) and each.share == 1
+            if is_steady and can_wait and isinstance(each, Target) and each.share == 1
         ]
 
     @property
     def pursued(self) -> Goal:
-        """The goal less what cannot be met, which would otherwise drag every other target down."""
+        """The goal, with what cannot be met kept from dragging every other target down."""
         everything = self.goal.requirements
         kept = {name: each for name, each in everything.items() if name not in self.unreachable}
-        if not kept and not self.goal.aims:
+        aside = {name: everything[name] for name in self.unreachable}
+        if not aside or not (kept or self.goal.aims):
             return self.goal
-        return Goal(self.goal.aims, kept, {name: everything[name] for name in self.unreachable})
+        first = self.unreachable[0]  # with no other aim, come as near to it as the rest allow
+        return Goal(self.goal.aims or {first: (aside[first], -1)}, kept, aside)
 
     def __call__(self, loop: Loop) -> dict[str, Any]:
         goal = self.pursued
@@ -59,6 +65,8 @@ class Tune:
             loop, SEARCH, self.model, goal, self.space, aims=len(goal.aims), budget=self.trials
         )
         best = solve(problem, self.seed, self.optimizer)
+        if not best.is_feasible and goal.requirements:
+            best = diagnosis.second_look(problem, goal, self.seed, self.optimizer)
         result: dict[str, Any] = {
             "aims": self.goal.signs,
             "choices": [n for n, x in self.space.dimensions.items() if isinstance(x, Choice)],
@@ -69,8 +77,8 @@ class Tune:
         if best.score is None:
             return result | self._nowhere_stable(problem, best)
         if len(goal.aims) > 1 and best.is_feasible:
-            front = _pareto_front(problem.ranked())
-            best = _compromise(front)
+            front = pareto_front(problem.ranked())
+            best = compromise(front)
             result["front"] = [{**t.parameters, **t.outcome.readings} for t in front]
         nearest = best
         if not best.is_feasible and list(goal.aims) == [ExcessWait.name]:
@@ -98,8 +106,9 @@ class Tune:
         return result | {"warnings": self._warnings(result, readings) + doubt}
 
     def _nowhere_stable(self, problem: Problem, best: Trial) -> dict[str, Any]:
-        can_help = self.in_full and best.outcome.failure == "unstable" and self.pursued.requirements
-        point = best.parameters
+        remedies = []
+        if self.in_full and best.outcome.failure == "unstable" and self.pursued.requirements:
+            remedies = diagnosis.remedies(problem, self.pursued, best.parameters, self.seed)
         reason = best.outcome.reason or "A figure that the goal needs is undefined."
         return {
             "parameters": {},
@@ -107,9 +116,7 @@ class Tune:
             "feasible": False,
             "targets": [],
             "reason": reason,
-            "remedies": diagnosis.remedies(problem, self.pursued, point, self.seed)
-            if can_help
-            else [],
+            "remedies": remedies,
             "warnings": [f"No point that was tried has an answer. At the best of them: {reason}"],
         }
 
@@ -120,9 +127,7 @@ class Tune:
         seeds = [derived_seed(self.seed, "confirm", i) for i in range(_CONFIRMATIONS)]
         points: list[Point] = [{**best.parameters, SEED: seed} for seed in seeds]
         trials = problem.loop.evaluate("confirm", self.model, problem.objective, points)
-        runs = [trial.outcome.readings for trial in trials if trial.score] or [
-            best.outcome.readings
-        ]
+        runs = [trial.outcome.readings for trial in [t for t in trials if t.score] or [best]]
         return {name: _pooled([run[name] for run in runs]) for name in runs[0]}
 
     def _verdict(self, readings: Readings) -> dict[str, Any]:
@@ -133,12 +138,17 @@ class Tune:
                 | {"name": name, "target": str(each), "achieved": readings[name]}
                 | {"standard_error": _error(readings[name]), "margin": margins[name]}
                 | {"met": margins[name] >= 0 and name not in self.unreachable}
-                | ({"time": each.time(self.model)} if isinstance(each, Target) else {})
             )
+            if isinstance(each, Target):
+                rows[-1]["time"] = each.time(self.model)
+                if getattr(self.model, "kind", "") == "replay":
+                    rows[-1]["observed"] = each.share_of(
+                        self.model.wait(each.label, observed=True), self.model
+                    )
         values = [readings[name] for name in self.goal.aims]
         errors = [_error(value) for value in values]
         if not values:
-            tightest = min(self.pursued.requirements, key=margins.__getitem__)
+            tightest = min(margins, key=margins.__getitem__)
             shifted = self.goal.margins(readings, caution=1)[tightest]
             values = [margins[tightest]]
             errors = [None if _error(readings[tightest]) is None else values[0] - shifted]
@@ -153,7 +163,7 @@ class Tune:
     def _warnings(self, result: dict[str, Any], readings: Readings) -> list[str]:
         found = [
             f"No queue with random arrivals can meet {self.goal.requirements[name]}: some wait "
-            "will always be longer. Ask for a share such as 99% to have it pursued."
+            "will always be longer. Ask for a share such as 99% instead."
             for name in self.unreachable
         ]
         for name, each in self.goal.requirements.items():
@@ -163,7 +173,8 @@ class Tune:
                 found.append(f"Whether {each} is met is within the simulation's error.")
         for name, value in result["parameters"].items() if len(self.goal.aims) == 1 else ():
             span = self.space.dimensions[name]
-            if isinstance(span, Range) and value and value in (span.low, span.high):
+            is_least = value == 0 or (name, value) in (("capacity", 1), ("servers", 1))
+            if isinstance(span, Range) and value in (span.low, span.high) and not is_least:
                 found.append(f"{name} ended at a bound ({value:g}): a better value may lie beyond.")
         return found
 
@@ -178,24 +189,3 @@ def _pooled(figures: list[Any]) -> Any:
     error = math.hypot(*(figure.standard_error for figure in figures)) / len(figures)
     between_seeds = mean_estimate(figures)  # for a figure that does not know its own error
     return Estimate(between_seeds, error or np.nan_to_num(between_seeds.standard_error))
-
-
-def _losses(trials: list[Trial]) -> Any:
-    return np.array([trial.score.losses for trial in trials if trial.score])
-
-
-def _pareto_front(ranked: list[Trial]) -> list[Trial]:
-    """The feasible trials that no other beats on every aim, in order of the first aim."""
-    feasible = [trial for trial in ranked if trial.is_feasible]
-    losses, front = _losses(feasible), list[int]()
-    for place, row in enumerate(losses):  # in this order, only an earlier one can dominate
-        if not (losses[front] <= row).all(axis=1).any():
-            front.append(place)
-    return [feasible[place] for place in front]
-
-
-def _compromise(front: list[Trial]) -> Trial:
-    """The point nearest the ideal, with each aim scaled to its spread along the front."""
-    losses = _losses(front)
-    scaled = (losses - losses.min(axis=0)) / np.maximum(np.ptp(losses, axis=0), 1e-300)
-    return front[int(np.linalg.norm(scaled, axis=1).argmin())]

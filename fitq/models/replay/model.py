@@ -63,13 +63,19 @@ class Replay(QueueModel):
     d: Any = None
     sigma: float = 0.0
     capacity: float = 1.0
+    slot_time: float | str = 1.0  # how far through its tick a slot falls, or "spread"
     replicates: int = 0  # 0 chooses by the list's length
+    cautions: Any = ()  # about the fit that this came from, which every what-if repeats
 
     def __post_init__(self) -> None:
         self._settle(time_unit=self.timeline.records.time_unit or self.time_unit)
         super().__post_init__()
         if self.discipline not in DISCIPLINES:
             raise unknown("discipline", self.discipline, DISCIPLINES)
+        if self.slot_time != "spread":
+            if not (isinstance(self.slot_time, int | float) and 0 <= self.slot_time <= 1):
+                raise InputError(f"slot_time is {self.slot_time!r}: give 0 to 1, or 'spread'.")
+            self._settle(slot_time=float(self.slot_time))
         labels, size = self.classes, len(self.classes)
         rows = np.zeros((size, size)) if self.theta is None else checks.entries("theta", self.theta)
         if len(rows) != size:
@@ -82,6 +88,7 @@ class Replay(QueueModel):
             b=checks.numbers("b", [1] * size if self.b is None else self.b, labels),
             d=checks.numbers("d", [0] * size if self.d is None else self.d, labels),
             sigma=checks.number("sigma", self.sigma),
+            cautions=tuple(self.cautions),
             capacity=checks.number("capacity", self.capacity),
             replicates=checks.count("replicates", self.replicates, least=0, most=10_000)
             or usual_replicates(len(self.timeline)),
@@ -127,12 +134,13 @@ class Replay(QueueModel):
         theta = np.array(self.theta) * (1 - np.eye(size)) * ("theta" in uses)
         b = np.array(self.b) if "b" in uses else np.full(size, float(self.discipline == "fcfs"))
         d, sigma = np.array(self.d) * ("d" in uses), self.sigma * ("sigma" in uses)
-        luck = self.timeline.luck(self.seed, self.replicates, "sigma" in uses)
+        luck = self.timeline.luck(self.seed, self.replicates, "sigma" in uses, self.slot_time)
         events = self.timeline.events(self.capacity)
+        moments = np.ascontiguousarray(luck.moments[:, self.timeline.repeats(self.capacity)])
         left_at = np.empty(luck.arrivals.shape, np.int64)
         replay(
             *(luck.arrivals, luck.priority, luck.favour),
-            *(events.times, events.kinds, events.backlogs),
+            *(moments, events.kinds, events.backlogs),
             cumulative_theta=np.cumsum(theta, axis=1),
             b=b,
             d=d,
@@ -150,14 +158,14 @@ class Replay(QueueModel):
                 1 / self.capacity if self.capacity else math.inf,
             )
 
-    def wait(self, label: object = None) -> CensoredWait:
-        """The waits of those who arrive in a class, or of everyone."""
+    def wait(self, label: object = None, *, observed: bool = False) -> CensoredWait:
+        """The waits of those who arrive in a class, or of everyone; or else their real waits."""
         if (
             label is not None
             and not self.timeline.class_sizes[checks.class_index(label, self.classes)]
         ):
             raise InputError(f"Nobody on this list arrives in class {label}: choose another class.")
-        past = self._histories
+        past = self.timeline.observed if observed else self._histories
         everyone = np.ones_like(past.is_served)
         members = everyone if label is None else past.priority == self.classes.index(str(label))
         return CensoredWait(past.waits, past.is_served, members)

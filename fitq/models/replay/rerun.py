@@ -30,10 +30,12 @@ class QueueRerun(QueueModel):
     theta: Any = None
     servers: int = 1
     replicates: int = 0  # 0 chooses by the list's length
+    cautions: Any = ()  # about the fit that this came from, which every what-if repeats
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._settle(
+            cautions=tuple(self.cautions),
             time_unit=self.timeline.records.time_unit,
             arrival_rates=self.arrival_rates or self.timeline.arrival_rates,
             replicates=checks.count("replicates", self.replicates, least=0, most=10_000)

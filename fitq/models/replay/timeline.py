@@ -37,6 +37,7 @@ class Luck:
     arrivals: Floats
     priority: Integers
     favour: Floats  # standard normal, for discretion
+    moments: Floats  # of the events; one row serves all unless they are spread through their tick
 
 
 class Timeline:
@@ -88,31 +89,52 @@ class Timeline:
                 del self._kept[next(iter(self._kept))]
         return made
 
-    def luck(self, seed: int, replicates: int, with_favour: bool) -> Luck:
+    def luck(
+        self, seed: int, replicates: int, with_favour: bool, slot_time: float | str = 1
+    ) -> Luck:
         """Arrivals spread at random within their tick, which also shuffles those that tie."""
 
         def draw() -> Luck:
-            generator = np.random.default_rng(seed)
-            arrival = self.observed.arrival
-            tie = np.cumsum(np.diff(arrival, prepend=-np.inf) > 0)
-            within = tie + generator.random((replicates, len(self)))
-            order = np.argsort(within, axis=1, kind="stable")
-            within = np.take_along_axis(within, order, axis=1) - tie
-            # Slots are at the end of their tick, so arrivals move back from theirs instead.
-            arrivals = arrival + (within - 1) * self.records.tick
+            generator, tick = np.random.default_rng(seed), self.records.tick
+            arrival, times = self.observed.arrival, self.observed.events.times
+            order, within = _spread(arrival, replicates, generator)
             favour = generator.standard_normal(order.shape if with_favour else (1, 1))
-            return Luck(arrivals, self.observed.priority[0][order], favour)
+            is_spread = isinstance(slot_time, str)
+            phase = (
+                _spread(times, replicates, generator)[1] if is_spread else np.array([[slot_time]])
+            )
+            # A recorded time stands for the end of its tick.
+            arrivals, moments = arrival + (within - 1) * tick, times + (phase - 1) * tick
+            # Someone had come for every slot, however early in the tick it was.
+            arrivals[:, : len(times)] = np.minimum(arrivals[:, : len(times)], moments)
+            return Luck(arrivals, self.observed.priority[0][order], favour, moments)
 
-        return self.remember(("luck", seed, replicates, with_favour), draw)
+        return self.remember(("luck", seed, replicates, with_favour, slot_time), draw)
 
-    def events(self, capacity: float) -> Events:
-        """The real events, with some slots repeated. A larger capacity includes a smaller one."""
-        real = self.observed.events
+    def repeats(self, capacity: float) -> Integers | slice:
+        """Which real event each one is, with some slots repeated.
+
+        A larger capacity includes the repeats of a smaller one.
+        """
         if capacity == 1:
-            return real
-        is_slot = real.kinds == SLOT
+            return slice(None)
+        is_slot = self.observed.events.kinds == SLOT
         # Multiples of the golden ratio spread the repeats evenly, at every capacity.
         threshold = np.cumsum(is_slot) * _GOLDEN % 1
         copies = np.where(is_slot, int(capacity) + (threshold < capacity % 1), 1)
-        each = np.repeat(np.arange(len(copies)), copies)
+        return np.repeat(np.arange(len(copies)), copies)
+
+    def events(self, capacity: float) -> Events:
+        real = self.observed.events
+        if capacity == 1:
+            return real
+        each = self.repeats(capacity)
         return Events(real.times[each], real.kinds[each], real.backlogs[each], real.end)
+
+
+def _spread(times: Floats, rows: int, generator: np.random.Generator) -> tuple[Integers, Floats]:
+    """For each row, an order that shuffles ties, and how far through its tick each then falls."""
+    tie = np.cumsum(np.diff(times, prepend=-np.inf) > 0)
+    within = tie + generator.random((rows, len(times)))
+    order = np.argsort(within, axis=1, kind="stable")
+    return order, np.take_along_axis(within, order, axis=1) - tie

@@ -28,6 +28,8 @@ def _extremes(
     known = [row for row in rows if is_number(row[name]) and row.get("feasible") is not False]
     if not known:
         return []
+    if len({row[name] for row in known}) == 1:
+        return [f"Over the grid, {labelled(name, unit)} stays at {figure(known[0][name], 4)}."]
     ends = []
     for choose in (min, max):
         row = choose(known, key=lambda row: row[name])
@@ -97,9 +99,13 @@ def sensitivity_account(result: Result) -> Account:
         case _:
             size = f"where 1% more changes it by {top:+.3g}%"
     answer = [f"What matters most to {metric} is {rows[0]['parameter']}, {size}."]
-    if not top:
+    if all(row[key] is None for row in rows):
+        answer = [f"At these values {metric} has no elasticities."]
+    elif not top:
         answer = [f"None of these parameters matters to {metric} here."]
-    elif slight := [r["parameter"] for r in rows if abs(r[key] or 0) < 0.02 * abs(top)]:
+    elif slight := [
+        r["parameter"] for r in rows if r[key] is not None and abs(r[key]) < 0.02 * abs(top)
+    ]:
         answer.append(
             f"Beside that, {joined(slight)} hardly {'matter' if slight[1:] else 'matters'}."
         )

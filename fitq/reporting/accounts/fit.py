@@ -7,7 +7,7 @@ from typing import Any
 
 from fitq.reporting.accounts.account import Account, Table
 from fitq.reporting.accounts.records import counts, how_it_was_read
-from fitq.reporting.wording import figure, joined, per, plural, unit_of, with_error
+from fitq.reporting.wording import figure, joined, plural, unit_of, with_error
 
 Result = Mapping[str, Any]
 
@@ -32,8 +32,11 @@ def meaning(name: str, value: float, result: Result) -> str:
         return f"two in three patients gain priority within a factor of {factor} of the usual rate"
     if family == "b":
         ratio = result["ratios"].get(name)
-        if ratio is None or name not in result["not_pinned_down"]:
-            pace = f"{figure(value, 2)} times as fast as class {classes[0]}"
+        first = result["reference"]
+        if not first["b"] or label == first["class"]:
+            pace = f"at a rate of {figure(value, 2)}"
+        elif ratio is None or name not in result["not_pinned_down"]:
+            pace = f"{figure(value / first['b'], 2)} times as fast as class {first['class']}"
         else:
             low, high = (figure(end, 2) for end in ratio["interval"])
             times, above = figure(ratio["value"], 2), ratio["to"].removeprefix("b.")
@@ -77,7 +80,14 @@ def interval(name: str, result: Result) -> str:
 def _answer(result: Result) -> list[str]:
     title, sentences = TITLES[result["discipline"]], []
     if result["already_fcfs"]:
-        return ["This list is already first come, first served: nobody overtook anybody."]
+        sentences = ["This list is already first come, first served: nobody overtook anybody."]
+        if result["rejected"]:
+            distance = with_error(result["value"], result["standard_error"])
+            sentences += [
+                f"{title.capitalize()} misses it by {distance} places.",
+                *_verdict(result),
+            ]
+        return sentences
     if "ranking" in result:
         best = result["ranking"][0]["discipline"]
         sentences.append(
@@ -95,6 +105,10 @@ def _answer(result: Result) -> list[str]:
         sentences.append(f"Under {title}, {', '.join(meanings)}.")
     if vague := result["not_pinned_down"]:
         sentences.append(f"But the data cannot pin down {joined(vague)}: see the intervals.")
+    if result["depends_on_ticks"]:
+        sentences.append(
+            "Some waits are short beside the records' tick, which may bias this: see the warning."
+        )
     distance = with_error(result["value"], result["standard_error"])
     subject = "This rule" if sentences else title.capitalize()
     sentence = f"{subject} misses the observed overtakes by a distance of {distance} places"
@@ -103,10 +117,15 @@ def _answer(result: Result) -> list[str]:
     return [*sentences, f"{sentence}.", *_verdict(result)]
 
 
+def p_figure(p_value: float | None) -> str:
+    """Two figures, unless that would round it across the line at 0.05."""
+    return figure(p_value, 3 if figure(p_value, 2) == "0.05" else 2)
+
+
 def _verdict(result: Result) -> list[str]:
     if result["p_value"] is None:
         return ["Intervals and the test of fit were turned off, so nothing says how sure this is."]
-    p_value = f"p {'≤' if result['p_value'] < 0.005 else '='} {figure(result['p_value'], 2)}"
+    p_value = f"p {'≤' if result['p_value'] < 0.005 else '='} {p_figure(result['p_value'])}"
     if not result["rejected"]:
         return [
             f"The list is consistent with this rule ({p_value}), though that does not prove it."
@@ -165,42 +184,8 @@ def _waits(result: Result) -> Table:
 
 
 def fit_account(result: Result) -> Account:
-    tables = [_estimates(result)] if result["parameters"] else []
+    tables = [_estimates(result)] if result["parameters"] and not result["already_fcfs"] else []
     tables += [_ranking(result)] if "ranking" in result else []
     data = result["data"]
     reading = [f"{counts(data)} {result['patients']:,} were scored.", *how_it_was_read(data)]
     return Account(_answer(result), [*tables, _waits(result)], reading=reading)
-
-
-def groups_account(result: Result, by: str) -> Account:
-    fitted = [group for group in result["groups"] if "error" not in group]
-    names = list(dict.fromkeys(name for group in fitted for name in group["parameters"]))
-    rows = []
-    for group in result["groups"]:
-        if "error" in group:
-            rows.append([group["group"], "–", "not fitted", *["–"] * (len(names) + 3)])
-            continue
-        estimates = [
-            f"{figure(group['parameters'][name])} ({interval(name, group)})"
-            if name in group["parameters"]
-            else "–"
-            for name in names
-        ]
-        distance = with_error(group["value"], group["standard_error"])
-        checks = [distance, figure(group["fcfs_distance"]), figure(group["p_value"], 2)]
-        rows.append(
-            [group["group"], figure(group["patients"]), group["discipline"], *estimates, *checks]
-        )
-    answer = [
-        f"{len(fitted):,} of the {len(rows):,} groups by {by} were fitted, each as its own queue."
-    ]
-    if rejected := sum(
-        group["p_value"] is not None and group["p_value"] < 0.05 for group in fitted
-    ):
-        answer.append(f"The fitted rule is rejected in {rejected}, whose intervals are too narrow.")
-    note = (
-        f"Rates are {per(result['time_unit'])}, with 95% intervals. Distances are in places; "
-        "fcfs is that of first come, first served. Each group is a study of its own: NAME/GROUP."
-    )
-    header = [by, "patients", "rule", *names, "distance", "fcfs", "p"]
-    return Account(answer, [Table("Groups", header, rows, note)])

@@ -5,7 +5,8 @@ from typing import Any
 
 from fitq.reporting.accounts.account import Account
 from fitq.reporting.accounts.exploring import sensitivity_account, sweep_account
-from fitq.reporting.accounts.fit import TITLES, fit_account, groups_account
+from fitq.reporting.accounts.fit import TITLES, fit_account
+from fitq.reporting.accounts.groups import groups_account
 from fitq.reporting.accounts.tune import tune_account
 from fitq.reporting.wording import count, figure, point
 
@@ -14,7 +15,12 @@ def study_account(study: Mapping[str, Any]) -> Account:
     """`study` is what `Study.to_dict` gives."""
     job, settings = study["job"], study["settings"]
     if not study["finished"]:
-        account = Account([f"This {job} is unfinished, after {count(study['trials'], 'trial')}."])
+        done = (
+            count(study["groups_done"], "group")
+            if "by" in settings
+            else count(study["trials"], "trial")
+        )
+        account = Account([f"This {job} is unfinished, after {done}."])
         if study["parameters"]:
             best = f"{point(study['parameters'], 3)}, with a value of {figure(study['value'])}"
             account.answer.append(f"The best so far is {best}.")
@@ -34,10 +40,5 @@ def study_account(study: Mapping[str, Any]) -> Account:
             f"The list's own arrivals and slots were replayed under "
             f"{TITLES[settings['model']['discipline']]}. Errors are those of the replay: they "
             "leave out the doubt in the fitted parameters, and chance in another year's demand."
-        )
-    if (fit := study["origin"].get("fit")) and fit["rejected"]:
-        account.warnings.append(
-            f"The fit that this rests on, {fit['name']}, is rejected as the whole truth, so take "
-            "these figures as a guide only."
         )
     return account

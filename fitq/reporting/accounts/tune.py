@@ -27,7 +27,8 @@ def _span(name: str, ends: Sequence[Any], result: Result, bounds: Result) -> str
         return f"among {figure(list(ends), _DIGITS)}"
     low, high = (figure(end, _DIGITS) for end in ends)
     reaches = (ends[0] == bounds[name]["low"], ends[1] == bounds[name]["high"])
-    if low == high or ends[1] - ends[0] < 1e-6 * (bounds[name]["high"] - bounds[name]["low"]):
+    scale = min(bounds[name]["high"] - bounds[name]["low"], 1)
+    if low == high or ends[1] - ends[0] < 1e-6 * scale:
         return f"at {low} only"
     if reaches in ((True, False), (False, True)):
         return f"at most {high}" if reaches[0] else f"at least {low}"
@@ -100,7 +101,7 @@ def _remedies(result: Result) -> list[str]:
         match remedy["lever"]:
             case "utilization":
                 load = f"utilization {needed:.4g}, not {now:.4g}"
-                change = f"{1 - needed / now:.1%} fewer arrivals ({load})"
+                change = f"{figure(100 * (1 - needed / now), 2)}% fewer arrivals ({load})"
             case "servers":
                 change = f"{needed} servers in place of {now}"
             case _:
@@ -125,9 +126,16 @@ def _failure(result: Result, bounds: Result) -> list[str]:
         ]
     best = point(result["parameters"])
     if "conflicts" not in result:
-        return [f"A target of 100% cannot be met by any queue. All the others are met at {best}."]
+        others = (
+            "With the other targets met"
+            if any(r["met"] for r in result["targets"])
+            else "Short of it"
+        )
+        has_aim = len(result["aims"]) == 1 and "smallest_margin" not in result["aims"]
+        nearest = _aim(result) if has_aim else f"the nearest is {best}"
+        return ["No queue with random arrivals can meet a target of 100%.", f"{others}, {nearest}."]
     worst = min(result["targets"], key=lambda row: row["margin"])
-    is_excess = "excess_wait" in result["aims"]
+    is_excess = list(result["aims"]) == ["excess_wait"]
     nearest = f"Short of that, {_aim(result)}" if is_excess else f"The nearest is {best}"
     return [
         "Nothing in the range searched meets every target.",
@@ -143,10 +151,15 @@ def tune_account(result: Result, bounds: Result) -> Account:
     if result["simulated"]:
         account.answer.append("These figures are simulated, and were taken again on fresh seeds.")
     if result["targets"]:
+        header = ["target", "achieved", "met"]
         rows = [[r["target"], _achieved(r), figure(r["met"])] for r in result["targets"]]
+        if any("observed" in row for row in result["targets"]):
+            header.append("on the real list")
+            for cells, row in zip(rows, result["targets"], strict=True):
+                cells.append(percent(row.get("observed")))
         has_times = any(isinstance(row.get("within"), float) for row in result["targets"])
         note = f"Times are in {plural(unit)}." if has_times and unit else ""
-        account.tables.append(Table("Targets", ["target", "achieved", "met"], rows, note))
+        account.tables.append(Table("Targets", header, rows, note))
     if result["ranges"]:
         rows = [
             [

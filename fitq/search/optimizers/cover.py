@@ -1,6 +1,7 @@
 """Cover the whole space evenly, so that a local search starts in the right basin."""
 
 from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 
@@ -19,6 +20,13 @@ def even_points(count: int, dimensions: int, seed: int) -> Floats:
     return np.mod(np.random.default_rng(seed).random(dimensions) + np.outer(range(count), steps), 1)
 
 
+def corners(dimensions: int, most: int) -> Floats:
+    """The corners of the unit cube, or an even choice among them if there are too many."""
+    if 2**dimensions <= most:
+        return np.array(list(product((0.0, 1.0), repeat=dimensions)))
+    return np.round(even_points(most, dimensions, 0))
+
+
 def cover(problem: Problem, seed: int) -> None:
     dimensions = len(problem.space)
     count = 9 if dimensions == 1 else min(16 * dimensions, 128)
@@ -27,9 +35,18 @@ def cover(problem: Problem, seed: int) -> None:
         count = max(min(count, problem.budget // 3), 1)
     problem.evaluate(problem.starts[: max(count // 2, 1)])
     problem.at_units(even_points(count, dimensions, seed))
-    if problem.ranked()[0].score is None:  # the stable part may be a small corner
-        corners = np.round(even_points(4 * count, dimensions, seed))
-        problem.at_units(np.vstack([corners, even_points(4 * count, dimensions, seed + 1)]))
+    if problem.is_rough or problem.budget is not None:
+        return
+    # What matters may lie in a corner, or at the foot of a range that is far too wide.
+    problem.at_units(corners(dimensions, 16))
+    if not problem.is_simulated:
+        problem.at_units(even_points(6 * dimensions, dimensions, seed + 1) ** 7)
+    for share in 0.4 ** np.arange(6):  # close in on a stable part that is only a sliver
+        ranked = problem.ranked()
+        if sum(trial.score is not None for trial in ranked) > 2 * dimensions + 1:
+            break
+        best = problem.space.units(ranked[0].parameters)
+        problem.at_units(best + share * (even_points(count + 1, dimensions, seed + 2) - best))
 
 
 def covered(polish: Callable[[Problem, int], None]) -> Callable[[Problem, int], None]:

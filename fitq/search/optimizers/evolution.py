@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from fitq.numerics.arrays import Floats
 from fitq.numerics.seeds import derived_seed
 from fitq.search.loop import Problem
 from fitq.search.optimizers.cover import basins
 from fitq.search.trial import Trial
 
 _FIRST_STEP = 0.08  # of each range
-_LAST_STEP = 3e-4
+LAST_STEP = 3e-4
+_MANY = 6
 _HEATS = 5  # the generations that each rival basin gets
 
 
@@ -18,7 +20,7 @@ class _Run:
     def __init__(self, strategy: Any) -> None:
         self.strategy = strategy
         self.medians: list[tuple[float, ...]] = []
-        self.spread = _FIRST_STEP
+        self.spread = 1.0
 
     def tell(self, asked: list[Any], trials: list[Trial]) -> None:
         # Points beyond the cube are evaluated on its face, so that a bound can be reached exactly.
@@ -43,15 +45,32 @@ def _survivors(runs: list[_Run], is_final: bool) -> list[_Run]:
     return [leader, *(run for run in rivals if not is_final and min(run.medians)[:2] <= limit)]
 
 
-def cma_es(problem: Problem, seed: int, rivals: int = 3) -> None:
+def cma_es(
+    problem: Problem,
+    seed: int,
+    rivals: int = 3,
+    first_step: float = _FIRST_STEP,
+    last_step: float = LAST_STEP,
+) -> None:
     """Race a few basins for some generations, then follow the best until it stalls."""
+    starts = basins(problem, rivals if len(problem.space) > 1 else 1)
+    first = problem.ranked()[0].rank
+    _race(problem, seed, starts, first_step, last_step)
+    # Among many parameters, wide steps can lose a narrow basin that a start had already found.
+    if len(problem.space) >= _MANY and first[1] < 2 * problem.ranked()[0].rank[1]:
+        _race(problem, seed, starts[:1], first_step / 16, last_step)
+
+
+def _race(
+    problem: Problem, seed: int, starts: list[Floats], first_step: float, last_step: float
+) -> None:
     from cmaes import CMA
 
     dimensions = len(problem.space)
     population = 2 * (3 + dimensions // 2 + (dimensions > 1))
     runs = [
-        _Run(CMA(start, _FIRST_STEP, seed=derived_seed(seed, "cma", i), population_size=population))
-        for i, start in enumerate(basins(problem, rivals if dimensions > 1 else 1))
+        _Run(CMA(start, first_step, seed=derived_seed(seed, "cma", i), population_size=population))
+        for i, start in enumerate(starts)
     ]
     for generation in range(10 + 12 * dimensions if problem.budget is None else problem.budget):
         if generation:
@@ -62,5 +81,5 @@ def cma_es(problem: Problem, seed: int, rivals: int = 3) -> None:
             part = slice(place * population, (place + 1) * population)
             run.tell(asked[part], trials[part])
         has_stalled = problem.budget is None and runs[0].has_stalled(4 + 2 * dimensions)
-        if len(runs) == 1 and (has_stalled or runs[0].spread < _LAST_STEP):
+        if len(runs) == 1 and (has_stalled or runs[0].spread < last_step):
             return

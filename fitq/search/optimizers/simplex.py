@@ -29,8 +29,11 @@ def nelder_mead(problem: Problem, seed: int) -> None:
     from scipy.optimize import minimize
 
     number, dimensions = _one_number(problem), len(problem.space)
-    method: Any = "Nelder-Mead"  # SciPy's stubs know no overload with an initial simplex
     cube: Any = [(0, 1)] * dimensions
+
+    def loss(units: Any) -> float:
+        return number(problem.at_units([units])[0])
+
     for start in basins(problem, 3):
         inwards = np.diag(np.where(start < 0.5, 0.1, -0.1))
         options: Any = {
@@ -40,9 +43,9 @@ def nelder_mead(problem: Problem, seed: int) -> None:
             "maxfev": 100 * dimensions,
         }
         minimize(
-            lambda units: number(problem.at_units([units])[0]),
+            loss,
             start,
-            method=method,
+            method="Nelder-Mead",
             bounds=cube,
             options=options,
         )

@@ -109,6 +109,7 @@ def slsqp(problem: Problem, seed: int) -> None:
         return
     surface = _Surface(problem)
     for start in basins(problem, min(len(problem.space), 3)):
+        surface.scale = surface.scale or float(np.abs(surface.slopes(start)[0]).max())
         has_loss = problem.aims > 0 and surface.scale > 0
         if surface.margins and (not has_loss or surface.values(start)[1:].min() < 0):
             start = _widen_margins(surface, start)

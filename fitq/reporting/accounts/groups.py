@@ -1,0 +1,43 @@
+"""Many lists' fits, side by side."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fitq.reporting.accounts.account import Account, Table
+from fitq.reporting.accounts.fit import interval, p_figure
+from fitq.reporting.wording import figure, per, with_error
+
+Result = Mapping[str, Any]
+
+
+def _estimate(name: str, group: Result) -> str:
+    span = f" ({interval(name, group)})" if name in group["intervals"] else ""
+    return figure(group["parameters"].get(name)) + span
+
+
+def _row(group: Result, names: list[str]) -> list[str]:
+    if "error" in group:
+        return [group["group"], "–", "not fitted", *["–"] * (len(names) + 3)]
+    return [
+        *(group["group"], figure(group["patients"]), group["discipline"]),
+        *(_estimate(name, group) for name in names),
+        with_error(group["value"], group["standard_error"]),
+        *(figure(group["fcfs_distance"]), p_figure(group["p_value"])),
+    ]
+
+
+def groups_account(result: Result, by: str) -> Account:
+    groups = result["groups"]
+    fitted = [group for group in groups if "error" not in group]
+    names = list(dict.fromkeys(name for group in fitted for name in group["parameters"]))
+    answer = [
+        f"{len(fitted):,} of the {len(groups):,} groups by {by} were fitted, each on its own."
+    ]
+    if rejected := sum(bool(group["rejected"]) for group in fitted):
+        answer.append(f"The fitted rule is rejected in {rejected}, whose intervals are too narrow.")
+    note = (
+        f"Rates are {per(result['time_unit'])}, and any brackets hold 95% intervals. Distances are "
+        "in places; fcfs is that of first come, first served. Each is also a study: NAME/GROUP."
+    )
+    header = [by, "patients", "rule", *names, "distance", "fcfs", "p"]
+    return Account(answer, [Table("Groups", header, [_row(each, names) for each in groups], note)])

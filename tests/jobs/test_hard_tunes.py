@@ -1,0 +1,92 @@
+"""Problems on which a plain search gives a wrong answer with confidence."""
+
+import pytest
+
+import fitq
+from fitq import Bound, Target
+from tests.examples import TARGETS, two_doctors
+
+DESK = fitq.APQ(arrival_rates=[0.35, 0.3], server_rates=[1], b=[1, 0.5])
+THIN = [Target(1, 3, 0.902), Target(2, 6, 0.854)]  # met only for b.2 from 0.28739 to 0.29294
+
+
+@pytest.mark.parametrize("high", [1, 10, 1000])
+def test_the_stable_part_is_a_sliver(high):
+    vary = {"arrival_rates.1": (0, high)}
+    study = fitq.tune(DESK, vary, targets=Target(2, 4, 0.8), maximize="arrival_rates.1")
+    assert study.value == pytest.approx(0.35002, abs=1e-4)
+
+
+@pytest.mark.parametrize(("high", "seed"), [(60, 0), (120, 1), (1000, 2)])
+def test_most_of_the_range_is_a_plateau(high, seed):
+    vary = {"b.2": (0, 1), "d.2": (0, high)}
+    study = fitq.tune(DESK, vary, targets=Target(2, 4, 0.8), minimize="mean_wait.1", seed=seed)
+    assert study.value == pytest.approx(1.51927, abs=1e-4)
+
+
+def test_the_range_is_a_million_times_too_wide():
+    study = fitq.tune(two_doctors(), {"b.2": (0, 1e6)}, targets=TARGETS)
+    assert study.parameters["b.2"] == pytest.approx(0.28695, abs=1e-4)
+    assert "from 0.25617 to 0.299" in str(study)
+
+
+def test_a_front_within_a_thin_region_has_both_its_ends():
+    aims = ["mean_wait.1", "mean_wait.2"]
+    front = fitq.tune(two_doctors(), {"b.2": (0, 1)}, targets=THIN, minimize=aims).table["b.2"]
+    assert len(front) > 40
+    assert (front.min(), front.max()) == pytest.approx((0.28739, 0.29294), abs=1e-4)
+
+
+@pytest.mark.parametrize("limits", [{"trials": 1}, {"optimizer": "random", "trials": 5}])
+def test_a_short_search_does_not_call_a_thin_region_empty(limits):
+    assert fitq.tune(two_doctors(), {"b.2": (0, 1)}, targets=THIN, **limits).feasible
+
+
+def test_the_fewest_servers_among_too_many_to_list():
+    calls = fitq.Loss(arrival_rate=100, server_rates=[1])
+    bound = Bound("loss", at_most=0.01)
+    study = fitq.tune(calls, {"servers": (1, 2100)}, targets=bound, minimize="servers")
+    assert study.value == 117  # Erlang B
+    vary = {"b.2": (0, 1), "servers": (1, 40)}
+    assert fitq.tune(two_doctors(), vary, targets=THIN, minimize="servers").value == 2
+
+
+def test_a_target_as_an_aim_is_not_taken_for_a_requirement_on_the_same_class():
+    study = fitq.tune(
+        two_doctors(), {"b.2": (0, 1)}, targets=TARGETS[1], maximize=Target(2, 1, 0.5)
+    )
+    assert study.value == pytest.approx(study.model.wait(2).cdf(1))
+    inner = {"vary": {"b.2": (0, 1)}, "targets": Target(2, 1, 0.5)}
+    [row] = fitq.sweep(DESK, {"d.2": [0]}, targets=Target(2, 4, 0.8), tune=inner).to_dict()["table"]
+    assert row["share.2"] < row["share.2#2"]
+
+
+def test_the_remedies_for_a_queue_that_is_stable_when_overloaded():
+    calls = fitq.Loss(arrival_rate=100, server_rates=[1, 1])
+    study = fitq.tune(calls, {"eligibility": (0.5, 1)}, targets=Bound("loss", at_most=0.5))
+    load, servers = study.result["remedies"]
+    assert calls.replace({"utilization": load["needed"]}).metrics()["loss"] == pytest.approx(0.5)
+    assert servers["needed"] == 51
+
+
+def test_a_waiting_room_is_a_whole_number_and_with_none_nobody_waits():
+    queue = fitq.Ordered(arrival_rate=4, server_rates=[2, 1.5, 1])
+    bound = Bound("loss", at_most=0.05)
+    study = fitq.tune(queue, {"waiting_room": (0, 20)}, targets=bound, minimize="mean_wait")
+    assert study.parameters["waiting_room"] == study.ranges["waiting_room"][0]
+    no_room = queue.replace({"waiting_room": 0})
+    assert fitq.tune(no_room, {"servers": (1, 9)}, targets=[Target(1, 1, 1), bound]).feasible
+
+
+def test_a_share_of_100_per_cent_is_approached_as_far_as_the_rest_allow():
+    study = fitq.tune(two_doctors(), {"b.2": (0, 1)}, targets=[Target(1, 3, 1), TARGETS[1]])
+    assert study.parameters["b.2"] == pytest.approx(0.25617, abs=1e-4)
+    assert "With the other targets met" in str(study)
+
+
+def test_the_excess_wait_among_several_aims_that_miss_the_targets():
+    queue = two_doctors(arrival_rates=[0.9, 0.9])
+    aims = ["excess_wait", "mean_wait.1"]
+    assert "The nearest is" in str(
+        fitq.tune(queue, {"b.2": (0, 1)}, targets=TARGETS, minimize=aims)
+    )
