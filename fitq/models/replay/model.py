@@ -35,7 +35,7 @@ MOST_SWITCHES = 100_000  # of one patient in a mean wait: each one has to be sim
 
 def usual_replicates(patients: int) -> int:
     """Enough that the replay's noise is small beside that of the records themselves."""
-    return min(max(math.ceil(40_000 / patients), 2), 128)
+    return min(max(math.ceil(40_000 / patients), 2), 64)
 
 
 @dataclass(frozen=True, kw_only=True)
