@@ -24,6 +24,10 @@ class InputError(FitqError, ValueError):
     """Input that cannot be used. The message names the value and the remedy."""
 
 
+class QuestionError(InputError):
+    """A fault in what was asked, such as a misspelt name, that no other point would mend."""
+
+
 class UnstableError(InputError):
     """A steady-state figure was asked of a queue that grows without limit."""
 
@@ -62,7 +66,7 @@ def listed(names: Iterable[object]) -> str:
     return ", ".join(texts[:_MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
 
 
-def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
+def unknown(kind: str, name: object, known: Iterable[object]) -> QuestionError:
     """The error for a name that is not among the known ones, with the nearest as a suggestion."""
     options = [str(option) for option in known]
     by_folded = {option.casefold(): option for option in options}
@@ -71,4 +75,4 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
         remedy = f"did you mean {by_folded[near[0]]!r}? Choose from {listed(options)}."
     else:
         remedy = f"choose from {listed(options)}." if options else "there are none to choose from."
-    return InputError(f"There is no {kind} {str(name)!r}: {remedy}")
+    return QuestionError(f"There is no {kind} {str(name)!r}: {remedy}")

@@ -246,7 +246,8 @@ def work_through(job: Job, name: str, attributes: Mapping[str, Any], loop: Loop)
         if loop.journal is not None and not isinstance(error, StorageError):
             with suppress(StorageError):
                 loop.save()
-                error.add_note(f"The study {name!r} is saved so far: run it again to continue.")
+                if not isinstance(error, InputError):
+                    error.add_note(f"The study {name!r} is saved so far: run it again to continue.")
         raise
     finally:
         loop.progress.close()

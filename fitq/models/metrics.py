@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
-from fitq.errors import InputError, unknown
+from fitq.errors import QuestionError, unknown
 from fitq.numerics.estimates import Estimate
 
 
-class _UnknownMetricError(InputError, KeyError):
+class _UnknownMetricError(QuestionError, KeyError):
     """A KeyError too, as a mapping's callers expect."""
 
-    __str__ = InputError.__str__
+    __str__ = QuestionError.__str__
 
 
 class Metrics(Mapping[str, float]):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Protocol
 
-from fitq.errors import InputError, unknown
+from fitq.errors import InputError, QuestionError, unknown
 from fitq.models.identity import code_identity, parameters_of
 from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import Estimate, has_sampled
@@ -51,7 +51,7 @@ def _number(name: str, value: Any) -> float:
     if isinstance(value, Estimate):
         return value
     if not isinstance(value, Real) and getattr(value, "shape", None) != ():
-        raise InputError(f"{name} is {value!r}: only a single number can be measured.")
+        raise QuestionError(f"{name} is {value!r}: only a single number can be measured.")
     return float(value)
 
 

@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, asdict, dataclass
 from numbers import Real
 from typing import Any
 
-from fitq.errors import InputError, unknown
+from fitq.errors import InputError, QuestionError, unknown
 from fitq.models import checks
 from fitq.objectives.measures import Gauge, weighted_sum
 from fitq.units import seconds_in
@@ -77,7 +77,9 @@ class Target:
     def read(self, wait: Any, method: str, model: Any) -> float:
         """A function of a wait, at the target's time."""
         if not hasattr(wait, method):
-            raise InputError(f"The model's wait has no {method}(t), which {self} needs: add one.")
+            raise QuestionError(
+                f"The model's wait has no {method}(t), which {self} needs: add one."
+            )
         figure: float = getattr(wait, method)(self.time(model))
         return figure
 
@@ -155,7 +157,9 @@ class ExcessWait:
         model = gauge.model
         rates = getattr(model, "arrival_rates", None) or [getattr(model, "arrival_rate", None)]
         if None in rates:
-            raise InputError("excess_wait needs the model's arrival_rates: give the model those.")
+            raise QuestionError(
+                "excess_wait needs the model's arrival_rates: give the model those."
+            )
         labels = [str(x) for x in getattr(model, "classes", None) or range(1, len(rates) + 1)]
         return weighted_sum(
             (

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fitq.errors import InputError, UnstableError, collecting_cautions
+from fitq.errors import InputError, QuestionError, UnstableError, collecting_cautions
 from fitq.models.identity import seeded
 from fitq.numerics.estimates import Estimate
 from fitq.objectives.protocol import Objective, Readings, Score
@@ -71,18 +71,16 @@ def changed(model: Any, point: Mapping[str, Any]) -> Any:
 
 
 def evaluate(objective: Objective, model: Any, point: Point) -> Outcome:
-    """Read the model at a point. One that is unstable or out of bounds never stops a job."""
-    moved = None
+    """Read the model at a point. One that is unstable or past its limits never stops a job."""
     try:
-        moved = changed(model, point)
         with collecting_cautions() as cautions:
-            readings = objective.read(moved)
+            readings = objective.read(changed(model, point))
     except UnstableError as error:
         load = _stored(error.utilization)
         return Outcome(failure="unstable", reason=str(error), utilization=load)
+    except QuestionError:
+        raise
     except InputError as error:
-        if moved is not None:
-            raise
         return Outcome(failure="invalid", reason=str(error))
     stored = {name: _stored(figure) for name, figure in readings.items()}
     return Outcome(stored, reason=cautions[0] if cautions else None)

@@ -153,3 +153,16 @@ def test_a_parameter_at_zero_has_no_elasticity():
 def test_varying_a_rate_beside_the_utilization_is_warned_of():
     study = fitq.sweep(two_doctors(), {"arrival_rates.1": [0.1, 0.2], "utilization": [0.5]})
     assert "rescales arrival_rates.1" in study.warnings[0]
+
+
+def test_a_point_past_a_models_limits_is_marked_but_a_misspelling_stops_the_job():
+    class Limited(Ishigami):
+        def metrics(self):
+            if self.parameters["x1"] > 1:
+                raise fitq.InputError("x1 is too large to solve.")
+            return super().metrics()
+
+    table = fitq.sweep(Limited(), {"x1": [0, 2]}, metrics="y").table
+    assert table["note"].fillna("").tolist() == ["", "x1 is too large to solve."]
+    with pytest.raises(fitq.InputError, match="no metric or parameter 'z'"):
+        fitq.sweep(Limited(), {"x1": [0, 2]}, metrics="z")

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from fitq.errors import InputError, UnstableError, unknown
+from fitq.errors import InputError, QuestionError, UnstableError, unknown
 from fitq.models import checks
 from fitq.models.base import Axis, QueueModel
 from fitq.models.metrics import Metrics
@@ -164,7 +164,9 @@ class Replay(QueueModel):
             label is not None
             and not self.timeline.class_sizes[checks.class_index(label, self.classes)]
         ):
-            raise InputError(f"Nobody on this list arrives in class {label}: choose another class.")
+            raise QuestionError(
+                f"Nobody on this list arrives in class {label}: choose another class."
+            )
         past = self.timeline.observed if observed else self._histories
         everyone = np.ones_like(past.is_served)
         members = everyone if label is None else past.priority == self.classes.index(str(label))
