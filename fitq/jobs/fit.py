@@ -7,8 +7,9 @@ from typing import Any
 from fitq.data.waiting_list import WaitingList
 from fitq.errors import InputError
 from fitq.jobs.fitting.groups import grouped_job
-from fitq.jobs.fitting.job import FitQuestion
-from fitq.jobs.running import Job, Running, check_seed, execute
+from fitq.jobs.fitting.question import FitQuestion
+from fitq.jobs.job import Job, check_seed
+from fitq.jobs.running import Running, execute
 from fitq.store.study import Study
 
 

@@ -6,7 +6,8 @@ from numbers import Real
 from typing import Any
 
 from fitq.errors import InputError, unknown
-from fitq.jobs.running import MOST_TRIALS, Job, Running, check_seed, execute, model_job
+from fitq.jobs.job import MOST_TRIALS, Job, check_seed, model_job
+from fitq.jobs.running import Running, execute
 from fitq.jobs.screening.findings import Sensitivity
 from fitq.models import checks
 from fitq.models.identity import parameters_of, seeded

@@ -10,7 +10,8 @@ from typing import Any
 from fitq.bundles import read_toml
 from fitq.errors import InputError
 from fitq.jobs import schema
-from fitq.jobs.running import Job, Running, execute
+from fitq.jobs.job import Job
+from fitq.jobs.running import Running, execute
 from fitq.jobs.schema import Source, flattened, parsed
 from fitq.jobs.sensitivity import sensitivity_job
 from fitq.jobs.sweep import sweep_job
@@ -120,7 +121,7 @@ class _StudyFile:
 
     def fit(self) -> Job:
         from fitq.jobs.fit import fit_job
-        from fitq.jobs.fitting.job import FitQuestion
+        from fitq.jobs.fitting.question import FitQuestion
 
         with self.source.at("data"):
             reading = parsed(schema.Data, self.top.data).model_dump(exclude_none=True)

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fitq.errors import InputError, UnstableError, unknown
-from fitq.jobs.running import Job, Running, check_seed, execute, model_job
+from fitq.jobs.job import Job, check_seed, model_job
+from fitq.jobs.running import Running, execute
 from fitq.jobs.tune import tuning
 from fitq.jobs.tuning.findings import Tune
 from fitq.models.identity import seeded

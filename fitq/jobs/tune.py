@@ -4,7 +4,8 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from fitq.jobs.running import Job, Running, check_seed, check_trials, execute, model_job
+from fitq.jobs.job import Job, check_seed, check_trials, model_job
+from fitq.jobs.running import Running, execute
 from fitq.jobs.tuning.findings import Tune
 from fitq.models.identity import seeded
 from fitq.objectives.goal import Goal

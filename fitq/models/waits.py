@@ -26,6 +26,12 @@ def _as_floats(name: str, values: ArrayLike) -> Floats:
         raise InputError(f"{name} is {values!r}: give a number or an array of numbers.") from None
 
 
+def is_one_time(t: ArrayLike) -> bool:
+    """Whether `t` is a single time at which an answer can carry its own error."""
+    times = _as_floats("t", t)
+    return times.ndim == 0 and 0 <= float(times) < np.inf
+
+
 class WaitDistribution(ABC):
     """The distribution of a time, in the model's time unit, with the methods of `scipy.stats`.
 
@@ -180,24 +186,19 @@ class SampledWait(WaitDistribution):
     def _excess(self, times: Floats) -> Floats:
         return np.array([np.maximum(self._times - t, 0).mean() for t in times])
 
-    @staticmethod
-    def _is_one_time(t: ArrayLike) -> bool:
-        times = _as_floats("t", t)
-        return times.ndim == 0 and 0 <= float(times) < np.inf
-
     def sf(self, t: Any) -> Any:
-        return self._average(self._times > t) if self._is_one_time(t) else super().sf(t)
+        return self._average(self._times > t) if is_one_time(t) else super().sf(t)
 
     def cdf(self, t: Any) -> Any:
-        return self._average(self._times <= t) if self._is_one_time(t) else super().cdf(t)
+        return self._average(self._times <= t) if is_one_time(t) else super().cdf(t)
 
     def excess(self, t: Any) -> Any:
-        if not self._is_one_time(t):
+        if not is_one_time(t):
             return super().excess(t)
         return self._average(np.maximum(self._times - t, 0))
 
     def still_waiting_cdf(self, t: Any) -> Any:
-        if not self._is_one_time(t) or not self._times.any():
+        if not is_one_time(t) or not self._times.any():
             return super().still_waiting_cdf(t)
         return ratio_estimate(self._totals(np.minimum(self._times, t)), self._totals(self._times))
 

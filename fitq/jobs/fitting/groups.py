@@ -8,8 +8,9 @@ from typing import Any
 
 from fitq.data.waiting_list import WaitingList
 from fitq.errors import InputError
-from fitq.jobs.fitting.job import FitQuestion, list_name
-from fitq.jobs.running import Job, StoreJournal, work_through
+from fitq.jobs.fitting.question import FitQuestion, list_name
+from fitq.jobs.job import Job
+from fitq.jobs.running import StoreJournal, work_through
 from fitq.search.loop import Loop
 from fitq.search.progress import Progress
 from fitq.search.space import Space

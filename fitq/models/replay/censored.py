@@ -1,12 +1,11 @@
 """The distribution of waits in a replay, where some patients are never served."""
 
 from bisect import bisect_left
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from fitq.models.waits import WaitDistribution
+from fitq.models.waits import WaitDistribution, is_one_time
 from fitq.numerics.arrays import Flags, Floats
 from fitq.numerics.estimates import Estimate, ratio_estimate
 
@@ -50,25 +49,21 @@ class CensoredWait(WaitDistribution):
     def _excess(self, times: Floats) -> Floats:
         return np.array([self._beyond(t) for t in times])
 
-    def _estimated(self, t: Any, at: Callable[[float], Estimate], below: float) -> Any:
-        plain = self._over(t, lambda times: np.array([at(x) for x in times]), below, 1 - below)
-        return at(float(t)) if np.ndim(plain) == 0 and 0 <= float(t) < np.inf else plain
-
     def sf(self, t: Any) -> Any:
-        return self._estimated(t, self._missed, below=1)
+        return self._missed(float(t)) if is_one_time(t) else super().sf(t)
 
     def cdf(self, t: Any) -> Any:
         missed = self.sf(t)
-        is_estimate = isinstance(missed, Estimate)
-        return Estimate(1 - missed, missed.standard_error) if is_estimate else 1 - missed
+        return Estimate(1 - missed, missed.standard_error) if is_one_time(t) else 1 - missed
 
     def excess(self, t: Any) -> Any:
-        plain = super().excess(t)
-        return self._beyond(float(t)) if np.ndim(plain) == 0 and 0 <= float(t) < np.inf else plain
+        return self._beyond(float(t)) if is_one_time(t) else super().excess(t)
 
     def still_waiting_cdf(self, t: Any) -> Any:
         """The share of those waiting who have so far waited at most t, averaged over time."""
-        return self._estimated(t, self._recent, below=0)
+        if is_one_time(t):
+            return self._recent(float(t))
+        return self._over(t, lambda times: np.array(list(map(self._recent, times))), 0, 1)
 
     def _quantile(self, share: float) -> Estimate:
         waits = np.unique(self._waits)

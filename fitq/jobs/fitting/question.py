@@ -14,7 +14,7 @@ from fitq.jobs.fitting import ranking
 from fitq.jobs.fitting.candidates import candidates, disciplines_for
 from fitq.jobs.fitting.cautions import FEWEST_SERVED, require_enough
 from fitq.jobs.fitting.findings import Fit
-from fitq.jobs.running import Job, check_trials
+from fitq.jobs.job import Job, check_trials
 from fitq.models import checks
 from fitq.models.identity import model_settings
 from fitq.models.replay.model import Replay

@@ -1,0 +1,121 @@
+"""A question that has been checked: what it asks, and what tells it from any other."""
+
+import hashlib
+import json
+import platform
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+from fitq import __version__
+from fitq.models import checks
+from fitq.models.identity import model_settings
+from fitq.numerics.plain import plain
+from fitq.search.loop import Loop
+from fitq.search.space import Space
+from fitq.store.store import FORMAT_VERSION
+
+MOST_TRIALS = 200_000
+
+
+@dataclass(frozen=True)
+class Job:
+    """A question that has been checked, and the work that answers it."""
+
+    kind: str
+    stem: str  # the start of its default name
+    seed: int
+    settings: Mapping[str, Any]
+    model: Any
+    space: Space
+    signs: Mapping[str, int]  # of each aim: 1 to minimise, -1 to maximise
+    work: Callable[[Loop], Mapping[str, Any]]
+    origin: Mapping[str, Any] = field(default_factory=dict)  # how it was asked, for its report
+
+    @property
+    def identity(self) -> str:
+        """A hash of the question. Records count by their content, not by where they lie."""
+        settings = plain(self.settings)
+        for key in ("path", "options"):
+            settings["model"].get("timeline", {}).pop(key, None)
+        text = json.dumps(
+            [self.kind, self.seed, settings, list(self.space.dimensions)], sort_keys=True
+        )
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    @property
+    def default_name(self) -> str:
+        stem = re.sub(r"[^\w.]+", "-", self.stem).strip("-.")[:60]
+        return f"{stem or self.kind}-{self.identity[:8]}"
+
+    def attributes(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "job": self.kind,
+            "job_hash": self.identity,
+            "seed": self.seed,
+            "settings": plain(self.settings),
+            "origin": plain(self.origin),
+            "aims": dict(self.signs),
+            "data_hash": self.settings["model"].get("timeline", {}).get("hash"),
+            "versions": _versions(),
+            "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        }
+
+
+def model_job(
+    kind: str,
+    model: Any,
+    seed: int,
+    question: Mapping[str, Any],
+    space: Space,
+    signs: Mapping[str, int],
+    work: Callable[[Loop], Mapping[str, Any]],
+) -> Job:
+    """A job on any model, whose settings are laid out as a study file's are."""
+    settings = {"model": model_settings(model), kind: question}
+    stem = f"{settings['model'].get('class', settings['model']['kind']).lower()}-{kind}"
+    standing = _standing_warnings(settings["model"], question, space)
+
+    def cautious(loop: Loop) -> dict[str, Any]:
+        result = work(loop)
+        return {**result, "warnings": [*result["warnings"], *standing]}
+
+    return Job(kind, stem, seed, settings, model, space, signs, cautious)
+
+
+def _standing_warnings(
+    model: Mapping[str, Any], question: Mapping[str, Any], space: Space
+) -> list[str]:
+    """The doubts that hold whatever the job finds."""
+    varied = [*space.dimensions, *question.get("tune", {}).get("vary", ())]
+    overlaps = [
+        f"{derived} applies last and rescales {name}, so the values shown for {name} set only its "
+        "size beside the others."
+        for derived, family in (("utilization", "arrival_rate"), ("G", "server_rates"))
+        for name in varied
+        if derived in varied and name.startswith(family)
+    ]
+    return overlaps + [f"From the fit that this rests on: {x}" for x in model.get("cautions", ())]
+
+
+def check_seed(seed: Any) -> int:
+    return checks.count("seed", seed, least=0, most=2**32 - 1)
+
+
+def check_trials(trials: Any) -> int | None:
+    return None if trials is None else checks.count("trials", trials, most=MOST_TRIALS)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    versions = {"fitq": __version__, "python": platform.python_version()}
+    for package in ("numpy", "scipy", "numba", "pandas", "optuna", "cmaes", "scikit-learn"):
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions
