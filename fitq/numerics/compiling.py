@@ -41,6 +41,14 @@ def kernel(function: Function) -> Function:
     return _compiled(function)
 
 
+def borrowing(function: Function) -> Function:
+    """As `kernel`, for a function that allocates nothing, and so need count no array references.
+
+    Numba cannot optimise the counting away in a loop that hands arrays to many helpers.
+    """
+    return _compiled(function, _nrt=False)
+
+
 def inlined(function: Function) -> Function:
     """As `kernel`, for a small helper in a hot loop, where a call would count array references."""
     return _compiled(function, inline="always")

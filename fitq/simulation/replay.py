@@ -5,7 +5,7 @@ joining the back of the new class. A slot goes to the highest priority b · exp(
 and where nobody's is above zero, to the head of the most urgent class. So b = 0 is strict
 priority or switching, and equal b is first come, first served.
 
-An arrival, a slot and a removal each cost O(log backlog), and a switch at most that.
+An arrival, a slot, a removal and a switch each cost O(log backlog) at most.
 """
 
 import math
@@ -13,26 +13,46 @@ import math
 import numpy as np
 
 from fitq.numerics.arrays import Floats, Integers
-from fitq.numerics.compiling import inlined, kernel
+from fitq.numerics.compiling import borrowing, inlined
 from fitq.simulation.randomness import exponential, subkey, uniform
-from fitq.simulation.timers import settle
+from fitq.simulation.timers import (
+    NOBODY,
+    TIMER,
+    Calendar,
+    Seats,
+    cancel_timer,
+    open_page,
+    set_timer,
+)
 from fitq.simulation.tournament import champion, enter
 
 SLOT = -1  # an event's kind; any other kind is a removal from that recorded class
 STILL_WAITING = -1  # an outcome; any other is the event at which the patient left
+_SHORT_BACKLOG = 32  # up to here the timers' heap is quickest alone, on a single page
+
+# Only those waiting hold a seat, and a seat is one cache line: that keeps a long backlog quick.
+_SEAT = np.dtype(
+    [
+        ("luck", "u8"),
+        ("until", "f8"),  # the end of the stay in the `current` class
+        *TIMER,
+        *((name, "i4") for name in ("patient", "current", "ahead", "behind", "pool_place")),
+    ],
+    align=True,
+)
 
 
 @inlined
-def _join(ahead: Integers, behind: Integers, patient: int, line: int) -> None:
-    last = ahead[line]
-    ahead[patient], behind[patient] = last, line
-    behind[last] = ahead[line] = patient
+def _join(seats: Seats, seat: int, line: int) -> None:
+    last = seats[line]["ahead"]
+    seats[seat]["ahead"], seats[seat]["behind"] = last, line
+    seats[last]["behind"] = seats[line]["ahead"] = seat
 
 
 @inlined
-def _leave(ahead: Integers, behind: Integers, patient: int) -> None:
-    behind[ahead[patient]] = behind[patient]
-    ahead[behind[patient]] = ahead[patient]
+def _leave(seats: Seats, seat: int) -> None:
+    ahead, behind = seats[seat]["ahead"], seats[seat]["behind"]
+    seats[ahead]["behind"], seats[behind]["ahead"] = behind, ahead
 
 
 @inlined
@@ -51,7 +71,7 @@ def _destination(cumulative_theta: Floats, k: int, key: np.uint64) -> int:
 
 @inlined
 def _leaver(pool: Integers, pooled: Integers, kind: int, waiting: int, chance: float) -> int:
-    """A waiting patient at random: of one recorded class if any wait, or else of any."""
+    """A taken seat at random: of one recorded class if any wait, or else of any."""
     if kind < len(pooled) and pooled[kind] > 0:
         return int(pool[kind, int(chance * pooled[kind])])
     kind, pick = 0, int(chance * waiting)
@@ -61,7 +81,6 @@ def _leaver(pool: Integers, pooled: Integers, kind: int, waiting: int, chance: f
     return int(pool[kind, pick])
 
 
-@kernel
 def replay(
     arrivals: Floats,
     recorded: Integers,
@@ -69,6 +88,7 @@ def replay(
     times: Floats,
     kinds: Integers,
     backlogs: Integers,
+    departed: Integers,
     cumulative_theta: Floats,
     b: Floats,
     d: Floats,
@@ -79,121 +99,152 @@ def replay(
     """Fill `outcomes`, a row for each replicate and a column for each patient.
 
     `arrivals` (rising), `recorded` (the class) and `favour` (Z, read only if σ > 0) have that shape
-    too. `times` (one row, or one a replicate), `kinds` and `backlogs` describe the events in
-    order; a backlog is the real queue's length just before.
+    too. `times` (one row, or one a replicate), `kinds`, `backlogs` and `departed` describe
+    the events in order. Before each, `departed` patients had really left, and the real queue's
+    length was its backlog, counting all who arrived in the same tick.
     `cumulative_theta` holds the running sums of Θ's rows.
     """
-    replicates, patients = arrivals.shape
-    classes = len(b)
-    zero = classes - classes  # a literal would make Numba compile each helper a second time
-    room, leaves, has_removals = 1, 2, False
-    for event in range(len(kinds)):
-        room = max(room, backlogs[event] + 1)
-        has_removals |= kinds[event] != SLOT
-    while leaves < room:
-        leaves *= 2
+    room, classes = int(backlogs.max(initial=0)) + 1, len(b)
+    leaves = 1 << room.bit_length()
+    _replay(
+        *(arrivals, recorded, favour, times, kinds, departed),
+        *(cumulative_theta, b, d, sigma, seed_key, outcomes),
+        mean_backlog=float(backlogs.sum()) / max(len(backlogs), 1),
+        has_removals=bool((kinds != SLOT).any()),
+        seats=np.empty(room + classes + 1, _SEAT),
+        free=np.empty(leaves, np.int64),
+        calendar=(np.empty(leaves, np.int64), np.empty(room), np.empty(room, np.int64)),
+        pools=(np.empty((classes, room), np.int64), np.empty(classes, np.int64)),
+        race=(np.empty(2 * leaves, np.int64), np.empty(2 * leaves), np.empty(room), np.empty(room)),
+    )
 
-    # Each class is a circular line of patients, closed by the entry `patients + class`.
-    ahead, behind = np.empty(patients + classes, np.int64), np.empty(patients + classes, np.int64)
-    current, place = np.empty(patients, np.int64), np.empty(patients, np.int64)
-    luck, until = np.empty(patients, np.uint64), np.empty(patients, np.float64)
-    due, owner = np.empty(room + 1, np.float64), np.empty(room + 1, np.int64)
-    pool, pooled = np.empty((classes, room), np.int64), np.empty(classes, np.int64)
-    pool_place, leaf = np.empty(patients, np.int64), np.empty(patients, np.int64)
-    rate, start = np.empty(patients, np.float64), np.empty(patients, np.float64)
-    winner, expiry = np.empty(2 * leaves, np.int64), np.empty(2 * leaves, np.float64)
-    free = np.empty(leaves, np.int64)
+
+@borrowing
+def _replay(
+    arrivals: Floats,
+    recorded: Integers,
+    favour: Floats,
+    times: Floats,
+    kinds: Integers,
+    departed: Integers,
+    cumulative_theta: Floats,
+    b: Floats,
+    d: Floats,
+    sigma: float,
+    seed_key: np.uint64,
+    outcomes: Integers,
+    mean_backlog: float,
+    has_removals: bool,
+    seats: Seats,
+    free: Integers,
+    calendar: Calendar,
+    pools: tuple[Integers, Integers],
+    race: tuple[Integers, Floats, Floats, Floats],
+) -> None:
+    (replicates, patients), (pool, pooled) = arrivals.shape, pools
+    (diary, due, owner), (winner, expiry, rate, start) = calendar, race
+    classes, room, leaves = len(b), len(rate), len(free)
+    zero = classes - classes  # a literal would make Numba compile each helper a second time
+    slowest, fastest = np.inf, 0.0
+    for k in range(classes):
+        slowest = min(slowest, cumulative_theta[k, -1])
+        fastest = max(fastest, cumulative_theta[k, -1])
 
     for row in range(replicates):
-        key = subkey(seed_key, row)
-        for k in range(classes):
-            ahead[patients + k] = behind[patients + k] = patients + k
+        key, moments = subkey(seed_key, row), times[row % len(times)]
+        for k in range(classes):  # each class is a circular line, closed by a seat of its own
+            seats[room + k]["ahead"] = seats[room + k]["behind"] = room + k
             pooled[k] = 0
         for node in range(2 * leaves):
-            winner[node], expiry[node], free[node >> 1] = -1, np.inf, leaves + (node >> 1)
+            winner[node], expiry[node] = -1, np.inf
+            free[node >> 1], diary[node >> 1] = node >> 1, NOBODY
         for patient in range(patients):
             outcomes[row, patient] = STILL_WAITING
-        arrived = waiting = timers = zero
+        arrived = waiting = timers = opened = zero
+        first, last = arrivals[row, 0], moments[-1] if len(kinds) else -np.inf
+        pace = 0.0  # pages in a unit of time: about one for each timer
+        if fastest > 0 and mean_backlog > _SHORT_BACKLOG and last > first:
+            pace = patients / (last - first) + mean_backlog * slowest
 
         for event in range(len(kinds)):
-            now = times[row % len(times), event]
+            now = moments[event]
             while True:  # arrivals and switches, in order of time
-                arrival = arrivals[row, arrived] if arrived < patients else np.inf
+                arrival = (
+                    arrivals[row, arrived] if arrived < patients and waiting < room else np.inf
+                )
+                while timers == 0 and opened + 1 <= (min(arrival, now) - first) * pace:
+                    opened += 1
+                    timers = open_page(seats, calendar, opened)
                 switch = due[0] if timers > 0 else np.inf
                 time = min(arrival, switch)
                 if time > now:
                     break
                 if arrival <= switch:
-                    patient, k, hole = arrived, recorded[row, arrived], timers
-                    luck[patient] = subkey(key, patient)
-                    start[patient], rate[patient] = time + d[k], b[k]
+                    seat, k, own = free[waiting], recorded[row, arrived], subkey(key, arrived)
+                    seats[seat]["patient"] = arrived
+                    start[seat], rate[seat] = time + d[k], b[k]
                     if sigma > 0:
-                        rate[patient] *= math.exp(sigma * favour[row, patient])
-                        leaf[patient] = free[waiting]
-                        enter(winner, expiry, leaf[patient], patient)
+                        rate[seat] *= math.exp(sigma * favour[row, arrived])
+                        enter(winner, expiry, leaves + seat, seat)
                     if has_removals:
-                        pool[k, pooled[k]], pool_place[patient] = patient, pooled[k]
+                        pool[k, pooled[k]], seats[seat]["pool_place"] = seat, pooled[k]
                         pooled[k] += 1
                     arrived += 1
                     waiting += 1
-                    until[patient] = time + _stay(cumulative_theta, k, luck[patient])
+                    until = time + _stay(cumulative_theta, k, own)
                 else:
-                    patient, hole = owner[0], zero
-                    k = current[patient]
-                    if until[patient] == switch:
-                        _leave(ahead, behind, patient)
+                    seat = owner[0]
+                    timers = cancel_timer(seats, calendar, timers, opened, seat)
+                    k, own = int(seats[seat]["current"]), seats[seat]["luck"]
+                    until = seats[seat]["until"]
+                    if until == switch:
+                        _leave(seats, seat)
                         # Stays that end before the next event change nothing, so pass over them.
-                        ends, own = switch, luck[patient]
-                        while ends <= now:
+                        while until <= now:
                             own = subkey(own, zero)
                             k = _destination(cumulative_theta, k, own)
                             own = subkey(own, zero)
-                            time, ends = ends, ends + _stay(cumulative_theta, k, own)
-                        current[patient], until[patient], luck[patient] = k, ends, own
-                        if time > switch:  # come back to join the line when that time comes
-                            settle(due, owner, place, timers, hole, time, patient)
-                            continue
-                _join(ahead, behind, patient, patients + k)
-                current[patient] = k
-                if until[patient] < np.inf:
-                    timers += hole == timers
-                    settle(due, owner, place, timers, hole, until[patient], patient)
-                elif hole < timers:  # a class that nobody leaves needs no timer
-                    timers -= 1
-                    settle(due, owner, place, timers, hole, due[timers], owner[timers])
+                            time, until = until, until + _stay(cumulative_theta, k, own)
+                seats[seat]["current"], seats[seat]["luck"], seats[seat]["until"] = k, own, until
+                if time <= switch:  # or else come back to join the line when that time comes
+                    _join(seats, seat, room + k)
+                    time = until
+                seats[seat]["time"] = time
+                seats[seat]["alarm"] = (time - first) * pace if time <= last else np.inf
+                timers = set_timer(seats, calendar, timers, opened, seat)
 
             if waiting == 0:
                 continue
             if kinds[event] == SLOT:
-                patient, highest = -1, 0.0
+                seat, highest = -1, 0.0
                 if sigma > 0:
                     best = champion(winner, expiry, rate, start, now)
                     if rate[best] * (now - start[best]) > 0:
-                        patient, highest = best, np.inf
-                for k in range(classes if patient < 0 else 0):
-                    head = behind[patients + k]
-                    if head < patients:
+                        seat, highest = best, np.inf
+                for k in range(classes if seat < 0 else 0):
+                    head = seats[room + k]["behind"]
+                    if head < room:
                         priority = rate[head] * (now - start[head])
-                        if patient < 0 or priority > highest:
-                            patient, highest = head, max(priority, 0.0)
+                        if seat < 0 or priority > highest:
+                            seat, highest = head, max(priority, 0.0)
             else:
                 # A queue shorter than the real one loses fewer patients, in proportion.
-                chance = uniform(subkey(key, patients + event)) * backlogs[event] / waiting
+                really_waiting = arrived - departed[event]
+                chance = uniform(subkey(key, patients + event)) * really_waiting / waiting
                 if chance >= 1:
                     continue
-                patient = _leaver(pool, pooled, kinds[event], waiting, chance)
+                seat = _leaver(pool, pooled, kinds[event], waiting, chance)
 
+            patient = seats[seat]["patient"]
             outcomes[row, patient] = event
             waiting -= 1
-            _leave(ahead, behind, patient)
-            if until[patient] < np.inf:
-                timers -= 1
-                settle(due, owner, place, timers, place[patient], due[timers], owner[timers])
+            free[waiting] = seat
+            _leave(seats, seat)
+            timers = cancel_timer(seats, calendar, timers, opened, seat)
             if sigma > 0:
-                free[waiting] = leaf[patient]
-                enter(winner, expiry, leaf[patient], zero - 1)
+                enter(winner, expiry, leaves + seat, zero - 1)
             if has_removals:
-                k = recorded[row, patient]
+                k, place = recorded[row, patient], seats[seat]["pool_place"]
                 pooled[k] -= 1
                 moved = pool[k, pooled[k]]
-                pool[k, pool_place[patient]], pool_place[moved] = moved, pool_place[patient]
+                pool[k, place], seats[moved]["pool_place"] = moved, place

@@ -73,6 +73,16 @@ def test_the_kernel_agrees_with_a_plain_replay(discipline, seed, classes, capaci
     assert model.histories()[0].left_at[1].tolist() == plain_replay(model, 1).tolist()
 
 
+@pytest.mark.parametrize("theta", [0.002, 0.05, 2])
+@pytest.mark.parametrize("capacity", [1, 2])
+def test_it_agrees_on_a_backlog_long_enough_for_the_timers_calendar(theta, capacity):
+    timeline = Timeline(fitq.generate(400, "fcfs", per_day=6, backlog=60), keep_stale=True)
+    rates = [[0, theta], [2 * theta, 0]]
+    model = Replay(timeline=timeline, theta=rates, capacity=capacity, replicates=2)
+    assert timeline.observed.events.backlogs.mean() > 32
+    assert model.histories()[0].left_at[1].tolist() == plain_replay(model, 1).tolist()
+
+
 def with_removals():
     records = fitq.generate(600, "fcfs", classes={"a": 1, "b": 2}, backlog=40, leaving_rate=0.02)
     return Replay(timeline=Timeline(records), discipline="apq", b=[1, 0.6], replicates=5)
@@ -86,6 +96,13 @@ def test_removals_keep_the_queue_at_its_true_length_and_fall_on_the_recorded_cla
     assert set(is_removed.sum(axis=1)) == {records.removed}
     removed_from_b = (is_removed & (past.priority == 1)).sum(axis=1).mean()
     assert removed_from_b == pytest.approx(records.priority[records.is_removed].sum(), rel=0.05)
+
+
+@pytest.mark.parametrize("slot_time", [0, 0.5, "spread"])
+def test_every_removal_happens_wherever_in_its_tick_it_falls(slot_time):
+    records = fitq.generate(2000, "fcfs", per_day=100, backlog=50, leaving_rate=0.2)
+    [past] = Replay(timeline=Timeline(records), slot_time=slot_time).histories()
+    assert set((~past.is_served & ~past.is_waiting).sum(axis=1)) == {records.removed}
 
 
 def test_removals_shrink_with_the_queue():

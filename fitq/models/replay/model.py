@@ -136,11 +136,13 @@ class Replay(QueueModel):
         d, sigma = np.array(self.d) * ("d" in uses), self.sigma * ("sigma" in uses)
         luck = self.timeline.luck(self.seed, self.replicates, "sigma" in uses, self.slot_time)
         events = self.timeline.events(self.capacity)
-        moments = np.ascontiguousarray(luck.moments[:, self.timeline.repeats(self.capacity)])
+        repeats = self.timeline.repeats(self.capacity)
+        moments = np.ascontiguousarray(luck.moments[:, repeats])
         left_at = np.empty(luck.arrivals.shape, np.int64)
         replay(
             *(luck.arrivals, luck.priority, luck.favour),
             *(moments, events.kinds, events.backlogs),
+            departed=np.arange(luck.moments.shape[1], dtype=np.int64)[repeats],
             cumulative_theta=np.cumsum(theta, axis=1),
             b=b,
             d=d,
