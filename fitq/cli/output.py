@@ -46,8 +46,10 @@ def conclude(study: Any, storage: str, report: Path | None, as_json: bool) -> No
     """Show a study that has just run, say where it is kept, and write its page."""
     from fitq.store.databases import open_database
 
-    show_study(study, as_json)
-    aside(f"Stored as {study.name} in {open_database(storage).label}.")
-    if report is not None:
-        study.report(report)
-        aside(f"Wrote {report}.")
+    try:
+        show_study(study, as_json)
+        aside(f"Stored as {study.name} in {open_database(storage).label}.")
+    finally:  # the page is wanted even if the reader of a pipe has gone
+        if report is not None:
+            study.report(report)
+            aside(f"Wrote {report}.")

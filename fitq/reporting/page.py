@@ -12,6 +12,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from fitq.reporting import plots
+from fitq.reporting.accounts.model import model_tables
 from fitq.reporting.accounts.study import study_account
 from fitq.reporting.files import check_output, inputs_of, write_whole
 from fitq.reporting.plots.style import SIZE, Picture
@@ -36,6 +37,8 @@ def _image(picture: Picture) -> str:
 
 def _rendered(template: str, study: Study, most_pictures: int) -> str:
     whole = study.to_dict()
+    account = study_account(whole)
+    account.tables += model_tables(whole)
     pictures = (x for name, x in plots.available(study).items() if name not in _OTHER_FORMS)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("fitq.reporting"),
@@ -46,7 +49,7 @@ def _rendered(template: str, study: Study, most_pictures: int) -> str:
     )
     return environment.get_template(template).render(
         study=whole,
-        account=study_account(whole),
+        account=account,
         pictures=[(_image(each), each.caption) for each in islice(pictures, most_pictures)],
         command=repeat_command(whole),
     )

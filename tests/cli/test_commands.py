@@ -158,6 +158,15 @@ def test_help_loads_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 
 
+def test_the_page_is_written_though_the_pipe_is_closed(waiting_list):
+    command = [sys.executable, "-m", "fitq", "fit", waiting_list, "--model", "fcfs"]
+    reader, writer = os.pipe()
+    os.close(reader)
+    subprocess.run([*command, "--report", "page.html"], stdout=writer, check=False, timeout=120)
+    os.close(writer)
+    assert "To repeat this study" in Path("page.html").read_text()
+
+
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 def test_ctrl_c_says_how_to_continue(waiting_list):
     with subprocess.Popen(

@@ -75,6 +75,22 @@ def test_users_text_stays_text_in_pages_and_labels(awkward_fit, tmp_path):
     assert order == sorted(order, key=page.partition("<h1>")[2].index)
 
 
+def tuned_at_each_load():
+    tuning = {"vary": {"b.2": (0, 1)}, "targets": TARGETS[1:], "minimize": "mean_wait.1"}
+    return fitq.sweep(two_doctors(), {"utilization": [0.8, 0.81, 0.82]}, tune=tuning)
+
+
+def test_a_page_gives_the_model_and_all_that_was_varied():
+    page = tuned_at_each_load()._repr_html_()
+    assert "1.19, 0.81" in page
+    assert "The study varied utilization and b.2," in page
+
+
+def test_a_share_held_at_its_target_is_drawn_level():
+    [line] = tuned_at_each_load().plot("share.2", ax=Figure().add_subplot()).lines
+    assert set(line.get_ydata()) == {0.85}
+
+
 STUDIES = {
     **JOBS,
     "region": lambda: fitq.tune(

@@ -22,13 +22,18 @@ def is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
+def denoised(value: Any) -> Any:
+    """Without a solver's last digits, which would make a constant seem to vary."""
+    return float(f"{value:.7g}") if isinstance(value, float) else value
+
+
 def _extremes(
     rows: Sequence[Result], name: str, varied: Sequence[str], unit: str | None
 ) -> list[str]:
     known = [row for row in rows if is_number(row[name]) and row.get("feasible") is not False]
     if not known:
         return []
-    if len({row[name] for row in known}) == 1:
+    if len({denoised(row[name]) for row in known}) == 1:
         return [f"Over the grid, {labelled(name, unit)} stays at {figure(known[0][name], 4)}."]
     ends = []
     for choose in (min, max):
@@ -41,13 +46,13 @@ def _extremes(
 def sweep_account(result: Result, varied: Sequence[str]) -> Account:
     rows, unit = result["table"], result["time_unit"]
     names = figures_in(rows, varied)
-    opening = f"The sweep of {joined(varied)} has {count(len(rows), 'point')}"
-    if "feasible" in rows[0]:
-        met = sum(bool(row["feasible"]) for row in rows)
-        opening += f", and the targets can be met at {met:,} of them"
-    answer = [f"{opening}."]
+    answer, grid = [], f"{count(len(rows), 'point')} in the sweep of {joined(varied)}"
     for name in [name for name in names if name != "smallest_margin"][:2]:
         answer += _extremes(rows, name, varied, unit)
+    if "feasible" in rows[0]:
+        met = sum(bool(row["feasible"]) for row in rows)
+        answer.insert(0, f"The targets can be met at {met:,} of the {grid}.")
+    answer = answer or [f"There is no figure at the {grid}."]
     if result["simulated"]:
         answer.append("These figures are simulated; ± is one standard error.")
 
@@ -67,7 +72,7 @@ def sweep_account(result: Result, varied: Sequence[str]) -> Account:
     ]
     notes = ["In brackets are the values that meet every target."] if "feasible" in rows[0] else []
     if len(shown) < len(rows) or len(names) > _MOST_FIGURES:
-        notes.append("This is only the start of the table: `fitq export` writes all of it.")
+        notes.append("This is only the start of the table: an export holds all of it.")
     return Account(answer, [Table("The grid", columns + [""] * is_marked, lines, " ".join(notes))])
 
 

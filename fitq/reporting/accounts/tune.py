@@ -177,6 +177,6 @@ def tune_account(result: Result, bounds: Result) -> Account:
         front = result["front"]
         shown = front[:: -(-len(front) // _MOST_OF_A_FRONT)]
         rows = [[figure(value, 4) for value in row.values()] for row in shown]
-        note = f"{len(shown)} of {len(front)} points. `fitq export` writes them all."
+        note = f"{len(shown)} of {len(front)} points. An export holds them all."
         account.tables.append(Table("The Pareto front", list(front[0]), rows, note))
     return account

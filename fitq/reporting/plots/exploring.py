@@ -7,10 +7,16 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from fitq.reporting.accounts.exploring import KEY_INDEX, by_importance, figures_in, is_number
+from fitq.reporting.accounts.exploring import (
+    KEY_INDEX,
+    by_importance,
+    denoised,
+    figures_in,
+    is_number,
+)
 from fitq.reporting.plots import style
 from fitq.reporting.plots.style import BLUE, RED, Picture, Result, finish, floats, literal
-from fitq.reporting.wording import figure, labelled, point
+from fitq.reporting.wording import figure, joined, labelled, point
 
 _MOST_LINES = 8
 _MOST_BANDS = 3
@@ -41,7 +47,7 @@ def sweep_pictures(study: Result) -> dict[str, Picture]:
         # With one parameter there is room for a whole family, such as every class's mean wait.
         family = [n for n in names if n.split(".")[0] == name.split(".")[0]]
         together = [name] if others or f"{name}_low" in rows[0] else family[:_MOST_LINES]
-        caption = f"{', '.join(together)} against {' and '.join(list(values)[:2])}."
+        caption = f"{', '.join(together)} against {joined(list(values))}."
         if f"{name}_low" in rows[0] and math.prod(map(len, others)) <= _MOST_BANDS:
             caption += " The band holds the values that meet every target."
         elif f"{name}_se" in rows[0] and not is_dense:
@@ -58,7 +64,8 @@ def sweep_pictures(study: Result) -> dict[str, Picture]:
 
 
 def _known(row: Result, name: str) -> Any:
-    return None if row.get("feasible") is False and name != "smallest_margin" else row.get(name)
+    is_missed = row.get("feasible") is False and name != "smallest_margin"
+    return None if is_missed else denoised(row.get(name))
 
 
 def _lines(study: Result, names: list[str], ax: Axes) -> None:
