@@ -18,6 +18,7 @@ class Events:
     times: Floats
     kinds: Integers  # SLOT, or the recorded class of the patient removed
     backlogs: Integers  # how many were really waiting just before
+    departed: Integers  # how many had really left before, which is its place among the real ones
     end: float  # when the records stop
 
     @cached_property
@@ -71,8 +72,9 @@ class Histories:
         # At one time slots come before removals: whoever left that day was not chosen for one.
         order = np.lexsort((kinds, left))[: np.count_nonzero(~np.isnan(left))]
         left_at = np.full(len(records), STILL_WAITING)
-        left_at[order] = np.arange(len(order))
+        left_at[order] = departed = np.arange(len(order), dtype=np.int64)
         times = left[order]
-        backlogs = np.searchsorted(arrival, times, side="right") - np.arange(len(order))
-        events = Events(times, kinds[order], backlogs, float(times.max(initial=arrival[-1])))
+        backlogs = np.searchsorted(arrival, times, side="right") - departed
+        end = float(times.max(initial=arrival[-1]))
+        events = Events(times, kinds[order], backlogs, departed, end)
         return cls(arrival, events, records.priority.astype(np.int64)[None], left_at[None])

@@ -136,13 +136,12 @@ class Replay(QueueModel):
         d, sigma = np.array(self.d) * ("d" in uses), self.sigma * ("sigma" in uses)
         luck = self.timeline.luck(self.seed, self.replicates, "sigma" in uses, self.slot_time)
         events = self.timeline.events(self.capacity)
-        repeats = self.timeline.repeats(self.capacity)
-        moments = np.ascontiguousarray(luck.moments[:, repeats])
+        moments = luck.moments.take(events.departed, axis=1)
         left_at = np.empty(luck.arrivals.shape, np.int64)
         replay(
             *(luck.arrivals, luck.priority, luck.favour),
             *(moments, events.kinds, events.backlogs),
-            departed=np.arange(luck.moments.shape[1], dtype=np.int64)[repeats],
+            departed=events.departed,
             cumulative_theta=np.cumsum(theta, axis=1),
             b=b,
             d=d,

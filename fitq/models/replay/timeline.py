@@ -111,25 +111,20 @@ class Timeline:
 
         return self.remember(("luck", seed, replicates, with_favour, slot_time), draw)
 
-    def repeats(self, capacity: float) -> Integers | slice:
-        """Which real event each one is, with some slots repeated.
+    def events(self, capacity: float) -> Events:
+        """The real events, with some slots repeated.
 
         A larger capacity includes the repeats of a smaller one.
         """
-        if capacity == 1:
-            return slice(None)
-        is_slot = self.observed.events.kinds == SLOT
-        # Multiples of the golden ratio spread the repeats evenly, at every capacity.
-        threshold = np.cumsum(is_slot) * _GOLDEN % 1
-        copies = np.where(is_slot, int(capacity) + (threshold < capacity % 1), 1)
-        return np.repeat(np.arange(len(copies)), copies)
-
-    def events(self, capacity: float) -> Events:
         real = self.observed.events
         if capacity == 1:
             return real
-        each = self.repeats(capacity)
-        return Events(real.times[each], real.kinds[each], real.backlogs[each], real.end)
+        is_slot = real.kinds == SLOT
+        # Multiples of the golden ratio spread the repeats evenly, at every capacity.
+        threshold = np.cumsum(is_slot) * _GOLDEN % 1
+        copies = np.where(is_slot, int(capacity) + (threshold < capacity % 1), 1)
+        each = np.repeat(real.departed, copies)
+        return Events(real.times[each], real.kinds[each], real.backlogs[each], each, real.end)
 
 
 def _spread(times: Floats, rows: int, generator: np.random.Generator) -> tuple[Integers, Floats]:
