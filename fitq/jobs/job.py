@@ -80,7 +80,7 @@ def model_job(
     """A job on any model, whose settings are laid out as a study file's are."""
     settings = {"model": model_settings(model), kind: question}
     stem = f"{settings['model'].get('class', settings['model']['kind']).lower()}-{kind}"
-    standing = _standing_warnings(settings["model"], question, space)
+    standing = _standing_warnings(settings["model"], varied_in(question))
 
     def cautious(loop: Loop) -> dict[str, Any]:
         result = work(loop)
@@ -89,11 +89,13 @@ def model_job(
     return Job(kind, stem, seed, settings, model, space, signs, cautious)
 
 
-def _standing_warnings(
-    model: Mapping[str, Any], question: Mapping[str, Any], space: Space
-) -> list[str]:
+def varied_in(question: Mapping[str, Any]) -> list[str]:
+    """The parameters that a job varies, with those that a sweep tunes at each point."""
+    return [*question["vary"], *question.get("tune", {}).get("vary", ())]
+
+
+def _standing_warnings(model: Mapping[str, Any], varied: list[str]) -> list[str]:
     """The doubts that hold whatever the job finds."""
-    varied = [*space.dimensions, *question.get("tune", {}).get("vary", ())]
     overlaps = [
         f"{derived} applies last and rescales {name}, so the values shown for {name} set only its "
         "size beside the others."

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from fitq.jobs.job import varied_in
 from fitq.reporting.accounts.account import Table
 from fitq.reporting.wording import figure, joined, labelled
 
@@ -44,8 +45,7 @@ def model_tables(study: Mapping[str, Any]) -> list[Table]:
     """Nothing for a fit, whose model is its answer."""
     if study["job"] == "fit":
         return []
-    model, asked = study["settings"]["model"], study["settings"][study["job"]]
-    varied = [*asked["vary"], *asked.get("tune", {}).get("vary", ())]
+    model, varied = study["settings"]["model"], varied_in(study["settings"][study["job"]])
     rows = [[labelled(n, model.get("time_unit")), _shown(x)] for n, x in _settings(model).items()]
     note = f"The study varied {joined(varied)}, and took all else from here."
     return [Table(f"The model: {_TITLES[model['kind']]}", ["setting", "value"], rows, note)]
