@@ -10,6 +10,7 @@ from fitq import Estimate, InputError, Loss
 from fitq.models.loss.sampling import Run
 from fitq.models.runs import Batches
 from fitq.models.waits import SampledWait
+from tests.models.peers import ciw_records
 
 DESK = Loss(arrival_rate=15, server_rates=[1, 2, 3, 4, 5], eligibility=0.5)
 SHAPES = [
@@ -118,10 +119,7 @@ def test_ciw_agrees_on_equal_servers():
         number_of_servers=[3],
         queue_capacities=[0],
     )
-    ciw.seed(1)
-    simulation = ciw.Simulation(network)
-    simulation.simulate_until_max_time(8000)
-    records = sorted(simulation.get_all_records(), key=lambda record: record.arrival_date)
+    records = ciw_records(network, until=8000)
     peer = SampledWait(np.array([r.record_type == "rejection" for r in records], float)).mean()
     ours = Loss(arrival_rate=2.5, server_rates=[1] * 3, service="deterministic").simulate()
     assert ours.is_removed.mean() == pytest.approx(peer, abs=4 * peer.standard_error)

@@ -9,6 +9,7 @@ from scipy import stats
 from fitq import Estimate, InputError, Ordered, UnstableError
 from fitq.models.ordered.run import Run
 from fitq.models.waits import SampledWait
+from tests.models.peers import ciw_records
 
 LINKS = Ordered(arrival_rate=4, server_rates=[1, 2, 0.5, 1.5])
 VARIANTS = [
@@ -123,10 +124,7 @@ def test_ciw_agrees_on_general_service_with_a_waiting_room_and_abandonment():
         number_of_servers=[2],
         queue_capacities=[3],
     )
-    ciw.seed(1)
-    simulation = ciw.Simulation(network)
-    simulation.simulate_until_max_time(10_000)
-    records = sorted(simulation.get_all_records(), key=lambda record: record.arrival_date)
+    records = ciw_records(network, until=10_000)
     samples = {
         "mean_wait": [r.waiting_time for r in records if r.record_type == "service"],
         "abandoned": [r.record_type == "renege" for r in records],
