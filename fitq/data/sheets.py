@@ -2,8 +2,6 @@
 
 import datetime as dt
 import io
-import re
-import zipfile
 from typing import Any
 
 import numpy as np
@@ -13,13 +11,12 @@ from fitq.data.layout import HEAD_ROWS, Header, find_header, no_table
 from fitq.data.options import Options
 from fitq.data.remarks import NEEDS, Remarks
 from fitq.data.table import Table, cell_text, folded
+from fitq.data.workbooks import prepared
 from fitq.errors import InputError, listed, unknown
-
-_MOST_CELLS = 50_000_000
 
 
 def sheet_table(content: bytes, name: str, options: Options, remarks: Remarks) -> Table:
-    _check_extent(content, name)
+    content = prepared(content, name, remarks)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         is_visible = {
@@ -57,29 +54,6 @@ def sheet_table(content: bytes, name: str, options: Options, remarks: Remarks) -
     first_line = (sheet.start or (0, 0))[0] + header.row + 2
     columns = [_without_drift(cells[:, place]) for place in range(len(header.names))]
     return Table(name, header.names, columns, np.arange(len(cells)) + first_line, is_sheet=True)
-
-
-def _check_extent(content: bytes, name: str) -> None:
-    """A sheet is loaded as a full rectangle, so one stray cell far away would exhaust memory."""
-
-    def area(xml: bytes, pattern: bytes) -> int:
-        corners = re.findall(pattern, xml) or [(b"A", b"1")]
-        letters = max((column for column, _ in corners), key=lambda text: (len(text), text))
-        width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
-        return int(width * max(int(row) for _, row in corners))
-
-    if not content.startswith(b"PK"):
-        return
-    archive = zipfile.ZipFile(io.BytesIO(content))
-    for member in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
-        # The declared extent also counts cells that are only formatted, and those cost nothing.
-        declared = area(archive.open(member).read(4096), rb'<dimension ref="\w+:([A-Z]+)(\d+)"')
-        filled = rb'<c r="([A-Z]+)(\d+)"[^>/]*><[^/]'
-        if declared > _MOST_CELLS and area(archive.read(member), filled) > _MOST_CELLS:
-            raise InputError(
-                f"A sheet of {name} spans more than {_MOST_CELLS:,} cells, which is fitq's limit: "
-                "delete any stray cell far from the table, or save the table as CSV."
-            )
 
 
 def _named(sheet: str, titles: list[str]) -> str:

@@ -3,6 +3,7 @@ import datetime as dt
 import gzip
 import io
 import lzma
+import re
 import sys
 import zipfile
 
@@ -149,6 +150,54 @@ def test_a_stray_cell_far_away_is_refused_before_memory_is_spent(tmp_path):
     book.save(tmp_path / "list.xlsx")
     with pytest.raises(fitq.InputError, match="stray cell"):
         fitq.read(tmp_path / "list.xlsx")
+
+
+WITH_ERRORS = [
+    ["arrival", "service"],
+    *([day, day + 2] for day in range(1, 8)),
+    [8, "#REF!"],
+    [9, "#N/A"],
+]
+
+
+def xlsx_with_errors(path):
+    book = openpyxl.Workbook()
+    for row in WITH_ERRORS:
+        book.active.append(row)  # which types an error's text as an error
+    book.save(path)
+
+
+def ods_with_errors(path):
+    plain = io.BytesIO()
+    pd.DataFrame(WITH_ERRORS).to_excel(plain, engine="odf", header=False, index=False)
+    as_libreoffice = rb'office:string-value="" calcext:value-type="error"'
+    with zipfile.ZipFile(plain) as source, zipfile.ZipFile(path, "w") as book:
+        for member in source.namelist():
+            xml = re.sub(rb'office:string-value="#[^"]+"', as_libreoffice, source.read(member))
+            book.writestr(member, xml)
+
+
+@pytest.mark.parametrize("write", [xlsx_with_errors, ods_with_errors])
+def test_an_error_cell_is_rejected_and_not_taken_as_still_waiting(tmp_path, write):
+    write(tmp_path / "list")
+    records = fitq.read(tmp_path / "list")
+    assert (records.served, records.waiting, records.rejected) == (7, 1, 1)
+    assert "(row 9)" in records.warnings[0]
+    assert fitq.read(tmp_path / "list", missing="#REF!").waiting == 2
+
+
+def test_error_cells_in_old_excel_bring_a_warning(tmp_path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("List")
+    for row, cells in enumerate(WITH_ERRORS[:-2]):
+        for column, cell in enumerate(cells):
+            sheet.write(row, column, cell)
+    for row, code in ((8, 0x17), (9, 0x2A)):  # #REF! and #N/A
+        sheet.write(row, 0, row)
+        sheet.row(row).set_cell_error(1, code)
+    book.save(tmp_path / "list.xls")
+    (warning,) = fitq.read(tmp_path / "list.xls").warnings
+    assert "1 error cell" in warning
 
 
 def test_typed_tables(tmp_path, frame):
