@@ -109,7 +109,7 @@ def sweep_job(
     taken = inner.goal.measures if inner else ()
     requirements = parse_requirements(model, targets, taken)
     named = parse_measures(one_or_many(metrics), requirements, taken)
-    survey = Survey(Goal(watched={**named, **requirements}).checked(model).watched)
+    survey = Survey(Goal(watched={**named, **requirements}).checked(model).watched, seed)
     objective = survey if inner is None else _TuneAtEach(inner, survey)
     settings = {
         "vary": space.settings(),

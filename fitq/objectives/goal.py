@@ -1,14 +1,16 @@
 """What a user wants of a model: figures to minimise or maximise, and requirements to meet."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, count
 from os import PathLike
 from typing import Any
 
-from fitq.errors import InputError, UnstableError
+from fitq.errors import InputError, UnstableError, caution, listed
 from fitq.models.base import QueueModel
-from fitq.numerics.estimates import Estimate
+from fitq.numerics.estimates import Estimate, mean_estimate
+from fitq.numerics.seeds import derived_seed
 from fitq.objectives.measures import Gauge, Measure, Sum, measure, one_or_many
 from fitq.objectives.protocol import Readings, Score
 from fitq.objectives.standards import standard_for
@@ -18,6 +20,7 @@ SMALLEST_MARGIN = "smallest_margin"
 # A simulated figure must clear its limit by this many standard errors, or a search that presses
 # against the limit would end on the wrong side of it half the time.
 CAUTION = 2.0
+_RERUNS = 7
 
 
 @dataclass(frozen=True)
@@ -96,8 +99,32 @@ class Survey:
     """Figures that are read for their own sake. With none named, every metric is read."""
 
     measures: Mapping[str, Measure]
+    seed: int
 
     def read(self, model: Any) -> Readings:
+        readings = self._figures(model)
+        unsure = {
+            name: figure
+            for name, figure in readings.items()
+            if isinstance(figure, Estimate)
+            and math.isfinite(figure)
+            and math.isnan(figure.standard_error)
+        }
+        if not unsure:
+            return readings
+        if not hasattr(model, "with_seed"):
+            caution(f"The error of {listed(unsure)} is unknown, not 0: give the model a with_seed.")
+            return readings
+        # A figure that does not know its own error shows it by how it varies from seed to seed.
+        seeds = (derived_seed(self.seed, "error", rerun) for rerun in range(_RERUNS))
+        runs = [readings, *(self._figures(model.with_seed(seed)) for seed in seeds)]
+        means = {
+            name: mean_estimate([run[name] for run in runs], figure.method)
+            for name, figure in unsure.items()
+        }
+        return {**readings, **means}
+
+    def _figures(self, model: Any) -> Readings:
         return Goal(watched=self.measures).read(model) if self.measures else dict(model.metrics())
 
     def score(self, readings: Readings) -> Score:

@@ -41,6 +41,27 @@ def test_simulated_figures_carry_their_errors_and_their_doubts():
     assert "too short" in study.warnings[0]
 
 
+def test_a_function_of_simulated_figures_gets_its_error_from_fresh_seeds():
+    def percent_who_wait(model):
+        return 100 * model.wait(1).sf(1e-9)
+
+    queue = fitq.APQ(
+        arrival_rates=[0.5], server_rates=[1], service="deterministic", customers=20_000
+    )
+    table = fitq.sweep(queue, {"utilization": [0.3, 0.5, 0.7]}, metrics=percent_who_wait).table
+    found, error = table["percent_who_wait"], table["percent_who_wait_se"]
+    assert error.between(0.02, 0.6).all()
+    assert (abs(found - 100 * table["utilization"]) < 4 * error).all()
+
+
+def test_an_error_that_cannot_be_found_is_not_passed_off_as_zero():
+    def doubled(model):
+        return 2 * fitq.Estimate(model.metrics()["y"], 0.1)
+
+    study = fitq.sweep(Ishigami(), {"x1": [0.0, 1.0]}, metrics=doubled)
+    assert "doubled is unknown" in study.warnings[0]
+
+
 def test_a_sweep_may_tune_at_each_point():
     queue = fitq.APQ(arrival_rates=[0.35, 0.3], server_rates=[1])
     inner = {"vary": {"b.2": (0, 1)}, "targets": fitq.Target(2, 4, 0.8), "minimize": "b.2"}
