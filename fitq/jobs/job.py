@@ -21,6 +21,11 @@ from fitq.search.space import Space
 from fitq.store.store import FORMAT_VERSION
 
 MOST_TRIALS = 200_000
+# How the names begin of what each derived parameter rescales, and of what it depends on.
+_DERIVED = {
+    "utilization": ("arrival_rate", ("arrival_rate", "server", "service_rate")),
+    "G": ("server_rates", ("server",)),
+}
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,9 @@ def model_job(
     """A job on any model, whose settings are laid out as a study file's are."""
     settings = {"model": model_settings(model), kind: question}
     stem = f"{settings['model'].get('class', settings['model']['kind']).lower()}-{kind}"
-    standing = _standing_warnings(settings["model"], varied_in(question))
+    standing = _overlaps(question) + [
+        f"From the fit that this rests on: {x}" for x in settings["model"].get("cautions", ())
+    ]
 
     def cautious(loop: Loop) -> dict[str, Any]:
         result = work(loop)
@@ -94,16 +101,26 @@ def varied_in(question: Mapping[str, Any]) -> list[str]:
     return [*question["vary"], *question.get("tune", {}).get("vary", ())]
 
 
-def _standing_warnings(model: Mapping[str, Any], varied: list[str]) -> list[str]:
-    """The doubts that hold whatever the job finds."""
-    overlaps = [
-        f"{derived} applies last and rescales {name}, so the values shown for {name} set only its "
-        "size beside the others."
-        for derived, family in (("utilization", "arrival_rate"), ("G", "server_rates"))
-        for name in varied
-        if derived in varied and name.startswith(family)
-    ]
-    return overlaps + [f"From the fit that this rests on: {x}" for x in model.get("cautions", ())]
+def _overlaps(question: Mapping[str, Any]) -> list[str]:
+    """Warnings of varied parameters that undo one another."""
+    if question.get("method") == "elasticity":  # which moves one at a time
+        return []
+    varied, tuned = varied_in(question), question.get("tune", {}).get("vary", ())
+    found = []
+    for derived, (rescaled, moving) in _DERIVED.items():
+        for name in varied if derived in varied else ():
+            if name in tuned and derived not in tuned:
+                if name.startswith(moving):
+                    found.append(
+                        f"{derived} is set first, and tuning {name} then changes it: the values "
+                        f"shown for {derived} are those before the tune."
+                    )
+            elif name.startswith(rescaled):
+                found.append(
+                    f"{derived} applies last and rescales {name}, so the values shown for {name} "
+                    "set only its size beside the others."
+                )
+    return found
 
 
 def check_seed(seed: Any) -> int:

@@ -13,7 +13,6 @@ from fitq.models import checks
 from fitq.models.identity import parameters_of, seeded
 from fitq.objectives.goal import Goal, parse_measures, parse_requirements
 from fitq.objectives.measures import one_or_many
-from fitq.objectives.targets import Target
 from fitq.search.space import Choice, Space
 from fitq.store.study import Study
 
@@ -79,11 +78,9 @@ def sensitivity_job(
             f"{count:,} samples of {len(space)} parameters take {count * (len(space) + 2):,} "
             f"evaluations, and the most is {MOST_TRIALS:,}: give fewer samples."
         )
-    if isinstance(metric, Target):
-        metric.check(model)
     requirements = parse_requirements(model, targets)
-    [(label, figure)] = parse_measures([metric], requirements).items()
-    goal = Goal({label: (figure, 1)}).checked(model)
+    [(label, figure)] = parse_measures(model, [metric], requirements).items()
+    goal = Goal({label: (figure, 1)}).checked(space.largest(model))
     settings = {
         "vary": space.settings(),
         "metric": figure.settings(),

@@ -108,9 +108,10 @@ def sweep_job(
     inner, inner_settings = (None, None) if tune is None else _inner_tune(model, seed, tune, space)
     taken = inner.goal.measures if inner else ()
     requirements = parse_requirements(model, targets, taken)
-    named = parse_measures(one_or_many(metrics), requirements, taken)
-    survey = Survey(Goal(watched={**named, **requirements}).checked(model).watched, seed)
-    objective = survey if inner is None else _TuneAtEach(inner, survey)
+    named = parse_measures(model, one_or_many(metrics), requirements, taken)
+    largest = inner.space.largest(inner.model) if inner else space.largest(model)
+    survey = Survey(Goal(watched={**named, **requirements}).checked(largest).watched, seed)
+    objective = survey if inner is None else _TuneAtEach(replace(inner, model=None), survey)
     settings = {
         "vary": space.settings(),
         "metrics": [each.settings() for each in named.values()],
@@ -124,8 +125,8 @@ def sweep_job(
             "value": None,
             "time_unit": getattr(model, "time_unit", None),
             "simulated": any(trial.outcome.is_simulated for trial in trials),
-            "warnings": doubts(trials),
-        }
+            "warnings": doubts(trials) + (inner.standing_warnings if inner else []),
+        } | ({"unreachable": inner.unreachable} if inner else {})
 
     return model_job("sweep", model, seed, settings, space, {"first_figure": 1}, work)
 
@@ -136,9 +137,9 @@ def _inner_tune(model: Any, seed: int, given: Any, outer: Space) -> tuple[Tune, 
     known = list(inspect.signature(tuning).parameters)[2:]
     for key in given.keys() - known:
         raise unknown("argument of tune called", key, known)
-    inner, settings = tuning(model, seed, **given)
+    inner, settings = tuning(outer.largest(model), seed, **given)
     if both := inner.space.dimensions.keys() & outer.dimensions.keys():
         raise InputError(f"{min(both)} is both swept and tuned: choose one.")
     if len(inner.goal.aims) > 1:
         raise InputError("A sweep has no room for a Pareto front at each point: give one aim.")
-    return replace(inner, model=None, in_full=False), settings
+    return replace(inner, in_full=False), settings

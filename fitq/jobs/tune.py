@@ -63,7 +63,7 @@ def tuning(
 ) -> tuple[Tune, dict[str, Any]]:
     """The checked work of a tune, and its settings."""
     space = Space.parse(model, vary)
-    goal = Goal.parse(model, targets, minimize, maximize)
+    goal = Goal.parse(space.largest(model), targets, minimize, maximize)
     work = Tune(model, space, goal, seed, check_optimizer(optimizer), check_trials(trials))
     settings = {"vary": space.settings(), **goal.settings()}
     return work, settings | {"optimizer": optimizer, "trials": work.trials}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, count
 from os import PathLike
 from typing import Any
@@ -35,7 +35,7 @@ class Goal:
     def parse(cls, model: Any, targets: Any, minimize: Any, maximize: Any) -> "Goal":
         requirements = parse_requirements(model, targets)
         wanted = [(x, 1) for x in one_or_many(minimize)] + [(x, -1) for x in one_or_many(maximize)]
-        measures = parse_measures([given for given, _ in wanted], requirements)
+        measures = parse_measures(model, [given for given, _ in wanted], requirements)
         if len(measures) < len(wanted):
             raise InputError("One figure is named twice among the aims: give each once.")
         if not measures and not requirements:
@@ -78,6 +78,9 @@ class Goal:
             slack = caution * achieved.standard_error if isinstance(achieved, Estimate) else 0
             margins[name] = min(requirement.margin(achieved + x) for x in (-slack, slack))
         return margins
+
+    def is_met(self, readings: Readings) -> bool:
+        return all(margin >= 0 for margin in self.margins(readings).values())
 
     def score(self, readings: Readings) -> Score | None:
         if any(readings[name] is None for name in (*self.aims, *self.requirements)):
@@ -155,18 +158,23 @@ def parse_requirements(
 
 
 def parse_measures(
-    wanted: Sequence[Any], requirements: Mapping[str, Requirement], taken: Iterable[str] = ()
+    model: Any,
+    wanted: Sequence[Any],
+    requirements: Mapping[str, Requirement],
+    taken: Iterable[str] = (),
 ) -> dict[str, Measure]:
     """Measures under names that differ from the requirements', and from any others `taken`."""
     targets = [each for each in requirements.values() if isinstance(each, Target)]
     measures: list[Measure] = []
     for place, given in enumerate(wanted, 1):
-        if isinstance(given, str) and given == ExcessWait.name:
+        if isinstance(given, Target):
+            given.check(model)
+        found = given if isinstance(given, Target) else measure(given, place)
+        if isinstance(found, Sum) and ExcessWait.name in found.weights:
             if not targets:
                 raise InputError("excess_wait is the wait beyond the targets: give targets too.")
-            measures.append(ExcessWait(targets))
-        else:
-            measures.append(given if isinstance(given, Target) else measure(given, place))
+            found = replace(found, others={ExcessWait.name: ExcessWait(targets)})
+        measures.append(found)
     return dict(zip(_distinct_names(measures, [*requirements, *taken]), measures, strict=True))
 
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, Protocol
 
 from fitq.errors import InputError, QuestionError, unknown
 from fitq.models.identity import code_identity, parameters_of
+from fitq.models.servers import MOST_SERVERS, ServerModel
 from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import Estimate, has_sampled
 
@@ -27,7 +28,16 @@ class Gauge:
         if name not in self.metrics and name not in self.parameters:
             raise unknown("metric or parameter", name, [*self.metrics, *self.parameters])
 
+    def _is_of_an_absent_server(self, name: str) -> bool:
+        number = name.rpartition(".")[2]
+        if not (isinstance(self.model, ServerModel) and number.isdecimal()):
+            return False
+        is_beyond = self.model.servers < int(number) <= MOST_SERVERS
+        return is_beyond and name in self.model.replace({"servers": int(number)}).metrics()
+
     def __getitem__(self, name: str) -> float:
+        if name not in self.metrics and self._is_of_an_absent_server(name):
+            return math.nan
         self.require(name)
         return _number(name, self.metrics[name] if name in self.metrics else self.parameters[name])
 
@@ -68,16 +78,20 @@ class Sum:
     """A metric or parameter by name, or a weighted sum of several."""
 
     weights: Mapping[str, float]
+    others: Mapping[str, Measure] = field(default_factory=dict)  # terms that the model lacks
 
     @property
     def name(self) -> str:
         return " + ".join(n if w == 1 else f"{w:g} × {n}" for n, w in self.weights.items())
 
     def __call__(self, gauge: Gauge) -> float:
-        return weighted_sum((weight, gauge[name]) for name, weight in self.weights.items())
+        return weighted_sum(
+            (weight, self.others[name](gauge) if name in self.others else gauge[name])
+            for name, weight in self.weights.items()
+        )
 
     def names_used(self) -> Iterable[str]:
-        return self.weights
+        return [name for name in self.weights if name not in self.others]
 
     def settings(self) -> Any:
         return self.name if list(self.weights.values()) == [1] else dict(self.weights)

@@ -110,6 +110,8 @@ class Bound:
     at_least: float | None = None
 
     def __post_init__(self) -> None:
+        if not isinstance(self.metric, str):
+            raise InputError(f"A bound is on {self.metric!r}: give the name of one metric.")
         limits = self._limits()
         if not limits or not all(isinstance(x, Real) and math.isfinite(x) for x, _ in limits):
             raise InputError(f"The bound on {self.metric} needs a number: set at_most or at_least.")

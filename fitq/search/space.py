@@ -184,6 +184,13 @@ class Space:
     def units(self, point: Mapping[str, Any]) -> Floats:
         return np.array([each.unit(point[name]) for name, each in self.dimensions.items()])
 
+    def largest(self, model: Any) -> Any:
+        """The model with the most servers in this space, which has every server's metrics."""
+        servers = self.dimensions.get("servers")
+        if servers is None or not isinstance(model, QueueModel):
+            return model
+        return model.replace({"servers": max(servers.grid())})
+
     def where(self, *, continuous: bool) -> "Space":
         return Space({n: x for n, x in self.dimensions.items() if is_continuous(x) == continuous})
 

@@ -187,3 +187,45 @@ def test_a_point_past_a_models_limits_is_marked_but_a_misspelling_stops_the_job(
     assert table["note"].fillna("").tolist() == ["", "x1 is too large to solve."]
     with pytest.raises(fitq.InputError, match="no metric or parameter 'z'"):
         fitq.sweep(Limited(), {"x1": [0, 2]}, metrics="z")
+
+
+def test_an_exact_elasticity_ignores_a_simulated_neighbour():
+    queue = fitq.APQ(arrival_rates=[0.5, 0.3], server_rates=[1], d=[0, 2])  # exact to b.2 = 1
+    at_one, below = (queue.replace({"b.2": b}).metrics()["mean_wait.1"] for b in (1, 1 - 1e-5))
+    study = fitq.sensitivity(queue, ["b.2"], metric="mean_wait.1", method="elasticity")
+    assert study.indices["elasticity"]["b.2"] == pytest.approx((1 - below / at_one) / 1e-5, 1e-3)
+
+
+def test_an_elasticity_holds_near_instability():
+    def elasticity(queue):
+        study = fitq.sensitivity(queue, ["utilization"], metric="mean_wait", method="elasticity")
+        return study.indices.loc["utilization"]
+
+    assert elasticity(DESK.replace({"utilization": 0.9999}))["elasticity"] == pytest.approx(
+        1e4, 1e-3
+    )
+    nearly_exponential = {"name": "gamma", "cv": 1.0001}
+    found = elasticity(
+        fitq.APQ(arrival_rates=[1.9], server_rates=[1, 1], service=nearly_exponential)
+    )
+    assert found["elasticity_low"] < 2 / (1 - 0.95**2) < found["elasticity_high"]
+
+
+def test_morris_tries_every_value_of_a_choice():
+    policies = ["random", "longest-idle", "fastest", "shortest-idle", "slowest"]
+    study = fitq.sensitivity(two_doctors(), {"r": policies}, metric="cost", method="morris")
+    assert set(study.trials["r"]) == set(policies)
+
+
+def test_the_metric_of_a_server_is_blank_where_there_is_no_such_server():
+    beds = fitq.Loss(arrival_rate=1, server_rates=[1])
+    table = fitq.sweep(beds, {"servers": [1, 2]}, metrics="server_utilization.2").table
+    assert table["server_utilization.2"].tolist() == pytest.approx([math.nan, 0.4], nan_ok=True)
+    with pytest.raises(fitq.InputError, match="no metric"):
+        fitq.sweep(beds, {"servers": [1, 2]}, metrics="server_utilization.3")
+
+
+def test_a_utilization_that_a_tune_then_changes_is_warned_of():
+    staffing = {"vary": {"servers": (1, 8)}, "targets": TARGETS, "minimize": "servers"}
+    study = fitq.sweep(two_doctors(), {"utilization": [0.9]}, tune=staffing)
+    assert "those before the tune" in study.warnings[0]

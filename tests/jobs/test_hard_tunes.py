@@ -1,10 +1,12 @@
 """Problems on which a plain search gives a wrong answer with confidence."""
 
+import math
+
 import pytest
 
 import fitq
 from fitq import Bound, Target
-from tests.examples import TARGETS, two_doctors
+from tests.examples import TARGETS, Ishigami, two_doctors
 
 DESK = fitq.APQ(arrival_rates=[0.35, 0.3], server_rates=[1], b=[1, 0.5])
 THIN = [Target(1, 3, 0.902), Target(2, 6, 0.854)]  # met only for b.2 from 0.28739 to 0.29294
@@ -90,3 +92,88 @@ def test_the_excess_wait_among_several_aims_that_miss_the_targets():
     assert "The nearest is" in str(
         fitq.tune(queue, {"b.2": (0, 1)}, targets=TARGETS, minimize=aims)
     )
+
+
+def test_a_lucky_optimum_steps_back_and_is_not_called_infeasible():
+    service = {"name": "lognormal", "cv": 0.8}
+    queue = fitq.APQ(arrival_rates=[0.8], server_rates=[1, 1], service=service, customers=100_000)
+    vary, target = {"utilization": (0.3, 0.95)}, Target(1, 3, 0.9)
+    study = fitq.tune(queue, vary, targets=target, maximize="utilization", seed=1)
+    assert (study.trials["stage"] == "confirm").sum() > 4  # this seed's first answer fails
+    assert study.feasible
+    edge = queue.replace({"utilization": study.ranges["utilization"][1], "customers": 3_000_000})
+    assert edge.wait(1).cdf(3) == pytest.approx(0.9, abs=0.006)
+
+
+def test_a_range_stops_at_the_first_gap():
+    study = fitq.tune(Ishigami(), {"x1": (0, 30)}, targets=Bound("y", at_least=-0.9))
+    low, high = study.ranges["x1"]
+    assert high - low <= math.pi + 2 * math.asin(0.9) + 1e-6
+    assert math.sin(high) == pytest.approx(-0.9)
+
+
+def test_the_cut_in_arrivals_allows_for_a_capacity_that_moves():
+    ward = fitq.Switching(arrival_rates=[1, 1], service_rates=[6, 2])
+    limits = [Bound("mean_wait.1", at_most=0.005), Bound("mean_wait.2", at_most=0.1)]
+    study = fitq.tune(ward, {"theta.2.1": [0, 0.1, 1]}, targets=limits)
+    remedy = study.result["remedies"][0]
+    cut = ward.replace({**remedy["parameters"], "arrival_rates": [1 - remedy["cut"]] * 2})
+    assert cut.metrics()["mean_wait.1"] == pytest.approx(0.005, rel=1e-3)
+    assert "83% fewer arrivals" in str(study)
+
+
+def test_more_servers_bring_no_more_arrivals():
+    study = fitq.tune(two_doctors(), {"utilization": (0.9, 0.95), "b.2": (0, 1)}, targets=TARGETS)
+    assert "3 servers in place of 2" in " ".join(str(study).split())
+
+
+def test_a_users_capacity_is_not_taken_for_a_replays_slots():
+    class Ward:
+        def __init__(self, capacity=10, load=9.0):
+            self.parameters = {"capacity": capacity, "load": load}
+
+        def replace(self, changes):
+            return Ward(**self.parameters | changes)
+
+        def metrics(self):
+            return {"crowding": self.parameters["load"] / len(range(self.parameters["capacity"]))}
+
+    study = fitq.tune(Ward(), {"load": (8, 10)}, targets=Bound("crowding", at_most=0.5))
+    assert (study.feasible, study.result["remedies"]) == (False, [])
+
+
+def test_the_fewest_servers_still_come_as_near_as_they_can_to_100_percent():
+    ed = fitq.APQ(arrival_rates=[0.5, 3, 3], server_rates=[3], time_unit="hours")
+    vary = {"servers": (1, 12), "b.2": (0, 1), "b.3": (0, 1)}
+    study = fitq.tune(ed, vary, targets="ats", minimize="servers")
+    assert study.parameters == pytest.approx({"servers": 4, "b.2": 0, "b.3": 0}, abs=1e-6)
+    staffing = {"vary": {"servers": (1, 12)}, "targets": "ats", "minimize": "servers"}
+    swept = fitq.sweep(ed, {"arrival_rates.1": [0.3]}, tune=staffing)
+    assert "can meet 100% of class 1" in swept.warnings[0]
+
+
+def test_a_printed_front_keeps_each_value_under_its_heading():
+    vary = {"b.2": (0, 1), "servers": (2, 4)}
+    study = fitq.tune(two_doctors(), vary, targets=TARGETS, minimize=["excess_wait", "servers"])
+    header, *rows = (x.split() for x in str(study).split("front\n")[-1].splitlines()[:4])
+    assert [row[header.index("servers")] for row in rows] == ["4", "3", "2"]
+
+
+def test_the_excess_wait_can_be_weighed_against_staff():
+    def excess(servers):
+        swept = fitq.sweep(
+            two_doctors(), {"servers": [servers]}, metrics="excess_wait", targets=TARGETS
+        )
+        return swept.table["excess_wait"][0]
+
+    cost = {"excess_wait": 1000, "servers": 1}
+    study = fitq.tune(two_doctors(), {"servers": (2, 6)}, targets=TARGETS, minimize=cost)
+    assert study.value == pytest.approx(min(1000 * excess(n) + n for n in range(3, 7)))
+
+
+def test_aims_and_bounds_that_cannot_apply_are_refused_in_words():
+    beds = fitq.Loss(arrival_rate=1, server_rates=[1, 1])
+    with pytest.raises(fitq.InputError, match="has no waits"):
+        fitq.tune(beds, {"servers": (1, 4)}, maximize=TARGETS[0])
+    with pytest.raises(fitq.InputError, match="name of one metric"):
+        Bound({"mean_wait.1": 1, "servers": 2}, at_most=6)

@@ -61,7 +61,7 @@ def sobol(response: Response, dimensions: int, samples: int, seed: int) -> dict[
 def _step(dimension: Dimension, start: float, end: float) -> float:
     """The share of a range that a move really covers. Any change of a choice is the whole."""
     if isinstance(dimension, Choice):
-        return float(np.sign(end - start))
+        return float(np.sign(end - start)) or 1.0
     whole = replace(dimension, integer=False)
     return whole.unit(dimension.at(end)) - whole.unit(dimension.at(start)) or 1.0
 
@@ -73,8 +73,13 @@ def morris(response: Response, space: Space, samples: int, seed: int) -> dict[st
     levels = random.integers(_LEVELS, size=(samples, 1, dimensions))
     moves = np.where(levels < jump, jump, -jump)
     turn = random.permuted(np.tile(np.arange(dimensions), (samples, 1)), axis=1)
+    start, end = levels / (_LEVELS - 1), (levels + moves) / (_LEVELS - 1)
+    for axis, each in enumerate(space.dimensions.values()):
+        if isinstance(each, Choice):  # which has no order, so moves from any value to any other
+            pairs = random.permuted(np.tile(np.arange(each.size), (samples, 1)), axis=1)
+            start[:, 0, axis], end[:, 0, axis] = (pairs[:, [0, -1]].T + 0.5) / each.size
     has_moved = turn[:, np.newaxis, :] < np.arange(dimensions + 1)[:, np.newaxis]
-    paths = np.clip((levels + moves * has_moved) / (_LEVELS - 1), 1e-6, 1 - 1e-6)
+    paths = np.clip(np.where(has_moved, end, start), 1e-6, 1 - 1e-6)
     figures = response(paths.reshape(-1, dimensions)).reshape(samples, dimensions + 1)
     steps = [
         [

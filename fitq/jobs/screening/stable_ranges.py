@@ -29,14 +29,19 @@ def refusal(probe: Probe, space: Space, failed: Trial) -> InputError:
     if box is not None:
         narrowed = []
         for (name, each), low, high in zip(space.dimensions.items(), *box, strict=True):
-            if isinstance(each, Choice) and (low, high) != (0, 1):
+            if (low, high) == (0, 1):
+                continue
+            if each.at(low) == each.at(high):
+                narrowed.append(f"set {name} to {_shown(each.at(low))} in the model")
+            elif isinstance(each, Choice):
                 kept = each.values[
                     each.values.index(each.at(low)) : each.values.index(each.at(high)) + 1
                 ]
-                narrowed.append(f"{name} among {list(kept)}")
-            elif (low, high) != (0, 1):
-                narrowed.append(f"{name} from {_shown(each.at(low))} to {_shown(each.at(high))}")
-        remedy = f"vary {' and '.join(narrowed)} instead"
+                narrowed.append(f"vary {name} among {list(kept)}")
+            else:
+                ends = (_shown(each.at(end)) for end in (low, high))
+                narrowed.append(f"vary {name} from {' to '.join(ends)}")
+        remedy = f"{' and '.join(narrowed)} instead"
     return UnstableError(
         f"Part of the range is unstable, as at {at}, so the indices do not exist: {remedy}.",
         failed.outcome.utilization,

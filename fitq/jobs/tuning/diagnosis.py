@@ -65,7 +65,8 @@ def remedies(problem: Problem, goal: Goal, nearest: Point, seed: int) -> list[di
     present = parameters_of(changed(problem.model, nearest))
     found = []
     sets_load = any(name.startswith("arrival_rate") for name in problem.space.dimensions)
-    for lever in ("utilization", "servers", "capacity"):
+    is_replay = getattr(problem.model, "kind", "") == "replay"  # elsewhere capacity is not slots
+    for lever in ("capacity",) if is_replay else ("utilization", "servers"):
         if present.get(lever) and not (lever == "utilization" and sets_load):
             remedy = (_more_servers if lever == "servers" else _least_change)(
                 problem, goal, lever, present[lever], nearest, seed
@@ -82,21 +83,34 @@ def _least_change(
         Range(0.02 * min(now, 1), now, log=True) if is_cut else Range(max(now, 1), max(3 * now, 3))
     )
     space = Space({**problem.space.dimensions, lever: reach})
-    least = Goal({lever: (Sum({lever: 1}), -1 if is_cut else 1)}, goal.requirements)
+    # Capacity can move with the other parameters, so the arrivals themselves measure a cut.
+    present = parameters_of(changed(problem.model, nearest))
+    rates = [name for name in present if is_cut and name.startswith("arrival_rate")]
+    size = Sum(dict.fromkeys(rates or [lever], 1))
+    least = Goal({"size": (size, -1 if is_cut else 1)}, goal.requirements)
     starts = [{**nearest, lever: reach.at(unit)} for unit in (0, 0.05, 0.2, 0.5, 0.8, 0.95, 1)]
     search = _searching(problem, f"{lever} needed", least, space=space, starts=starts)
-    return _remedy(solve(search, seed), lever)
+    best = solve(search, seed)
+    remedy = _remedy(best, lever)
+    if remedy and is_cut:
+        before = sum(present[name] for name in size.weights)
+        remedy["cut"] = 1 - best.outcome.readings["size"] / before
+    return remedy
 
 
 def _more_servers(
     problem: Problem, goal: Goal, lever: str, now: int, nearest: Point, seed: int
 ) -> dict[str, Any]:
-    rest = Space({name: x for name, x in problem.space.dimensions.items() if name != lever})
+    model = problem.model
+    settled: tuple[str, ...] = (lever,)
+    if "utilization" in problem.space.dimensions:  # which would bring arrivals with each server
+        model, settled = changed(model, nearest), (lever, "utilization", "arrival_rate")
+    rest = Space({n: x for n, x in problem.space.dimensions.items() if not n.startswith(settled)})
     margins_only = Goal(requirements=goal.requirements)
 
     def best_with(servers: int) -> Trial:
         search = _searching(
-            problem, "servers needed", margins_only, space=rest, held={lever: servers}
+            problem, "servers needed", margins_only, model=model, space=rest, held={lever: servers}
         )
         return solve(search, seed)
 

@@ -4,24 +4,21 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from fitq.jobs.tuning import diagnosis, pictures
+from fitq.jobs.tuning.confirming import confirmed, luck_of
 from fitq.jobs.tuning.pareto import compromise, pareto_front
 from fitq.jobs.tuning.ranges import feasible_ranges
 from fitq.models.base import QueueModel
-from fitq.numerics.estimates import Estimate, mean_estimate
-from fitq.numerics.seeds import derived_seed
+from fitq.numerics.estimates import Estimate
 from fitq.objectives.goal import CAUTION, Goal
 from fitq.objectives.protocol import Readings
 from fitq.objectives.targets import ExcessWait, Target
 from fitq.search.loop import Loop, Problem
 from fitq.search.optimizers import solve
-from fitq.search.space import Choice, Point, Range, Space
-from fitq.search.trial import SEED, Trial
+from fitq.search.space import Choice, Range, Space
+from fitq.search.trial import Trial
 from fitq.store.rows import SEARCH
 
-_CONFIRMATIONS = 4
 _QUICK = ("apq", "ordered", "loss", "replay")  # models that can afford a fine picture
 
 
@@ -46,6 +43,14 @@ class Tune:
             name
             for name, each in self.goal.requirements.items()
             if is_steady and can_wait and isinstance(each, Target) and each.share == 1
+        ]
+
+    @property
+    def standing_warnings(self) -> list[str]:
+        return [
+            f"No queue with random arrivals can meet {self.goal.requirements[name]}: some wait "
+            "will always be longer. Ask for a share such as 99% instead."
+            for name in self.unreachable
         ]
 
     @property
@@ -80,17 +85,20 @@ class Tune:
             front = pareto_front(problem.ranked())
             best = compromise(front)
             result["front"] = [{**t.parameters, **t.outcome.readings} for t in front]
+        elif best.is_feasible:
+            best = self._nearest_the_unreachable(problem, goal, best)
         nearest = best
         if not best.is_feasible and list(goal.aims) == [ExcessWait.name]:
             # The excess wait is how to choose among points that all miss the targets.
             free = Goal(goal.aims, {}, self.goal.requirements)
             best = solve(replace(problem, stage="excess", objective=free, visited={}), self.seed)
 
-        readings = self._confirmed(problem, best)
+        best, readings = confirmed(problem, goal, best, self.seed)
         result |= {"parameters": best.parameters} | self._verdict(readings)
-        if all(margin >= 0 for margin in goal.margins(readings).values()):
+        if goal.is_met(readings):
             if goal.requirements:
-                result["ranges"] = feasible_ranges(problem, goal, best.parameters)
+                luck = luck_of(goal, best, readings)
+                result["ranges"] = feasible_ranges(problem, goal, best.parameters, luck)
         else:
             alone = diagnosis.each_alone(problem, goal, self.seed)
             result |= {"alone": alone, "conflicts": diagnosis.conflicts(nearest, alone)}
@@ -120,15 +128,21 @@ class Tune:
             "warnings": [f"No point that was tried has an answer. At the best of them: {reason}"],
         }
 
-    def _confirmed(self, problem: Problem, best: Trial) -> Readings:
-        """A simulated optimum is partly luck, so its figures are taken again on fresh seeds."""
-        if not best.outcome.is_simulated or not hasattr(self.model, "with_seed"):
-            return best.outcome.readings
-        seeds = [derived_seed(self.seed, "confirm", i) for i in range(_CONFIRMATIONS)]
-        points: list[Point] = [{**best.parameters, SEED: seed} for seed in seeds]
-        trials = problem.loop.evaluate("confirm", self.model, problem.objective, points)
-        runs = [trial.outcome.readings for trial in [t for t in trials if t.score] or [best]]
-        return {name: _pooled([run[name] for run in runs]) for name in runs[0]}
+    def _nearest_the_unreachable(self, problem: Problem, goal: Goal, best: Trial) -> Trial:
+        """An aim that is a parameter, such as `servers`, leaves the others free to do more."""
+        held = {name: best.parameters[name] for name in goal.aims if name in best.parameters}
+        if not goal.watched or len(held) < len(goal.aims):
+            return best
+        first = self.unreachable[0]
+        nearest = Goal({first: (goal.watched[first], -1)}, goal.requirements)
+        rest = Space({name: x for name, x in self.space.dimensions.items() if name not in held})
+        start = {name: best.parameters[name] for name in rest.dimensions}
+        search = Problem(problem.loop, "nearest", self.model, nearest, rest, held, [start])
+        found = solve(search, self.seed)
+        if not found.is_feasible:
+            return best
+        point = {name: found.parameters[name] for name in self.space.dimensions}
+        return replace(problem, budget=None).evaluate([point])[0]
 
     def _verdict(self, readings: Readings) -> dict[str, Any]:
         margins, rows = self.goal.margins(readings), []
@@ -161,11 +175,7 @@ class Tune:
         }
 
     def _warnings(self, result: dict[str, Any], readings: Readings) -> list[str]:
-        found = [
-            f"No queue with random arrivals can meet {self.goal.requirements[name]}: some wait "
-            "will always be longer. Ask for a share such as 99% instead."
-            for name in self.unreachable
-        ]
+        found = self.standing_warnings
         for name, each in self.goal.requirements.items():
             error = _error(readings[name])
             sides = (each.margin(readings[name] + x * CAUTION * (error or 0)) for x in (-1, 1))
@@ -181,11 +191,3 @@ class Tune:
 
 def _error(figure: Any) -> float | None:
     return figure.standard_error if isinstance(figure, Estimate) else None
-
-
-def _pooled(figures: list[Any]) -> Any:
-    if not all(isinstance(figure, Estimate) for figure in figures):
-        return figures[0]
-    error = math.hypot(*(figure.standard_error for figure in figures)) / len(figures)
-    between_seeds = mean_estimate(figures)  # for a figure that does not know its own error
-    return Estimate(between_seeds, error or np.nan_to_num(between_seeds.standard_error))

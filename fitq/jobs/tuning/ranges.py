@@ -1,6 +1,6 @@
 """How far each parameter can move from a good point before a requirement fails."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,46 +8,66 @@ from fitq.objectives.goal import Goal
 from fitq.search.loop import Problem
 from fitq.search.space import Choice, Point, Range
 
-_SCAN = (1e-3, 0.03, 0.12, 0.3, 0.6, 1.0)  # shares of the way to a bound, nearest first
+_FIRST_STEPS = (1e-3, 0.03)  # shares of the way to a bound
+_EVEN_STEPS, _EVEN_STEPS_IF_SIMULATED = 24, 8  # over a whole range, in search of a gap
 _UNSTABLE = -1.0
 
 
-def feasible_ranges(problem: Problem, goal: Goal, best: Point) -> dict[str, list[Any]]:
-    """Each parameter's (low, high) with the others held, or for a choice the values that work."""
+def feasible_ranges(
+    problem: Problem, goal: Goal, best: Point, luck: Mapping[str, float] | None = None
+) -> dict[str, list[Any]]:
+    """Each parameter's (low, high) with the others held, or for a choice the values that work.
+
+    `luck` is taken off each margin: it is how far the search's random numbers flatter it.
+    """
     probe = replace(problem, budget=None, visited={})
     ranges = {}
     for name, dimension in problem.space.dimensions.items():
 
         def margin(value: Any, name: str = name) -> float:
             [trial] = probe.evaluate([{**best, name: value}])
-            is_scored = trial.score is not None
-            return min(goal.margins(trial.outcome.readings).values()) if is_scored else _UNSTABLE
+            if trial.score is None:
+                return _UNSTABLE
+            margins = goal.margins(trial.outcome.readings)
+            return min(x - (luck[each] if luck else 0) for each, x in margins.items())
 
         if isinstance(dimension, Choice):
             ranges[name] = [value for value in dimension.values if margin(value) >= 0]
         else:
             tolerance = 1e-3 if problem.is_simulated else 1e-9
+            steps = _EVEN_STEPS_IF_SIMULATED if problem.is_simulated else _EVEN_STEPS
+            known = (t.parameters for t in problem.visited.values())
+            stops = [dimension.at(step / steps) for step in range(steps)]
+            stops += [point[name] for point in known if {**point, name: best[name]} == best]
             ranges[name] = [
-                _edge(margin, dimension, best[name], bound, tolerance)
+                _edge(margin, dimension, _way(dimension, best[name], bound, stops), tolerance)
                 for bound in (dimension.low, dimension.high)
             ]
     return ranges
 
 
+def _way(dimension: Range, start: float, bound: float, stops: list[float]) -> list[float]:
+    """The values to try from `start` to `bound`, in that order."""
+    here, there = dimension.unit(start), dimension.unit(bound)
+    near = [dimension.at(here + share * (there - here)) for share in _FIRST_STEPS]
+    low, high = sorted([start, bound])
+    between = {start, bound, *(x for x in [*near, *stops] if low < x < high)}
+    return sorted(between, reverse=bound < start)
+
+
 def _edge(
-    margin: Callable[[Any], float], dimension: Range, start: float, bound: float, tolerance: float
+    margin: Callable[[Any], float], dimension: Range, way: list[float], tolerance: float
 ) -> float:
-    """The last value, from `start` towards `bound`, at which the margin is not negative."""
-    inside, here, there = start, dimension.unit(start), dimension.unit(bound)
-    if start == bound or margin(start) < 0:
-        return start
-    for share in _SCAN:
-        outside = bound if share == 1 else dimension.at(here + share * (there - here))
+    """The last value along the way before the margin first turns negative."""
+    inside = way[0]
+    if margin(inside) < 0:
+        return inside
+    for outside in way[1:]:
         if margin(outside) < 0:
             break
         inside = outside
     else:
-        return bound
+        return inside
     if dimension.integer:
         while abs(outside - inside) > 1:
             middle = (inside + outside) // 2

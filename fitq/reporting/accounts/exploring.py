@@ -70,7 +70,9 @@ def sweep_account(result: Result, varied: Sequence[str]) -> Account:
         [*(cell(row, name) for name in columns), *["" if row["stable"] else "unstable"] * is_marked]
         for row in shown
     ]
-    notes = ["In brackets are the values that meet every target."] if "feasible" in rows[0] else []
+    reachable = " short of 100%" if result.get("unreachable") else ""
+    brackets = f"In brackets are the values that meet every target{reachable}."
+    notes = [brackets] if "feasible" in rows[0] else []
     if len(shown) < len(rows) or len(names) > _MOST_FIGURES:
         notes.append("This is only the start of the table: an export holds all of it.")
     return Account(answer, [Table("The grid", columns + [""] * is_marked, lines, " ".join(notes))])

@@ -101,7 +101,8 @@ def _remedies(result: Result) -> list[str]:
         match remedy["lever"]:
             case "utilization":
                 load = f"utilization {needed:.4g}, not {now:.4g}"
-                change = f"{figure(100 * (1 - needed / now), 2)}% fewer arrivals ({load})"
+                cut = remedy.get("cut", 1 - needed / now)
+                change = f"{figure(100 * cut, 2)}% fewer arrivals ({load})"
             case "servers":
                 change = f"{needed} servers in place of {now}"
             case _:
@@ -132,7 +133,8 @@ def _failure(result: Result, bounds: Result) -> list[str]:
             else "Short of it"
         )
         has_aim = len(result["aims"]) == 1 and "smallest_margin" not in result["aims"]
-        nearest = _aim(result) if has_aim else f"the nearest is {best}"
+        choice = "most even compromise between the aims" if "front" in result else "nearest"
+        nearest = _aim(result) if has_aim else f"the {choice} is {best}"
         return ["No queue with random arrivals can meet a target of 100%.", f"{others}, {nearest}."]
     worst = min(result["targets"], key=lambda row: row["margin"])
     is_excess = list(result["aims"]) == ["excess_wait"]
@@ -176,7 +178,7 @@ def tune_account(result: Result, bounds: Result) -> Account:
     if "front" in result:
         front = result["front"]
         shown = front[:: -(-len(front) // _MOST_OF_A_FRONT)]
-        rows = [[figure(value, 4) for value in row.values()] for row in shown]
+        rows = [[figure(row[name], 4) for name in front[0]] for row in shown]
         note = f"{len(shown)} of {len(front)} points. An export holds them all."
         account.tables.append(Table("The Pareto front", list(front[0]), rows, note))
     return account
