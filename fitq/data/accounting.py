@@ -114,8 +114,8 @@ def account(rows: Rows, time_unit: str | None, shared: Remarks) -> WaitingList:
         ] = left_first
     for warning, patients in doubts.items():
         remarks.warnings.append(warning.format(table.at(table.lines[kept[patients]])))
-    if reversal := cautions.reversed_order(records):
-        remarks.warnings.append(reversal)
+    signs = (cautions.reversed_order, cautions.fixed_waits, cautions.whole_weeks)
+    remarks.warnings += filter(None, (sign(records) for sign in signs))
     remarks = shared + remarks
     return replace(records, notes=tuple(remarks.notes), warnings=tuple(remarks.warnings))
 

@@ -5,11 +5,13 @@ import datetime as dt
 import numpy as np
 
 from fitq.data.remarks import counted
+from fitq.data.summary import tick_name
 from fitq.data.waiting_list import WaitingList
 from fitq.numerics.arrays import Flags
 from fitq.units import seconds_in
 
 _MOST_SERVICES = 20_000
+_FEWEST_FIXED = 50
 
 
 def reversed_order(records: WaitingList) -> str | None:
@@ -41,6 +43,25 @@ def reversed_order(records: WaitingList) -> str | None:
     return (
         f"When patients of two classes were both waiting, the less urgent went first {share:.0%} "
         f"of the time, so the order may be reversed: if it is, give --classes {reverse}."
+    )
+
+
+def fixed_waits(records: WaitingList) -> str | None:
+    """A warning if each class has one wait of its own, as target dates give."""
+    if records.served < _FEWEST_FIXED or records.waiting or len(records.classes) < 2:
+        return None
+    waits, priority = records.waits.round(6), records.priority[records.is_served]
+    if np.ptp(waits) == 0 or any(np.ptp(waits[priority == k]) for k in np.unique(priority)):
+        return None
+    return "Within each class every wait is the same, as for a target date: check --service."
+
+
+def whole_weeks(records: WaitingList) -> str | None:
+    if records.origin is None or tick_name(records.tick, records.time_unit) != "1 week":
+        return None
+    return (
+        "Every date falls on one weekday, so they were taken as rounded to weeks. That biases a "
+        "fit, beyond its intervals, where any class waits only a week or two: give the true days."
     )
 
 

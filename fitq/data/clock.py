@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitq.data.cells import CLOCK_SLACK, DAY, HOUR, MINUTE, SECOND
-from fitq.data.remarks import Remarks, counted
-from fitq.data.times import Stamps, Times
+from fitq.data.midnights import doubtful_midnights, is_by_day, without_stamp
+from fitq.data.remarks import Remarks
+from fitq.data.times import Times
 from fitq.numerics.arrays import Floats
 from fitq.units import seconds_in
 
+WEEK = 7 * DAY
+_FEWEST_FOR_WEEKS = 50  # patients, all on one weekday, to show that dates were rounded to weeks
 _LEAST_MEAN_WAIT = {"days": DAY, "hours": 4 * HOUR, "minutes": 2 * MINUTE}
 
 
@@ -34,13 +37,14 @@ class Clock:
 
 def aligned(times: Times, from_waits: bool, time_unit: str | None, remarks: Remarks) -> Events:
     """The events at the coarser of their resolutions, with the slips of clocks forgiven."""
+    times = times if times.is_plain else without_stamp(times, from_waits, remarks)
     stamps = (times.arrival, times.service, times.removal)
     arrival, service, removal = (event.values for event in stamps)
     if times.is_plain:
         slack = CLOCK_SLACK / SECOND / seconds_in(time_unit) if time_unit else 0
         return Events(arrival, *(_forgiven(arrival, end, slack) for end in (service, removal)))
 
-    by_day = [_is_by_day(event) for event in stamps[:2]]
+    by_day = [is_by_day(event) for event in stamps[:2]]
     has_clock = any((values % DAY > 0).any() for values in (arrival, service))
     if from_waits and by_day[0] and has_clock:
         remarks.warnings.append(
@@ -55,12 +59,7 @@ def aligned(times: Times, from_waits: bool, time_unit: str | None, remarks: Rema
         )
         return Events(arrival, service, removal)
     elif has_clock:
-        untimed = ((times.arrival.untimed | times.service.untimed) & ~np.isnan(service)).sum()
-        if untimed > len(service) / 20:  # midnight itself is often written as a date alone
-            remarks.warnings.append(
-                f"In {counted(untimed, 'row')} a date has no time of day, and was taken as "
-                "midnight, or as a wait of zero on the day of arrival."
-            )
+        remarks.warnings += doubtful_midnights(times)
 
     service, removal = (
         np.where(end == arrival // DAY * DAY, arrival, end) if not from_waits else end
@@ -86,23 +85,17 @@ def on_clock(events: Events, times: Times, time_unit: str | None) -> Clock:
     offset = 0.0 if events.offset is None else float(events.offset[0])
     midnight = (arrival[0] + offset) // DAY * DAY
     arrival, service, removal = (t - (midnight - offset) for t in (arrival, service, removal))
-    if _tick((DAY,), arrival, service):
-        removal = removal // DAY * DAY
-    tick = _tick((DAY, HOUR, MINUTE, SECOND), arrival, service, removal)
+    is_long = len(arrival) >= _FEWEST_FOR_WEEKS and arrival[-1] >= 8 * WEEK
+    if tick := _tick((WEEK, DAY) if is_long else (DAY,), arrival, service):
+        removal = removal // tick * tick
+    else:
+        tick = _tick((HOUR, MINUTE, SECOND), arrival, service, removal)
     unit = time_unit or times.wait_unit or _natural_unit(service - arrival, tick)
     size = seconds_in(unit) * SECOND
     zone = None if events.offset is None else dt.timezone(dt.timedelta(microseconds=offset))
     origin = dt.datetime(1970, 1, 1, tzinfo=zone) + dt.timedelta(microseconds=midnight)
     scaled = Events(arrival / size, service / size, removal / size)
     return Clock(scaled, tick / size, unit, origin.isoformat() if times.has_dates else None)
-
-
-def _is_by_day(event: Stamps) -> bool:
-    known = ~np.isnan(event.values)
-    if 2 * event.untimed[known].sum() > known.sum():
-        return True
-    values = event.values[known]
-    return not (values % DAY).any() and len(np.unique(values)) > 2
 
 
 def _forgiven(arrival: Floats, end: Floats, slack: float) -> Floats:

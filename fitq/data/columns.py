@@ -84,6 +84,14 @@ def choose_columns(
         )
 
     used = {*arrival.names, *(service.names if service else wait)}
+    remarks.warnings += [
+        f"{name!r} cannot be read as times of day, and was not used: write them as 09:30."
+        for event in (arrival, service)
+        if event and event.holds == "dates" and len(event.names) == 1 and not event.is_timed
+        for name in table.headers
+        if name not in used and headers.says_time(name) and not profiles.time_column(event)
+        if headers.stem(name) == headers.stem(event.title) and profiles.of(name).holds == "numbers"
+    ]
     if not options.removal:
         removals = _removal(table, profiles, arrival, used, options, remarks)
     removal = removals[0].names if removals else ()

@@ -29,7 +29,8 @@ _SERVICE = {
 }
 _NOT_THE_EVENT = (
     r"book\w*|offer\w*|made|letter|sent|plan(ned)?|scheduled|estimated|provisional|allocated"
-    r"|previous|prev|prior|last|next|by$"
+    r"|previous|prev|prior|last|next|latest|earliest|recommended|intended|proposed|desired"
+    r"|by( date| dt| time)*$"
 )
 _ITS_END = r"end(ed)?|exit|finish\w*|complet\w+|discharge\w*"
 _NEITHER = (
@@ -164,6 +165,14 @@ def unit_named(header: str) -> str | None:
     name = re.sub(r"^\w\b|\b\w(?= )", "", words(header))
     units = [unit for unit, forms in UNITS.items() if _has(forms, name)]
     return units[0] if len(units) == 1 else None
+
+
+def says_minutes_and_seconds(header: str) -> bool:
+    return _has("(mm?|mins?) (ss?|secs?)", header) and not _has("hh?|hrs?", header)
+
+
+def says_months(header: str) -> bool:
+    return _has("months|mths?|mos", header)
 
 
 def _has(pattern: str, header: str) -> bool:

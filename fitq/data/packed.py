@@ -8,6 +8,7 @@ from fitq.data import headers
 from fitq.data.cells import DAY, HOUR, MINUTE, SECOND, Cells
 from fitq.data.options import Options
 from fitq.data.shapes import DATES, Kind
+from fitq.errors import InputError
 from fitq.numerics.arrays import Flags, Floats
 
 SERIAL = "Excel serial number"
@@ -15,6 +16,7 @@ _EXCEL_DAYS_TO_1970 = 25_569
 _SERIALS = (20_000, 60_000)  # 1954 to 2064
 _NO_DATE = (0, 1, 999_999, 2_958_465, 99_991_231, 99_999_999, 18_991_230, 19_000_101)
 _MOST = 0.8
+_FEWEST_MONTHS = 20
 
 
 def with_packed_dates(cells: Cells, options: Options, among_dates: bool = False) -> Cells:
@@ -52,6 +54,17 @@ def with_packed_dates(cells: Cells, options: Options, among_dates: bool = False)
         is_no_date &= (number != 1) | cells.are(*DATES).any()
         cells.kind[is_no_date] = Kind.YEAR_FIRST  # of the year 0, which is a placeholder
     return cells
+
+
+def refuse_months(cells: Cells, options: Options) -> None:
+    """201112 is December 2011, though it could pass for 12 November 2020 or for a plain number."""
+    year, month = np.divmod(cells.number[cells.are(Kind.NUMBER)], 100)
+    is_month = (abs(year - 2000) < 50) & np.isin(month, range(1, 13))
+    if len(year) >= _FEWEST_MONTHS and is_month.all() and options.date_order is None:
+        raise InputError(
+            f"The numbers in {cells.header!r} look like a year and a month, with no day: give "
+            "whole dates, or --date-order ymd if they are YYMMDD."
+        )
 
 
 def times_of_day(cells: Cells) -> Floats:

@@ -102,6 +102,7 @@ UNITS = {
     "hours": "h|hrs?|hours?",
     "days": "d|days?",
     "weeks": "w|wks?|weeks?",
+    "years": "yrs|years",
 }
 _FORMS = (
     (Kind.NUMBER, _NUMBER),

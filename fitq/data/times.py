@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fitq.data import dates, headers
-from fitq.data.cells import CLOCK_SLACK, DAY, SECOND, Cells, parse_cells
+from fitq.data.cells import CLOCK_SLACK, DAY, MINUTE, SECOND, Cells, parse_cells
 from fitq.data.columns import TimeColumns
 from fitq.data.options import Options
-from fitq.data.packed import times_of_day, with_packed_dates
+from fitq.data.packed import refuse_months, times_of_day, with_packed_dates
 from fitq.data.profiles import holds
 from fitq.data.remarks import Remarks
 from fitq.data.shapes import DATES, Kind
@@ -58,6 +58,7 @@ def read_times(table: Table, columns: TimeColumns, options: Options, remarks: Re
     cells = {name: parse_cells(table, name, options.missing) for name in names}
     first = cells[columns.arrival[0]]
     if not table.known:
+        refuse_months(first, options)
         first = with_packed_dates(first, options)
     if holds(first) == "numbers" and len(columns.arrival) == 1:
         arrival, service, removal = (_plain(cells, event, len(table)) for event in events)
@@ -171,6 +172,13 @@ def _with_waits(
     unit = headers.unit_named(waits.header) or options.time_unit
     spans = np.where(waits.are(Kind.CLOCK, Kind.SPAN), waits.clock, np.nan)
     has_numbers, has_spans = waits.are(Kind.NUMBER).any(), not np.isnan(spans).all()
+    if has_numbers and headers.says_months(waits.header):
+        raise InputError(
+            f"The waits in {waits.header!r} are in months, which differ in length: "
+            "give the service dates, or waits in days or weeks."
+        )
+    if waits.are(Kind.CLOCK).any():
+        spans = spans / _clock_scale(waits, remarks)
     arrival = times.arrival
     if times.is_plain:
         own = options.time_unit or headers.unit_named(arrival_header)
@@ -193,8 +201,20 @@ def _with_waits(
             )
         lengths = np.fmin(np.round(waits.number * seconds_in(unit or "days") * SECOND), spans)
         lengths[lengths > _LONGEST_WAIT] = np.nan
-    if waits.are(Kind.CLOCK).any():
-        remarks.notes.append(f"The waits in {waits.header!r} were read as hours:minutes[:seconds].")
     service = _stamps(lengths, ~waits.are(Kind.BLANK))
     service = replace(service, values=arrival.values + lengths, offset=arrival.offset)
     return replace(times, service=service, wait_unit=unit if has_numbers else None)
+
+
+def _clock_scale(waits: Cells, remarks: Remarks) -> int:
+    """60 where a wait such as 12:30 is minutes and seconds, and 1 where it is hours and minutes."""
+    has_two_parts = not (waits.clock % MINUTE > 0).any()
+    if has_two_parts and headers.says_minutes_and_seconds(waits.header):
+        remarks.notes.append(f"The waits in {waits.header!r} were read as minutes:seconds.")
+        return 60
+    said = f"The waits in {waits.header!r} were read as hours:minutes[:seconds]"
+    if has_two_parts and headers.unit_named(waits.header) in ("minutes", "seconds"):
+        remarks.warnings.append(f"{said}: if they are minutes:seconds, put mm:ss in that name.")
+    else:
+        remarks.notes.append(f"{said}.")
+    return 1
