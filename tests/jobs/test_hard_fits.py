@@ -77,3 +77,42 @@ def test_questions_with_no_answer_are_refused():
         fitq.fit(exact_times([1, 0.3]).assign(arrival=0), reading={"arrival": "arrival"})
     with pytest.raises(fitq.InputError, match="Only the ratios"):
         fitq.fit(exact_times([1, 0.3]), "apq", vary=["b.1"])
+
+
+BRIEF = {"intervals": False, "trials": 8, "replicates": 2}
+
+
+def test_a_file_that_gains_only_faulty_rows_is_not_given_its_old_account(tmp_path):
+    path, run = tmp_path / "list.csv", {"storage": tmp_path / "fitq.db", **BRIEF}
+    exact_times([1, 0.3], 200).to_csv(path, index=False)
+    assert fitq.fit(path, "apq", **run).result["data"]["rejected"] == 0
+    path.write_text(path.read_text() + "7,TBC,1\n" * 10)
+    study = fitq.fit(path, "apq", **run)
+    assert study.result["data"]["rejected"] == 10
+    assert fitq.load(study.name, run["storage"]).model.parameters == study.model.parameters
+
+
+def test_many_groups_say_how_they_were_read_and_what_b_is_relative_to():
+    ent, eyes = exact_times([1, 0.4, 0.2], 200), exact_times([1, 0.5], 200)
+    eyes["priority"] += 1
+    ent.loc[:9, "service"] = -1.0
+    table = pd.concat([ent.assign(specialty="ENT"), eyes.assign(specialty="Eyes")])
+    study = fitq.fit(table, "apq", by="specialty", **BRIEF)
+    assert warned(study, "ENT: Rejected 10 rows")
+    assert warned(study, "(1 in ENT; 2 in Eyes)")
+    assert "Columns used. arrival: arrival" in str(study)
+
+
+def test_a_rule_rejected_after_a_rough_search_is_doubted():
+    study = fitq.fit(exact_times([1, 0.3, 0.1], 300), "apq", optimizer="random", replicates=2)
+    assert study.result["rejected"]
+    assert warned(study, "drop --optimizer")
+
+
+def test_a_starved_class_is_not_said_to_have_left():
+    arrival, is_routine = np.arange(200.0), np.arange(200) % 2 == 1
+    table = pd.DataFrame({"arrival": arrival, "priority": is_routine + 1})
+    starved = table.assign(service=np.where(is_routine & (arrival > 30), np.nan, arrival + 2))
+    assert warned(fitq.fit(starved, "priority", **BRIEF), "may really be waiting")
+    lost = table.assign(service=np.where(arrival % 20 == 1, np.nan, arrival + 2))
+    assert warned(fitq.fit(lost, "priority", **BRIEF), "almost surely left")

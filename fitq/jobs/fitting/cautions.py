@@ -61,13 +61,28 @@ def left_out(timeline: Timeline) -> list[str]:
     if stale := int(stale_rows(source).sum()):
         who = f"{stale:,} unserved patients ({stale / len(source):.1%} of the list)"
         who += " have waited over twice the longest served wait"
-        found.append(
-            f"{who}. They are kept, and compete for every slot until the records end."
-            if timeline.keep_stale
-            else f"{who}, so have almost surely left unrecorded. They are left out; "
-            "--keep-stale keeps them."
-        )
+        if timeline.keep_stale:
+            found.append(f"{who}. They are kept, and compete for every slot until the records end.")
+        elif _share_passed_over(source) < 0.5:
+            found.append(
+                f"{who}, and are left out. But no later arrival in their class has passed most of "
+                "them, so they may really be waiting. If so, the backlog and any capacity needed "
+                "come out too small: give --keep-stale."
+            )
+        else:
+            found.append(
+                f"{who}, so have almost surely left unrecorded. They are left out; "
+                "--keep-stale keeps them."
+            )
     return found
+
+
+def _share_passed_over(records: WaitingList) -> float:
+    """Of the stale rows, the share who arrived before someone of their class who was served."""
+    latest = np.full(len(records.classes) or 1, -np.inf)
+    np.maximum.at(latest, records.priority[records.is_served], records.arrival[records.is_served])
+    is_stale = stale_rows(records)
+    return float(np.mean(records.arrival[is_stale] < latest[records.priority[is_stale]]))
 
 
 def _small_classes(timeline: Timeline) -> list[str]:

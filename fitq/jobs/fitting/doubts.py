@@ -69,6 +69,15 @@ def short_search(trials: int | None, space: Space) -> list[str]:
     ]
 
 
+def unpolished(optimizer: str, result: Result) -> list[str]:
+    if optimizer == "auto" or not result["rejected"] or not result["parameters"]:
+        return []
+    return [
+        f"The {optimizer} optimizer can stop short of the best fit, which would put the intervals "
+        "in the wrong place and could make a true rule look rejected: drop --optimizer to be sure."
+    ]
+
+
 def coarse_ticks(result: Result) -> list[str]:
     """The other fit, with slots spread through their tick, if it tells another story."""
     other = result["slots_spread"]

@@ -134,7 +134,8 @@ class Fit:
         timeline = self.model.timeline
         vague = [] if result["already_fcfs"] else doubts.vague_estimates(result, space)
         ticks = doubts.coarse_ticks(result)
-        grave = doubts.short_search(self.trials, space) + ticks + doubts.missed_waits(result)
+        search = doubts.short_search(self.trials, space) + doubts.unpolished(self.optimizer, result)
+        grave = search + ticks + doubts.missed_waits(result)
         return {
             "depends_on_ticks": bool(ticks),
             "warnings": vague + grave + cautions(timeline, self.warm_up),

@@ -1,13 +1,14 @@
 """Fit each specialty or site in one file as its own queue."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from functools import partial
 from typing import Any
 
+from fitq.data.summary import tick_name
 from fitq.data.waiting_list import WaitingList
-from fitq.errors import InputError
+from fitq.errors import InputError, listed
 from fitq.jobs.fitting.question import FitQuestion, list_name
 from fitq.jobs.job import Job
 from fitq.jobs.running import StoreJournal, work_through
@@ -16,6 +17,8 @@ from fitq.search.progress import Progress
 from fitq.search.space import Space
 from fitq.search.workers import LocalWorkers
 
+_COUNTS = ("rows", "served", "waiting", "removed", "rejected")
+_MOST_REMARKS = 12
 _SUMMARY = (
     "discipline",
     "parameters",
@@ -27,6 +30,7 @@ _SUMMARY = (
     "p_value",
     "rejected",
     "patients",
+    "reference",
     "warnings",
 )
 
@@ -72,13 +76,56 @@ def _fit_all(
     for _ in outcomes:  # lets the workers see that all is done
         pass
     warnings = [f"{row['group']}: {row['error']}" for row in rows if "error" in row]
-    if cautioned := sum(bool(row.get("warnings")) for row in rows):
+    warnings += _said_once({label: group.warnings for label, group in lists.items()})
+    warnings += _unlike_references(rows)
+    fitted_rows = (row for row in rows if "error" not in row)
+    if cautioned := sum(
+        bool({*row["warnings"]} - {*lists[row["group"]].warnings}) for row in fitted_rows
+    ):
         warnings.append(
             f"{cautioned} of the fits have warnings of their own: see each one's study."
         )
-    time_unit = next(iter(lists.values())).time_unit
+    data = _how_read(lists)
     nothing: dict[str, Any] = {"parameters": {}, "value": None, "intervals": {}}
-    return nothing | {"groups": rows, "time_unit": time_unit, "warnings": warnings}
+    found = {"groups": rows, "data": data, "time_unit": data["time_unit"]}
+    return nothing | found | {"warnings": warnings}
+
+
+def _said_once(remarks: Mapping[str, Sequence[str]]) -> list[str]:
+    """What the reader said of every group, and then the first of what it said of only some."""
+    first, *others = remarks.values()
+    shared = [text for text in first if all(text in each for each in others)]
+    own = [f"{label}: {x}" for label, texts in remarks.items() for x in texts if x not in shared]
+    rest = len(own) - _MOST_REMARKS
+    more = [f"{rest:,} more such are in the groups' own studies."] if rest > 0 else []
+    return [*shared, *own[:_MOST_REMARKS], *more]
+
+
+def _how_read(lists: Mapping[str, WaitingList]) -> dict[str, Any]:
+    first = next(iter(lists.values()))
+    ticks = dict.fromkeys(tick_name(each.tick, each.time_unit) for each in lists.values())
+    return {
+        **{count: sum(getattr(each, count) for each in lists.values()) for count in _COUNTS},
+        "columns": dict(first.columns),
+        "date_format": first.date_format,
+        "time_unit": first.time_unit,
+        "tick_name": " or ".join(ticks),
+        "notes": _said_once({label: each.notes for label, each in lists.items()}),
+    }
+
+
+def _unlike_references(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    groups: dict[str, list[str]] = {}
+    for row in rows:
+        if any(name.startswith("b.") for name in row.get("parameters", ())):
+            groups.setdefault(row["reference"]["class"], []).append(row["group"])
+    if len(groups) < 2:
+        return []
+    each = "; ".join(f"{label} in {listed(names)}" for label, names in groups.items())
+    return [
+        f"Each b is relative to its group's most urgent class, and that differs ({each}): "
+        "compare the ratios of b, and not b itself."
+    ]
 
 
 def grouped_job(
@@ -100,7 +147,10 @@ def grouped_job(
             f"None of the {len(groups):,} groups by {by} can be fitted. In the first: "
             f"{next(iter(groups.values()), 'it is empty.')}"
         )
-    hashes = [(label, x if isinstance(x, str) else x.fingerprint()) for label, x in groups.items()]
+    hashes = [
+        (label, x if isinstance(x, str) else (x.fingerprint(), int(x.rejected)))
+        for label, x in groups.items()
+    ]
     options = dict(lists[0].options)
     options["where"] = _without(options.get("where"), by)
     timeline = {

@@ -69,7 +69,9 @@ class Timeline:
 
     def settings(self) -> dict[str, Any]:
         """Where the records came from and their hash, but none of their rows."""
-        return {
+        # A file that has gained only faulty rows must not get the old file's account of them.
+        rejected = {"rejected": int(self.source.rejected)} if self.source.rejected else {}
+        return rejected | {
             "path": self.source.path,
             "options": dict(self.source.options),
             "hash": self.source.fingerprint(),

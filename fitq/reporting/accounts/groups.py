@@ -5,7 +5,8 @@ from typing import Any
 
 from fitq.reporting.accounts.account import Account, Table
 from fitq.reporting.accounts.fit import interval, p_figure
-from fitq.reporting.wording import figure, per, with_error
+from fitq.reporting.accounts.records import counts, how_it_was_read
+from fitq.reporting.wording import figure, per, plural, with_error
 
 Result = Mapping[str, Any]
 
@@ -35,9 +36,23 @@ def groups_account(result: Result, by: str) -> Account:
     ]
     if rejected := sum(bool(group["rejected"]) for group in fitted):
         answer.append(f"The fitted rule is rejected in {rejected}, whose intervals are too narrow.")
+    meanings = {
+        "theta": f"Each theta is {per(result['time_unit'])}. ",
+        "b": "Each b is relative to the most urgent class. ",
+        "d": f"Each d is in {plural(result['time_unit'])}. ",
+    }
+    families = {name.partition(".")[0] for name in names}
+    units = "".join(text for family, text in meanings.items() if family in families)
     note = (
-        f"Rates are {per(result['time_unit'])}, and any brackets hold 95% intervals. Distances are "
+        f"{units}Any brackets hold 95% intervals. Distances are "
         "in places; fcfs is that of first come, first served. Each is also a study: NAME/GROUP."
     )
     header = [by, "patients", "rule", *names, "distance", "fcfs", "p"]
-    return Account(answer, [Table("Groups", header, [_row(each, names) for each in groups], note)])
+    table = Table("Groups", header, [_row(each, names) for each in groups], note)
+    data = result.get("data")
+    reading = (
+        [f"In the groups that could be fitted, {counts(data)}", *how_it_was_read(data)]
+        if data
+        else []
+    )
+    return Account(answer, [table], reading=reading)
