@@ -145,6 +145,21 @@ class Distribution:
         return 1 + 1 / self.shape
 
     @property
+    def is_bounded(self) -> bool:
+        return self.name in ("deterministic", "empirical")
+
+    def growth(self, x: float) -> float:
+        """E[exp(xS)] at a mean of 1, for x > 0. A long tail makes it infinite."""
+        if self.name == "empirical":
+            with np.errstate(over="ignore"):
+                return float(np.exp(x * self._unit_values).mean())
+        if self.name == "hyperexponential":
+            limit = 1 / self._unit_values[np.array(self.probabilities) > 0].max()
+        else:
+            limit = {"deterministic": 700, "lognormal": 0}.get(self.name, self.shape)
+        return float(self.transform(np.array([-x + 0j]))[0].real) if x < limit else math.inf
+
+    @property
     def has_transform(self) -> bool:
         return self.name not in ("lognormal", "empirical")
 

@@ -1,6 +1,7 @@
 """A model's figures, each computed when it is first asked for."""
 
 from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 from fitq.errors import QuestionError, unknown
 from fitq.numerics.estimates import Estimate
@@ -35,6 +36,13 @@ class Metrics(Mapping[str, float]):
 
     def __len__(self) -> int:
         return len(self._recipes)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return (
+            Metrics,
+            (dict.fromkeys(self, float),),
+            {"_known": dict(self)},
+        )  # recipes cannot travel
 
     def __repr__(self) -> str:
         return repr(dict(self))

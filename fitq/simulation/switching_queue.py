@@ -42,11 +42,19 @@ _SUMMARY = np.dtype(
 )
 
 
+class Probes(NamedTuple):
+    """Extra arrivals that sample the times of a class with few or none of its own."""
+
+    level: int = 0
+    rate: float = 0.0
+    are_ghosts: bool = True  # who wait their turn, but take no server and so delay nobody
+
+
 class Run(NamedTuple):
     """What happened to each customer, in order of arrival."""
 
     arrival: Floats
-    level: Integers  # the class of arrival
+    level: Integers  # the class of arrival; for a probe, the number of classes
     first_start: Floats
     last_start: Floats
     departure: Floats
@@ -158,6 +166,8 @@ def _serve(
     switching: Shape | None,
     key: np.uint64,
     switches_left: int,
+    probed: int,
+    ghostly: int,
 ) -> bool:
     arrivals, levels, first_start, last_start, departure, stays_by_stretch = run
     room, blocks, serving, pending, stays = space
@@ -184,6 +194,14 @@ def _serve(
         place = blocks[0].first
         if size and (busy < servers or room[place].level < exposed):
             serving[servers] = room[place]  # a spare place
+            if ghostly >= 0 and levels[room[place].number] == ghostly:
+                ghost, size = serving[servers], size - 1
+                first_start[ghost.number] = last_start[ghost.number] = now
+                departure[ghost.number] = now + ghost.work / service_rates[ghost.level]
+                room[place] = room[size]
+                _mark_stale(blocks, size)
+                _mark_stale(blocks, place)
+                continue
             if busy < servers:
                 server, busy, size = busy, busy + 1, size - 1
                 room[place] = room[size]
@@ -215,7 +233,8 @@ def _serve(
             serving[finishing] = serving[busy]
         elif now == arrival:
             new, own = room[size], subkey(key, arrived)
-            new.number, new.level, new.target = arrived, levels[arrived], levels[arrived]
+            level = levels[arrived] if levels[arrived] < len(stays) else probed
+            new.number, new.level, new.target = arrived, level, level
             new.service_key, new.switching_key = subkey(own, _SERVICE), subkey(own, _SWITCHING)
             new.entered, new.due, new.work = now, now, _variate(service, new.service_key)
             first_start[arrived] = np.inf
@@ -240,7 +259,8 @@ def run_queue(
     service: Shape,
     switching: Shape,
     most_switches: int,
-    stretches: int = 1,
+    stretches: int,
+    probes: Probes,
 ) -> Run | None:
     """Run from empty until all have left, or give None if that takes over `most_switches`.
 
@@ -249,7 +269,7 @@ def run_queue(
     arrival, first_start, last_start, departure = (np.empty(customers) for _ in range(4))
     stays = np.zeros((stretches, len(theta)))
     run = Run(arrival, np.empty(customers, np.int64), first_start, last_start, departure, stays)
-    _arrive(arrival_rates.cumsum(), key, run.arrival, run.level)
+    _arrive(np.append(arrival_rates, probes.rate).cumsum(), key, run.arrival, run.level)
     blocks = np.zeros(customers // _BLOCK + 1, _SUMMARY)
     blocks["due"] = np.inf
     room, serving = np.empty(customers, _CUSTOMER), np.zeros(min(servers, customers) + 1, _CUSTOMER)
@@ -257,7 +277,7 @@ def run_queue(
     mean_times = np.full((len(theta), len(theta) + 1), np.inf)  # a lone class races a spare column
     np.divide(1, theta, out=mean_times[:, :-1], where=theta > 1e-300)
     shapes = [None if shape[0] == EXPONENTIAL else shape for shape in (service, switching)]
-    is_done = _serve(
-        run, space, service_rates, mean_times, preemption, shapes[0], shapes[1], key, most_switches
-    )
+    ghostly = len(theta) if probes.rate and probes.are_ghosts else -1
+    rules = (service_rates, mean_times, preemption, shapes[0], shapes[1])
+    is_done = _serve(run, space, *rules, key, most_switches, probes.level, ghostly)
     return run if is_done else None

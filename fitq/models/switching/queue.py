@@ -11,7 +11,7 @@ from fitq.models.distributions import Distribution
 from fitq.numerics.arrays import Flags, Floats
 
 if TYPE_CHECKING:
-    from fitq.simulation.switching_queue import Run
+    from fitq.simulation.switching_queue import Probes, Run
 
 PREEMPTIONS = ("resume", "restart", "resample", "none")  # in the order of the kernel's codes
 
@@ -72,7 +72,7 @@ class Queue:
 
     def _possible_switches(self) -> Flags:
         """A clock of bounded range can be too slow ever to win its race."""
-        if self.switching.name not in ("deterministic", "empirical"):
+        if not self.switching.is_bounded:
             return self.theta > 0
         times = self.switching.values or (1.0,)
         possible = self.theta * max(times) > self.theta.max(axis=1, keepdims=True) * min(times)
@@ -84,11 +84,16 @@ class Queue:
         return np.asarray(self.leads_to()[self.arrival_rates > 0].any(axis=0))
 
     def run(
-        self, customers: int, seed: int, most_switches: int, stretches: int = 1
+        self,
+        customers: int,
+        seed: int,
+        most_switches: int,
+        stretches: int = 1,
+        probes: "Probes | None" = None,
     ) -> "Run | None":
         """A simulation from empty, or None if it needs more than `most_switches`."""
         from fitq.simulation.randomness import root_key
-        from fitq.simulation.switching_queue import run_queue
+        from fitq.simulation.switching_queue import Probes, run_queue
 
         return run_queue(
             customers=customers,
@@ -102,4 +107,5 @@ class Queue:
             switching=self.switching.for_kernel(),
             most_switches=most_switches,
             stretches=stretches,
+            probes=probes or Probes(),
         )

@@ -54,6 +54,23 @@ def _mean_busy(
     return float(busy @ np.exp(logs - logsumexp(logs)))
 
 
+def _capacity_with_restarts(queue: Queue) -> float:
+    """For one server and no switching, by Gaver's completion times.
+
+    A service S that is displaced at rate Λ holds the server for E[exp(ΛS) - 1] / Λ.
+    Each class takes what it needs of the time left, and the backlog gathers where that runs out.
+    """
+    present = np.flatnonzero(queue.arrival_rates)
+    above, free = 0.0, 1.0
+    for level in present:
+        arrivals, rate = queue.arrival_rates[level], queue.service_rates[level]
+        holding = (queue.service.growth(above / rate) - 1) / above if above else 1 / rate
+        if level == present[-1] or arrivals * holding >= free:
+            break
+        above, free = above + arrivals, free - arrivals * holding
+    return float(above + free / holding)
+
+
 class Judge:
     """Decides stability by the exact rules, then Proposition 1, then simulation."""
 
@@ -76,6 +93,14 @@ class Judge:
         """The capacity and the reason for it, where it is known exactly."""
         queue, reached = self._queue, self._reached
         if not self._conserves_work:
+            if (
+                queue.preemption == "restart"
+                and queue.servers == 1
+                and not queue.theta[reached].any()
+            ):
+                return _capacity_with_restarts(
+                    queue
+                ), "Nobody switches, so restarts waste a known time"
             return None
         top, arrivals, rates = reached[0], queue.arrival_rates, queue.service_rates
         if np.ptp(self._speeds) == 0:
@@ -190,4 +215,6 @@ class Judge:
         test = self.by_test()
         side = side if self._is_capacity_clear() else "too near to tell from"
         reason = f"No exact rule applies. The {arrivals} is {side} the capacity of {capacity!r}."
+        if self._queue.preemption == "restart" and not self._queue.service.is_bounded:
+            reason += " Restarts of a rare long service can put the true capacity well below that."
         return Stability(stable, capacity, False, f"{reason} {test.reason}", test.p_value)

@@ -1,5 +1,7 @@
 """The simulator against the chains, Ciw and textbook queues."""
 
+import pickle
+
 import ciw
 import numpy as np
 import pytest
@@ -49,6 +51,30 @@ def test_a_class_with_no_arrivals_is_simulated_too():
     model = WARD.replace({"arrival_rates": [1.5, 0]})
     for name in ("mean_sojourn.2", "mean_wait.2"):
         assert_agrees(always_simulated(model).metrics()[name], model.metrics()[name])
+
+
+@pytest.mark.parametrize("preemption", ["none", "restart"])
+def test_a_lone_arrivals_wait_does_not_depend_on_its_own_service(preemption):
+    model = Switching(arrival_rates=[1, 0], service_rates=[2, 0.1], preemption=preemption)
+    assert_agrees(model.metrics()["mean_wait.2"], 1)  # the work ahead, over 1 - ρ
+
+
+def test_a_rare_class_keeps_its_own_rate():
+    rate = 3e-4
+    model = Switching(arrival_rates=[1, rate], service_rates=[2, 0.1], preemption="none")
+    cobham = (0.25 + 100 * rate) / (0.5 * (0.5 - 10 * rate))
+    assert_agrees(model.metrics()["mean_wait.2"], cobham)
+    assert_agrees(model.metrics()["mean_sojourn.2"], cobham + 10)
+
+
+def test_a_mean_that_restarts_make_infinite_is_doubted():
+    model = Switching(arrival_rates=[0.8, 0.05], service_rates=[4, 1], preemption="restart")
+    with pytest.warns(UserWarning, match="may be infinite"):
+        model.metrics()["mean_number"]
+
+
+def test_metrics_can_be_sent_to_another_process():
+    assert pickle.loads(pickle.dumps(WARD.metrics())) == WARD.metrics()
 
 
 @pytest.mark.parametrize(

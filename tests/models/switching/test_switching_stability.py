@@ -92,10 +92,18 @@ def test_work_lost_to_restarts_is_not_overlooked():
     assert model.stability().stable
     restarting = model.replace({"preemption": "restart"})
     verdict = restarting.stability()
-    assert (verdict.stable, verdict.exact) == (False, False)
+    assert (verdict.stable, verdict.exact) == (False, True)
     # A job of length 1 needs e - 1 of the time that class 1 leaves free.
     expected = 1 + 0.75 / (np.e - 1)
-    assert verdict.capacity == approx(expected, abs=4 * verdict.capacity.standard_error)
+    assert verdict.capacity == approx(expected)
+    simulated = restarting.replace({"theta.1.2": 1e-9}).stability()
+    assert (simulated.stable, simulated.exact) == (False, False)
+    assert simulated.capacity == approx(expected, abs=4 * simulated.capacity.standard_error)
+
+
+def test_a_service_that_restarts_without_end_leaves_its_class_no_capacity():
+    model = Switching(arrival_rates=[1, 0.03], service_rates=[4, 1], preemption="restart")
+    assert (model.stability().stable, model.stability().capacity) == (False, 1)
 
 
 def test_a_deterministic_clock_that_always_loses_leads_nowhere():
