@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitq.data.cells import CLOCK_SLACK, DAY, HOUR, MINUTE, SECOND
-from fitq.data.midnights import doubtful_midnights, is_by_day, without_stamp
+from fitq.data.midnights import doubtful_midnights, is_by_day, without_stamps
 from fitq.data.remarks import Remarks
 from fitq.data.times import Times
 from fitq.numerics.arrays import Floats
@@ -37,14 +37,14 @@ class Clock:
 
 def aligned(times: Times, from_waits: bool, time_unit: str | None, remarks: Remarks) -> Events:
     """The events at the coarser of their resolutions, with the slips of clocks forgiven."""
-    times = times if times.is_plain else without_stamp(times, from_waits, remarks)
+    times = times if times.is_plain else without_stamps(times, from_waits, remarks)
     stamps = (times.arrival, times.service, times.removal)
     arrival, service, removal = (event.values for event in stamps)
     if times.is_plain:
         slack = CLOCK_SLACK / SECOND / seconds_in(time_unit) if time_unit else 0
         return Events(arrival, *(_forgiven(arrival, end, slack) for end in (service, removal)))
 
-    by_day = [is_by_day(event) for event in stamps[:2]]
+    by_day = [is_by_day(times.arrival, fewest=3), is_by_day(times.service, fewest=2)]
     has_clock = any((values % DAY > 0).any() for values in (arrival, service))
     if from_waits and by_day[0] and has_clock:
         remarks.warnings.append(

@@ -43,7 +43,14 @@ def parquet_table(content: bytes, name: str) -> Table:
     except (pa.ArrowException, OSError, UnicodeError):
         raise InputError(f"{name} is a damaged Parquet file: export or copy it again.") from None
     lines = np.arange(len(table)) + 1
-    return Table(name, distinct_headers(table.column_names), table.columns, lines)
+    # Arrow holds pandas's periods as bare counts.
+    kinds = (table.schema.pandas_metadata or {}).get("columns", ())
+    periods = {each["field_name"] for each in kinds if each["numpy_type"].startswith("period")}
+    cells = [
+        _cells(table.select([header]).to_pandas()[header]) if header in periods else column
+        for header, column in zip(table.column_names, table.columns, strict=True)
+    ]
+    return Table(name, distinct_headers(table.column_names), cells, lines)
 
 
 def _cells(column: "pd.Series[Any]") -> Any:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitq.data.cells import DAY, HOUR
+from fitq.data.cells import CLOCK_SLACK, DAY, HOUR, MINUTE
 from fitq.data.remarks import Remarks, counted
 from fitq.data.times import Stamps, Times
 from fitq.numerics.arrays import Floats
@@ -15,43 +15,67 @@ _SAMPLE = 2_000
 _MIDNIGHTS = (0, 22 * HOUR, 23 * HOUR)  # in UTC, those of European clocks in winter and summer
 
 
-def without_stamp(times: Times, from_waits: bool, remarks: Remarks) -> Times:
-    """Dates alone, if nearly all of them carry one and the same time of day."""
+def without_stamps(times: Times, from_waits: bool, remarks: Remarks) -> Times:
+    """Dates alone, in each column whose one time of day cannot be a real one."""
     step = 1 if from_waits else len(times.arrival.values) // _SAMPLE + 1
     arrival, service = times.arrival.values[::step], times.service.values[::step]
-    known, waits = _known(np.append(arrival, service)), _known(service - arrival)
-    if len(np.unique(known // DAY)) < _FEWEST or not len(waits):
-        return times
-    clocks, counts = np.unique(known % DAY, return_counts=True)
-    stamp = clocks[counts.argmax()]
-    stamps = _MIDNIGHTS if stamp in _MIDNIGHTS else (stamp,)
-    if stamp not in _MIDNIGHTS and not np.isnan(times.arrival.offset).all():
-        return times  # offsets ask for true elapsed time
-
-    def dates(event: Stamps) -> Stamps:
-        is_eve = np.isin(event.values % DAY, stamps) & (stamp in _MIDNIGHTS)
-        days = (event.values + is_eve * 2 * HOUR) // DAY
-        return replace(event, values=days * DAY, offset=np.full(len(days), np.nan))
-
-    least = min(np.isin(_known(values) % DAY, stamps).mean() for values in (arrival, service))
+    start, end = (_stamp(_known(values), from_waits) for values in (arrival, service))
+    waits = _known(service - arrival)
     is_within_a_day = (waits > 0) & (waits < DAY / 2)
-    if least < (1 if from_waits else _NEARLY_ALL) or is_within_a_day.mean() > 1 - _NEARLY_ALL:
-        return times
-    if len(clocks) > 1 or stamp:
+    stamps: tuple[float | None, float | None]
+    if start is not None and start == end:
+        # Offsets on a time other than midnight ask for true elapsed time.
+        is_dated = (start in _MIDNIGHTS or np.isnan(times.arrival.offset).all()) and (
+            is_within_a_day.sum() <= (1 - _NEARLY_ALL) * (waits >= DAY / 2).sum()
+        )
+        stamps = (start, end) if is_dated else (None, None)
+    elif from_waits:
+        stamps = (None, None)
+    else:
+        # A clinic may really start at noon, but not for patients who arrive that afternoon.
+        is_early = (service < arrival - CLOCK_SLACK) & (service // DAY == arrival // DAY)
+        is_false = end is not None and (
+            end in _MIDNIGHTS or end >= DAY - MINUTE or is_early.sum() > 1
+        )
+        stamps = (0 if start == 0 else None, end if is_false else None)
+
+    events = [times.arrival, times.service, times.removal]
+    for place, stamp in enumerate((*stamps, stamps[1])):
+        if stamp is not None:
+            events[place] = _dates(events[place], stamp)
+    if None not in stamps and (_known(np.append(arrival, service)) % DAY).any():
         remarks.notes.append(
             "Nearly every date has the same time of day, so waits are counted in whole days."
         )
-    start, end, removal = map(dates, (times.arrival, times.service, times.removal))
-    return replace(times, arrival=start, service=end, removal=removal)
+    return replace(times, arrival=events[0], service=events[1], removal=events[2])
 
 
-def is_by_day(event: Stamps) -> bool:
+def _stamp(values: Floats, is_strict: bool) -> float | None:
+    """The time of day that nearly all the values have, if any. A mix of midnights is 0."""
+    if len(np.unique(values // DAY)) < _FEWEST:
+        return None
+    clocks = values % DAY
+    if not is_strict and np.isin(_MIDNIGHTS, clocks).sum() > 1:
+        clocks = np.where(np.isin(clocks, _MIDNIGHTS), 0, clocks)
+    distinct, counts = np.unique(clocks, return_counts=True)
+    is_stamp = counts.max() >= (1 if is_strict else _NEARLY_ALL) * len(values)
+    return float(distinct[counts.argmax()]) if is_stamp else None
+
+
+def _dates(event: Stamps, stamp: float) -> Stamps:
+    is_eve = np.isin(event.values % DAY, _MIDNIGHTS) & (stamp in _MIDNIGHTS)
+    days = (event.values + is_eve * 2 * HOUR) // DAY
+    return replace(event, values=days * DAY, offset=np.full(len(days), np.nan))
+
+
+def is_by_day(event: Stamps, fewest: int) -> bool:
+    """Whether a column holds dates alone. Fewer distinct midnights than `fewest` may be chance."""
     known = ~np.isnan(event.values)
     if 2 * event.untimed[known].sum() > known.sum():
         return True
     values = event.values[known]
     is_midnight = values % DAY == 0
-    return is_midnight.sum() >= _NEARLY_ALL * len(values) and len(np.unique(values)) > 2
+    return is_midnight.sum() >= _NEARLY_ALL * len(values) and len(np.unique(values)) >= fewest
 
 
 def doubtful_midnights(times: Times) -> list[str]:
@@ -59,7 +83,8 @@ def doubtful_midnights(times: Times) -> list[str]:
     found = []
     for what, event in (("arrival", times.arrival), ("service", times.service)):
         clock = event.values % DAY
-        near = clock[(clock > 0) & (abs(clock - DAY / 2) >= DAY / 2 - HOUR)]
+        reach = HOUR if (_known(clock[:_SAMPLE]) % HOUR).any() else 6 * HOUR
+        near = clock[(clock > 0) & (abs(clock - DAY / 2) >= DAY / 2 - reach)]
         usual = np.unique(near, return_counts=True)[1].max(initial=0)
         untimed = int((event.untimed & (clock == 0)).sum())
         written = int((clock == 0).sum()) - untimed
@@ -73,7 +98,7 @@ def doubtful_midnights(times: Times) -> list[str]:
             found.append(
                 f"In {counted(written, 'row')} the {what} is exactly at midnight, far more than at "
                 "the times around it, so these waits are probably wrong. If midnight stands for "
-                "no value, say so as the file writes it, such as --missing 0:00:00."
+                "no value, blank it, or in a column of times alone give --missing 0:00:00."
             )
     return found
 

@@ -138,6 +138,7 @@ def folded(text: str) -> str:
     text = " ".join(unicodedata.normalize("NFKC", tidy(text)).casefold().split())
     if re.fullmatch(r"-?\d(\.\d+)?e[-+]0\d", text):
         text = str(float(text))
+    text = re.sub(r"(?<=^\d{4}-\d\d-\d\d)[ t]00:00:00(\.0+)?$", "", text)  # a typed date
     return re.sub(r"^(-?\d+)([.,]00?|\.0{4,})$", r"\1", text)
 
 

@@ -103,3 +103,43 @@ def test_a_year_and_month_alone_is_refused(year):
     months = year * 100 + np.arange(40) % 11 + 1
     with pytest.raises(fitq.InputError, match="a year and a month"):
         fitq.read(pd.DataFrame({"Referral date": months, "Treatment date": months + 1}))
+
+
+@pytest.mark.parametrize(
+    "stamped",
+    [in_utc, *(lambda frame, at=at: frame + pd.Timedelta(at) for at in ("12h", "23:59:59"))],
+)
+def test_a_false_time_on_the_services_alone_gives_the_list_of_dates(stamped):
+    timed = DAYS + pd.to_timedelta(8 + np.arange(120) % 9, "h")
+    frame = written(stamped(DATED), "%Y-%m-%d %H:%M:%S").assign(Referred=timed)
+    assert fitq.read(frame).fingerprint() == fitq.read(DATED).fingerprint()
+
+
+def test_short_waits_among_regular_times_are_kept():
+    nine = DAYS + pd.Timedelta("9h")
+    late = pd.to_timedelta((np.arange(120) % 15 == 0) * 60, "min")
+    clinic = DATED.assign(Referred=nine, Treated=nine + late)
+    assert fitq.read(clinic, time_unit="minutes").mean_wait == pytest.approx(4)
+    night = DATED.assign(
+        Referred=DAYS + pd.Timedelta("23h"), Treated=DAYS + pd.Timedelta("1450min")
+    )
+    assert fitq.read(night).mean_wait == pytest.approx(70)
+    hours = pd.DataFrame({"Referred": DAYS, "Wait (hours)": 22 + WAITS % 2})
+    assert fitq.read(hours).waits == pytest.approx(22 + WAITS % 2)
+
+
+def test_times_recorded_every_four_hours_have_no_pile_at_midnight():
+    arrival = pd.Series(pd.date_range("2022-03-14", periods=300, freq="4h"))
+    seen = arrival + pd.to_timedelta(np.arange(300) % 5 * 6, "h")
+    assert not fitq.read(pd.DataFrame({"arrival": arrival, "seen": seen})).warnings
+
+
+def test_typed_dates_are_read_as_their_text_is(tmp_path):
+    arrival = pd.to_datetime(["2022-04-03 10:30", "2022-04-04 11:00"])
+    tiny = pd.DataFrame(
+        {"arrival": arrival, "service": pd.to_datetime(["2022-04-03", "2022-04-06"])}
+    )
+    assert fitq.read(tiny).waits.tolist() == [0, 2]
+    assert fitq.read(DATED, where="Referred=2022-02-03").rows == 1
+    DATED.apply(lambda column: column.dt.to_period("D")).to_parquet(tmp_path / "periods")
+    assert fitq.read(tmp_path / "periods").fingerprint() == fitq.read(DATED).fingerprint()
