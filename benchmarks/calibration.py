@@ -27,7 +27,12 @@ def fitted(seed: int, model: str, true: dict[str, float], **options: object) -> 
     spans = [study.intervals[name] for name in true]
     covered = [low <= x <= high for x, (low, high) in zip(true.values(), spans, strict=True)]
     rival = fitq.fit(records, "priority", workers=1).result["rejected"] if model == "apq" else None
-    return covered, [high / low for low, high in spans], study.result["rejected"], rival
+    return (
+        covered,
+        [high / low if low else np.inf for low, high in spans],
+        study.result["rejected"],
+        rival,
+    )
 
 
 def named(seed: int, truth: str) -> str:
@@ -66,6 +71,12 @@ def figures() -> Iterator[Figure]:
         yield from summary("apq", results)
         power = 100 * np.mean([result[-1] for result in results])
         yield Figure("`priority` rejected on them", power, "%", "The same lists", at_least=90)
+
+        delayed_rates = {"b.2": 0.5, "d.2": 10}
+        work = (
+            delayed(fitted)(n, "delayed-apq", delayed_rates, classes=CLASSES) for n in range(100)
+        )
+        yield from summary("delayed-apq", parallel(work))
 
         cases = [(seed, truth) for truth in KINDS for seed in range(8)]
         names = parallel(delayed(named)(*case) for case in cases)

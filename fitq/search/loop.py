@@ -117,6 +117,7 @@ class Problem:
     starts: Sequence[Point] = ()  # points worth trying first
     aims: int = 1  # how many losses; 0 where the one loss is minus the smallest margin
     is_rough: bool = False  # known to be jagged, with several basins, and cheap to evaluate
+    is_narrow: bool = False  # its basins lie along a thin valley, which the starts sample
     budget: int | None = None
     visited: dict[str, Trial] = field(default_factory=dict)
 

@@ -116,3 +116,25 @@ def test_a_starved_class_is_not_said_to_have_left():
     assert warned(fitq.fit(starved, "priority", **BRIEF), "may really be waiting")
     lost = table.assign(service=np.where(arrival % 20 == 1, np.nan, arrival + 2))
     assert warned(fitq.fit(lost, "priority", **BRIEF), "almost surely left")
+
+
+@pytest.mark.parametrize(("b", "d", "seed"), [(0.5, 20, 2), (0.5, 20, 11), (0.9, 30, 5)])
+def test_the_thin_valley_of_rate_and_delay_is_followed_to_its_floor(b, d, seed):
+    true, shape = {"b.R": b, "d.R": d}, {"classes": {"U": 0.4, "R": 0.6}, "backlog": 200}
+    records = fitq.generate(3000, "delayed-apq", true, per_day=5, seed=seed, **shape)
+    assert fitq.fit(records, "delayed-apq", intervals=False).parameters == pytest.approx(true, 0.1)
+
+
+def test_switching_among_three_classes_finds_the_deepest_basin():
+    true = {"theta.U.S": 0.02, "theta.S.U": 0.05, "theta.S.R": 0.02, "theta.R.S": 0.03}
+    shape = {"classes": {"U": 0.25, "S": 0.3, "R": 0.45}, "backlog": 200, "per_day": 5}
+    records = fitq.generate(3000, "switching", true, seed=5, **shape)
+    at_the_truth = fitq.fit(records, fixed=true, intervals=False)
+    assert fitq.fit(records, intervals=False).value < 1.1 * at_the_truth.value
+    assert "Held fixed, and not fitted: theta.U.S = 0.02" in " ".join(str(at_the_truth).split())
+
+
+def test_the_queue_method_states_its_rates_and_doubts_an_overload():
+    study = fitq.fit(exact_times([1], 100), method="queue", service_rate=0.5, **BRIEF)
+    assert "1 server with service rates of 0.5" in " ".join(str(study).split())
+    assert warned(study, "grows without limit")

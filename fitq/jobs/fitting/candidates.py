@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import combinations, pairwise, product
 from numbers import Real
 from typing import Any
 
@@ -66,24 +66,55 @@ def _usually_free(discipline: str, timeline: Timeline) -> list[str]:
     return [name for family in DISCIPLINES[discipline] for name in names[family]]
 
 
+def _level_priorities(timeline: Timeline, with_delays: bool) -> list[dict[str, float]]:
+    """Values of b and d at which every class is served at about the same b × (wait - d).
+
+    That holds in a long queue, and leaves a narrow valley that a blind search finds only slowly.
+    """
+    past, least = timeline.observed, 1e-3 * timeline.time_scale
+    present = np.flatnonzero(timeline.class_sizes)
+    labels = [timeline.classes[place] for place in present]
+    samples = [past.waits[0, past.priority[0] == place] for place in present]
+    means, spreads = (np.array([f(x) for x in samples]) + least for f in (np.mean, np.std))
+    delays = [np.zeros(len(present))]
+    if with_delays:
+        # A delay shifts the waits, and only b stretches them.
+        by_spread = np.clip(means - means[0] * spreads / spreads[0], 0, 0.95 * means)
+        delays += [by_spread, *(share * means for share in (0.2, 0.4, 0.6, 0.8))]
+    return [
+        {
+            f"b.{label}": means[0] / (mean - d)
+            for label, mean, d in zip(labels, means, each, strict=True)
+        }
+        | ({f"d.{label}": d for label, d in zip(labels, each, strict=True)} if each.any() else {})
+        for each in delays
+    ]
+
+
 def _starts(space: Space, timeline: Timeline) -> list[Point]:
     """Rates that fall from class to class, which a blind cover would seldom try."""
     rates = [name for name in space.dimensions if name.startswith("b.")]
-    past = timeline.observed
-    totals = np.bincount(past.priority[0], past.waits[0], len(timeline.classes))
-    waits = totals / np.maximum(timeline.class_sizes, 1) + 1e-3 * timeline.time_scale
-    # In a long queue everyone is served at about the same priority, so b goes as 1 / the wait.
-    by_wait = waits[np.flatnonzero(timeline.class_sizes)[0]] / waits
-    guesses = [{f"b.{label}": b for label, b in zip(timeline.classes, by_wait, strict=True)}]
+    guesses = _level_priorities(timeline, any(name.startswith("d.") for name in space.dimensions))
     guesses += [{name: r ** (1 + k) for k, name in enumerate(rates)} for r in (1, 0.6, 0.3, 0.1)]
     starts = []
     for guess in guesses if rates else ():
         for others in (0.0, 0.25):
             units = [
-                x.unit(guess[n]) if n in rates else others for n, x in space.dimensions.items()
+                x.unit(guess[n]) if n in guess else others for n, x in space.dimensions.items()
             ]
             starts.append(space.at(np.clip(units, 0, 1)))
-    return starts or [space.at([0.0] * len(space))]
+    return starts or [space.at([0.0] * len(space)), *_even_switching(space, timeline)]
+
+
+def _even_switching(space: Space, timeline: Timeline) -> list[Point]:
+    """One rate for every drop and one for every rise. A cover of many rates seldom tries those."""
+    moves = {f"theta.{a}.{b}": 0 for a, b in combinations(timeline.classes, 2)}
+    if len(space) <= 2:
+        return []
+    return [
+        space.at(pair[name not in moves] for name in space.dimensions)
+        for pair in product((0.25, 0.375, 0.5, 0.625, 0.75), repeat=2)
+    ]
 
 
 def _range(name: str, given: Any, timeline: Timeline) -> Range:

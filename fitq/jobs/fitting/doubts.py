@@ -78,6 +78,19 @@ def unpolished(optimizer: str, result: Result) -> list[str]:
     ]
 
 
+def overload(model: Any) -> list[str]:
+    """For the queue method, service rates that could never keep up with the list's arrivals."""
+    if model.kind != "rerun":
+        return []
+    arrivals, most = sum(model.arrival_rates), model.servers * max(model.service_rates)
+    if arrivals < most:
+        return []
+    return [
+        f"Patients arrive at a rate of {arrivals:.3g} and can be served at only {most:.3g}, so the "
+        "simulated queue grows without limit: check --service-rate, its unit, and --servers."
+    ]
+
+
 def coarse_ticks(result: Result) -> list[str]:
     """The other fit, with slots spread through their tick, if it tells another story."""
     other = result["slots_spread"]

@@ -45,6 +45,7 @@ class Fit:
             held={"discipline": candidate.discipline} if self.candidates[1:] else {},
             starts=candidate.starts,
             is_rough=True,
+            is_narrow=any(name.startswith("d.") for name in candidate.space.dimensions),
             budget=self.trials,
         )
         best = solve(problem, self.model.seed, self.optimizer)
@@ -135,7 +136,7 @@ class Fit:
         vague = [] if result["already_fcfs"] else doubts.vague_estimates(result, space)
         ticks = doubts.coarse_ticks(result)
         search = doubts.short_search(self.trials, space) + doubts.unpolished(self.optimizer, result)
-        grave = search + ticks + doubts.missed_waits(result)
+        grave = doubts.overload(self.model) + search + ticks + doubts.missed_waits(result)
         return {
             "depends_on_ticks": bool(ticks),
             "warnings": vague + grave + cautions(timeline, self.warm_up),

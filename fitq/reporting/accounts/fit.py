@@ -7,7 +7,7 @@ from typing import Any
 
 from fitq.reporting.accounts.account import Account, Table
 from fitq.reporting.accounts.records import counts, how_it_was_read
-from fitq.reporting.wording import figure, joined, plural, unit_of, with_error
+from fitq.reporting.wording import count, figure, joined, per, plural, point, unit_of, with_error
 
 Result = Mapping[str, Any]
 
@@ -103,6 +103,8 @@ def _answer(result: Result) -> list[str]:
         meanings[-1] = f"and {meanings[-1]}"
     if meanings:
         sentences.append(f"Under {title}, {', '.join(meanings)}.")
+    if fixed := result["settings"]["fit"]["fixed"]:
+        sentences.append(f"Held fixed, and not fitted: {point(fixed)}.")
     if vague := result["not_pinned_down"]:
         sentences.append(f"But the data cannot pin down {joined(vague)}: see the intervals.")
     if result["depends_on_ticks"]:
@@ -188,4 +190,9 @@ def fit_account(result: Result) -> Account:
     tables += [_ranking(result)] if "ranking" in result else []
     data = result["data"]
     reading = [f"{counts(data)} {result['patients']:,} were scored.", *how_it_was_read(data)]
+    if (model := result["settings"]["model"])["kind"] == "rerun":
+        reading.append(
+            f"The whole queue was simulated, on {count(model['servers'], 'server')} with service "
+            f"rates of {figure(model['service_rates'])} {per(result['time_unit'])}."
+        )
     return Account(_answer(result), [*tables, _waits(result)], reading=reading)

@@ -13,6 +13,8 @@ from fitq.search.trial import Trial
 _FIRST_STEP = 0.08  # of each range
 LAST_STEP = 3e-4
 _MANY = 6
+_LONGEST = 5  # times the usual number of generations
+_WORTHWHILE = 0.03
 _HEATS = 5  # the generations that each rival basin gets
 
 
@@ -32,9 +34,13 @@ class _Run:
         self.medians.append(trials[order[len(order) // 4]].rank)
         self.spread = float(np.clip(asked, 0, 1).std(axis=0).max())
 
-    def has_stalled(self, patience: int) -> bool:
+    def has_stalled(self, patience: int, gain: float) -> bool:
+        """Whether the last generations have failed to cut the loss by more than a share of it."""
         recent, earlier = self.medians[-patience:], self.medians[:-patience]
-        return bool(earlier) and min(recent) >= min(earlier)
+        if not earlier:
+            return False
+        shortfall, loss, *rest = min(earlier)
+        return min(recent) >= (shortfall, loss - gain * abs(loss), *rest)
 
 
 def _survivors(runs: list[_Run], is_final: bool) -> list[_Run]:
@@ -54,10 +60,15 @@ def cma_es(
 ) -> None:
     """Race a few basins for some generations, then follow the best until it stalls."""
     starts = basins(problem, rivals if len(problem.space) > 1 else 1)
-    first = problem.ranked()[0].rank
+    first, along = problem.ranked()[0].rank, basins(problem, 2 * rivals, apart=0.1)
     _race(problem, seed, starts, first_step, last_step)
-    # Among many parameters, wide steps can lose a narrow basin that a start had already found.
-    if len(problem.space) >= _MANY and first[1] < 2 * problem.ranked()[0].rank[1]:
+    if not problem.is_rough or first_step < _FIRST_STEP:
+        return
+    # Wide steps can lose a narrow basin that a start had found, most of all among many parameters.
+    expected_gain = 2 if len(problem.space) >= _MANY else 1.1
+    if problem.is_narrow:
+        _race(problem, seed, along, first_step / 8, last_step)
+    elif first[1] < expected_gain * problem.ranked()[0].rank[1]:
         _race(problem, seed, starts[:1], first_step / 16, last_step)
 
 
@@ -72,7 +83,8 @@ def _race(
         _Run(CMA(start, first_step, seed=derived_seed(seed, "cma", i), population_size=population))
         for i, start in enumerate(starts)
     ]
-    for generation in range(10 + 12 * dimensions if problem.budget is None else problem.budget):
+    usual, patience = 10 + 12 * dimensions, 4 + 2 * dimensions
+    for generation in range(_LONGEST * usual if problem.budget is None else problem.budget):
         if generation:
             runs = _survivors(runs, is_final=generation >= _HEATS + dimensions // 2)
         asked = [run.strategy.ask() for run in runs for _ in range(population)]
@@ -80,6 +92,8 @@ def _race(
         for place, run in enumerate(runs):
             part = slice(place * population, (place + 1) * population)
             run.tell(asked[part], trials[part])
-        has_stalled = problem.budget is None and runs[0].has_stalled(4 + 2 * dimensions)
+        # A narrow, curved valley takes far longer than usual, and is worth it while the gains last.
+        gain = _WORTHWHILE if generation + 1 >= usual else 0.0
+        has_stalled = problem.budget is None and runs[0].has_stalled(patience, gain)
         if len(runs) == 1 and (has_stalled or runs[0].spread < last_step):
             return
