@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fitq.errors import InputError, UnstableError, unknown
+from fitq.errors import InputError, UnstableError, caution, unknown
 from fitq.jobs.job import Job, check_seed, model_job
 from fitq.jobs.running import Running, execute
 from fitq.jobs.tune import tuning
@@ -72,6 +72,8 @@ class _TuneAtEach:
             result = replace(self.tune, model=model)(Loop(workers, Progress(False)))
         if not result["parameters"]:
             raise UnstableError(result["reason"])
+        if result.get("undecided"):
+            caution("The simulation is too short to tell whether the targets can be met.")
         best, aims = result["parameters"], list(self.tune.goal.signs)
         value, error = result["value"], result["standard_error"]
         readings = {aims[0]: value if error is None else Estimate(value, error), **best}

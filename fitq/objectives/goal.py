@@ -72,11 +72,13 @@ class Goal:
         return {name: each(gauge) for name, each in self.measures.items()}
 
     def margins(self, readings: Readings, caution: float = 0.0) -> dict[str, float]:
+        """Each margin less `caution` standard errors. A negative one gives the benefit of doubt."""
         margins = {}
         for name, requirement in self.requirements.items():
             achieved = readings[name]
             slack = caution * achieved.standard_error if isinstance(achieved, Estimate) else 0
-            margins[name] = min(requirement.margin(achieved + x) for x in (-slack, slack))
+            ends = [requirement.margin(achieved + x) for x in (-slack, slack)]
+            margins[name] = min(ends) if caution >= 0 else max(ends)
         return margins
 
     def is_met(self, readings: Readings) -> bool:

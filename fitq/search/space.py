@@ -122,7 +122,9 @@ def _choice(name: str, given: Any) -> Choice:
     values = [x.item() if isinstance(x, np.generic) else x for x in checks.entries(name, given)]
     for value in values:
         if not (isinstance(value, str) or (isinstance(value, Real) and math.isfinite(value))):
-            raise InputError(f"{name} lists {value!r}: give finite numbers or names.")
+            raise InputError(
+                f"{name} lists {value!r}: give finite numbers or names, as in order = '2-1-3'."
+            )
     return Choice(tuple(dict.fromkeys(values)))
 
 

@@ -229,3 +229,13 @@ def test_a_utilization_that_a_tune_then_changes_is_warned_of():
     staffing = {"vary": {"servers": (1, 8)}, "targets": TARGETS, "minimize": "servers"}
     study = fitq.sweep(two_doctors(), {"utilization": [0.9]}, tune=staffing)
     assert "those before the tune" in study.warnings[0]
+
+
+def test_an_elasticity_allows_for_a_loose_tolerance():
+    def elasticity(tolerance):
+        rates = {"arrival_rates": [1, 1], "service_rates": [3.5, 2.5], "theta": [[0, 1], [1, 0]]}
+        ward = fitq.Switching(**rates, tolerance=tolerance)
+        study = fitq.sensitivity(ward, ["theta.1.2"], metric="mean_sojourn.1", method="elasticity")
+        return study.indices["elasticity"].item()
+
+    assert elasticity(1e-3) == pytest.approx(elasticity(1e-8), rel=0.05)

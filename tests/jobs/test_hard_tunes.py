@@ -102,7 +102,7 @@ def test_a_lucky_optimum_steps_back_and_is_not_called_infeasible():
     assert (study.trials["stage"] == "confirm").sum() > 4  # this seed's first answer fails
     assert study.feasible
     edge = queue.replace({"utilization": study.ranges["utilization"][1], "customers": 3_000_000})
-    assert edge.wait(1).cdf(3) == pytest.approx(0.9, abs=0.006)
+    assert 0.9 < edge.wait(1).cdf(3) < 0.92
 
 
 def test_a_range_stops_at_the_first_gap():
@@ -177,3 +177,31 @@ def test_aims_and_bounds_that_cannot_apply_are_refused_in_words():
         fitq.tune(beds, {"servers": (1, 4)}, maximize=TARGETS[0])
     with pytest.raises(fitq.InputError, match="name of one metric"):
         Bound({"mean_wait.1": 1, "servers": 2}, at_most=6)
+
+
+def short_run(**changes):
+    nearly_exponential = {"name": "gamma", "shape": 1.000001}
+    links = fitq.Ordered(arrival_rate=3.5, server_rates=[1, 2, 0.5, 1.5], customers=10_000)
+    return links.replace({"service": nearly_exponential, **changes})
+
+
+@pytest.mark.parametrize("seed", [1, 8, 9])
+def test_a_run_too_short_to_tell_does_not_say_that_nothing_works(seed):
+    limits = [Target(1, 1, 0.925), Bound("loss", at_most=0.015)]  # met at 7 alone
+    room = {"waiting_room": (0, 30)}
+    study = fitq.tune(short_run(), room, targets=limits, minimize="waiting_room", seed=seed)
+    assert study.feasible or str(study).startswith("It is too close to call")
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_a_simulated_range_starts_at_the_fewest_servers(seed):
+    queue = short_run(service="deterministic", customers=20_000)
+    target = Target(1, 0.5, 0.999)  # which needs 7
+    study = fitq.tune(queue, {"servers": (3, 10)}, targets=target, minimize="servers", seed=seed)
+    assert study.ranges["servers"][0] == study.value >= 7
+    assert "may meet the targets too" in study.warnings[-1]
+
+
+def test_100_percent_can_be_met_where_nobody_need_wait():
+    links = fitq.Ordered(arrival_rate=3.5, server_rates=[1, 2, 0.5, 1.5])
+    assert fitq.tune(links, {"waiting_room": (0, 10)}, targets=Target(1, 1, 1)).feasible

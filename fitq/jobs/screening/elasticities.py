@@ -30,28 +30,32 @@ def elasticities(problem: Problem, present: Mapping[str, Any], seed: int) -> dic
     if hasattr(problem.model, "with_seed"):
         seeds = [{SEED: derived_seed(seed, "elasticity", i)} for i in range(_SEEDS)]
 
-    rows, warnings = [], []
+    # A figure that is only as good as a tolerance needs a step that is long beside that.
+    tolerance = problem.model.tolerance if getattr(problem.model, "kind", "") == "switching" else 0
+    longer = min(tolerance ** (1 / 3), _SIMULATED_STEP[0])
+    exact_step = (max(_EXACT_STEP[0], longer), max(_EXACT_STEP[1], longer))
+
+    rows, warnings, is_simulated = [], [], centre.outcome.is_simulated
     for name in problem.space.dimensions:
         value, sides = present[name], {}
         if not centre.outcome.is_simulated:
             # The noise of a simulated neighbour would swamp so small a step.
-            sides = _sides(problem, name, value, _EXACT_STEP, [{}], exact_only=True)
+            sides = _sides(problem, name, value, exact_step, [{}], exact_only=True)
         if value and len(sides) < 2:
             sides = _sides(problem, name, value, _SIMULATED_STEP, seeds, exact_only=False)
+            is_simulated |= problem.is_simulated
         found = error = np.nan
         if value and value in sides and len(sides) > 1:
             low, high = min(sides), max(sides)
             found = ratio_estimate((sides[high] - sides[low]) / (high - low) * value, sides[value])
             error = _STUDENTS_T * np.nan_to_num(found.standard_error)
+            error += 2 * tolerance * abs(value / (high - low))
             if name in COUNTS:
                 warnings.append(f"{name} is a whole number, so its slope is from {low} to {high}.")
         else:
             warnings.append(f"{name} is {value:g}, where it has no elasticity: try morris on it.")
         ends = {"elasticity_low": found - error, "elasticity_high": found + error}
         rows.append({"parameter": name, "value": value, "elasticity": found, **ends})
-    is_simulated = centre.outcome.is_simulated or any(
-        row["elasticity_low"] < row["elasticity_high"] for row in rows
-    )
     mean = centre.score.losses[0]
     return {"indices": rows, "mean": mean, "simulated": is_simulated, "warnings": warnings}
 

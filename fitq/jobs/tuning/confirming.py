@@ -1,6 +1,7 @@
 """A simulated optimum is partly luck, so its figures are taken again on fresh seeds."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from fitq.jobs.tuning.pareto import compromise, pareto_front
 from fitq.numerics.estimates import Estimate, mean_estimate
 from fitq.numerics.seeds import derived_seed
-from fitq.objectives.goal import Goal
+from fitq.objectives.goal import CAUTION, Goal
 from fitq.objectives.protocol import Readings
 from fitq.search.loop import Problem
 from fitq.search.space import Point
@@ -16,34 +17,57 @@ from fitq.search.trial import SEED, Trial
 
 _SEEDS = 4
 _RETREATS = 3
+_WORTH_A_WORD = 0.02  # of an aim
 
 
 def confirmed(problem: Problem, goal: Goal, best: Trial, seed: int) -> tuple[Trial, Readings]:
     """The best point that holds on fresh seeds, or else the last one tried, with its figures."""
-    readings = _afresh(problem, best, seed, 0)
+    readings, tried = _afresh(problem, best, seed, 0), [best]
     for retreat in range(1, _RETREATS + 1):
-        if not (goal.aims and best.is_feasible) or goal.is_met(readings):
+        others = [trial for trial in promising(problem, goal) if trial not in tried]
+        if goal.is_met(readings) or not others:
             break
         luck = luck_of(goal, best, readings)
-        others = [trial for trial in problem.ranked() if trial.is_feasible and trial != best]
-        if not others:
-            break
-        spare = [_margin_less(luck, trial) for trial in others]
-        safe = [trial for trial, x in zip(others, spare, strict=True) if x >= min(0, max(spare))]
-        best = compromise(pareto_front(safe))
+        safe = [trial for trial in others if _spare(goal, trial, luck, CAUTION) >= 0]
+        if safe and goal.aims:
+            best = compromise(pareto_front(safe))
+        else:
+            best = max(others, key=partial(_spare, goal, luck=luck, caution=0))
         readings = _afresh(problem, best, seed, retreat)
+        tried.append(best)
     return best, readings
+
+
+def promising(problem: Problem, goal: Goal) -> list[Trial]:
+    """The trials that met every requirement on the search's random numbers, however narrowly."""
+    return [t for t in problem.ranked() if t.score and goal.is_met(t.outcome.readings)]
 
 
 def luck_of(goal: Goal, best: Trial, fresh: Readings) -> dict[str, float]:
     """How far the search's random numbers, which all its points share, flatter each margin."""
     seen, true = goal.margins(best.outcome.readings), goal.margins(fresh)
-    return {name: seen[name] - true[name] for name in seen}
+    return {name: max(seen[name] - true[name], 0) for name in seen}
 
 
-def _margin_less(luck: dict[str, float], trial: Trial) -> float:
-    margins = trial.score.margins if trial.score else {}
-    return min(margin - max(luck[name], 0) for name, margin in margins.items())
+def narrowly_better(problem: Problem, goal: Goal, best: Trial) -> list[str]:
+    """A warning of a much better aim, at a point that meets the targets only within their error."""
+    if len(goal.aims) != 1 or not best.outcome.is_simulated:
+        return []
+    [(name, sign)] = goal.signs.items()
+    found = best.outcome.readings[name]
+    values = [t.outcome.readings[name] for t in promising(problem, goal)]
+    value = min(values, key=lambda x: sign * x, default=found)
+    if sign * (found - value) <= _WORTH_A_WORD * abs(found):
+        return []
+    return [
+        f"{name} = {value:.4g} may meet the targets too, but within the simulation's error: run "
+        "it for longer to tell."
+    ]
+
+
+def _spare(goal: Goal, trial: Trial, luck: dict[str, float], caution: float) -> float:
+    margins = goal.margins(trial.outcome.readings, caution)
+    return min(margin - luck[name] for name, margin in margins.items())
 
 
 def _afresh(problem: Problem, best: Trial, seed: int, attempt: int) -> Readings:

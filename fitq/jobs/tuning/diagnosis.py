@@ -43,7 +43,7 @@ def each_alone(problem: Problem, goal: Goal, seed: int) -> dict[str, dict[str, A
         found[name] = {
             "best": best.outcome.readings.get(name),
             "can_be_met": best.is_feasible,
-            "ranges": feasible_ranges(search, own, best.parameters) if best.is_feasible else {},
+            "ranges": feasible_ranges(search, best.parameters) if best.is_feasible else {},
         }
     return found
 

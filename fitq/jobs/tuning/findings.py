@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fitq.jobs.tuning import diagnosis, pictures
-from fitq.jobs.tuning.confirming import confirmed, luck_of
+from fitq.jobs.tuning.confirming import confirmed, luck_of, narrowly_better, promising
 from fitq.jobs.tuning.pareto import compromise, pareto_front
 from fitq.jobs.tuning.ranges import feasible_ranges
 from fitq.models.base import QueueModel
@@ -32,13 +32,14 @@ class Tune:
     trials: int | None = None
     in_full: bool = True  # with remedies and pictures, which a sweep has no place for
 
+    def _may_be(self, name: str, value: float) -> bool:
+        return value in self.space.dimensions.get(name, [getattr(self.model, name, None)])
+
     @property
     def unreachable(self) -> list[str]:
         """Targets of 100% in a steady state, where some wait always passes any limit."""
         is_steady = isinstance(self.model, QueueModel) and self.model.kind != "replay"
-        can_wait = getattr(self.model, "waiting_room", None) != 0 or (
-            "waiting_room" in self.space.dimensions
-        )
+        can_wait = not (self._may_be("waiting_room", 0) or self._may_be("balking", 1))
         return [
             name
             for name, each in self.goal.requirements.items()
@@ -95,10 +96,18 @@ class Tune:
 
         best, readings = confirmed(problem, goal, best, self.seed)
         result |= {"parameters": best.parameters} | self._verdict(readings)
+        doubts = [best.outcome.reason] if best.outcome.reason else []
         if goal.is_met(readings):
             if goal.requirements:
                 luck = luck_of(goal, best, readings)
-                result["ranges"] = feasible_ranges(problem, goal, best.parameters, luck)
+                result["ranges"] = feasible_ranges(problem, best.parameters, luck)
+                doubts += narrowly_better(problem, goal, best)
+        elif promising(problem, goal) or min(goal.margins(readings, -CAUTION).values()) >= 0:
+            result["undecided"] = True
+            doubts.append(
+                "The simulation is too short to tell whether any point meets every target: run it "
+                "for longer, with more customers or replicates."
+            )
         else:
             alone = diagnosis.each_alone(problem, goal, self.seed)
             result |= {"alone": alone, "conflicts": diagnosis.conflicts(nearest, alone)}
@@ -110,8 +119,7 @@ class Tune:
             )
             result["curves"] = pictures.curves(self.goal, self.model, best.parameters)
             result["landscape"] = pictures.landscape(problem, goal, best.parameters, is_slow)
-        doubt = [best.outcome.reason] if best.outcome.reason else []
-        return result | {"warnings": self._warnings(result, readings) + doubt}
+        return result | {"warnings": self._warnings(result, readings) + doubts}
 
     def _nowhere_stable(self, problem: Problem, best: Trial) -> dict[str, Any]:
         remedies = []

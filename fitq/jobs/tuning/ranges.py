@@ -1,35 +1,41 @@
 """How far each parameter can move from a good point before a requirement fails."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from fitq.objectives.goal import Goal
 from fitq.search.loop import Problem
 from fitq.search.space import Choice, Point, Range
 
 _FIRST_STEPS = (1e-3, 0.03)  # shares of the way to a bound
 _EVEN_STEPS, _EVEN_STEPS_IF_SIMULATED = 24, 8  # over a whole range, in search of a gap
-_UNSTABLE = -1.0
+_WORST = -1.0  # root finding needs a finite margin, even where the queue is unstable
 
 
 def feasible_ranges(
-    problem: Problem, goal: Goal, best: Point, luck: Mapping[str, float] | None = None
+    problem: Problem, best: Point, luck: Mapping[str, float] | None = None
 ) -> dict[str, list[Any]]:
     """Each parameter's (low, high) with the others held, or for a choice the values that work.
 
-    `luck` is taken off each margin: it is how far the search's random numbers flatter it.
+    `luck` is taken off each margin: it is how far the search's random numbers flatter it. Beside an
+    aim, a simulated figure must clear its limit as the best point had to.
     """
     probe = replace(problem, budget=None, visited={})
+
+    def spare(point: Point) -> float:
+        [trial] = probe.evaluate([point])
+        if trial.score is None:
+            return -math.inf
+        return min(x - (luck[name] if luck else 0) for name, x in trial.score.margins.items())
+
+    # The best point has met the requirements on fresh seeds, whatever these ones say.
+    credit = -min(spare(best), 0)
     ranges = {}
     for name, dimension in problem.space.dimensions.items():
 
         def margin(value: Any, name: str = name) -> float:
-            [trial] = probe.evaluate([{**best, name: value}])
-            if trial.score is None:
-                return _UNSTABLE
-            margins = goal.margins(trial.outcome.readings)
-            return min(x - (luck[each] if luck else 0) for each, x in margins.items())
+            return max(spare({**best, name: value}) + credit, _WORST)
 
         if isinstance(dimension, Choice):
             ranges[name] = [value for value in dimension.values if margin(value) >= 0]
@@ -60,8 +66,6 @@ def _edge(
 ) -> float:
     """The last value along the way before the margin first turns negative."""
     inside = way[0]
-    if margin(inside) < 0:
-        return inside
     for outside in way[1:]:
         if margin(outside) < 0:
             break

@@ -62,6 +62,8 @@ def _success(result: Result, bounds: Result) -> list[str]:
         ]
     if "smallest_margin" not in aims:
         opening = "With every target met" if result["targets"] else "Over the range searched"
+        if len(bounds.get(next(iter(aims)), {}).get("choices", ())) == 1:
+            return [f"Every target is met at {best}, where {next(iter(aims))} was held."]
         return [f"{opening}, {_aim(result)}."]
     tightest = min(result["targets"], key=lambda row: row["margin"])
     spans = [f"{n} {_span(n, ends, result, bounds)}" for n, ends in result["ranges"].items()]
@@ -126,6 +128,13 @@ def _failure(result: Result, bounds: Result) -> list[str]:
             *_remedies(result),
         ]
     best = point(result["parameters"])
+    if result.get("undecided"):
+        worst = min(result["targets"], key=lambda row: row["margin"])
+        return [
+            "It is too close to call: no point that was tried meets every target on fresh seeds, "
+            "but the simulation's error could hide one that does.",
+            f"At {best}, {worst['target']} reaches {_achieved(worst)}.",
+        ]
     if "conflicts" not in result:
         others = (
             "With the other targets met"
