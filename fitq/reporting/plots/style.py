@@ -46,11 +46,13 @@ def finish(ax: Axes, x_label: str, y_label: str, legend_title: str | None = None
     ax.spines[["top", "right"]].set_visible(False)
     labels = ax.get_legend_handles_labels()[1]
     if labels:  # above the axes, where it can cover nothing
+        widest = max((len(tick.get_text()) for tick in ax.get_yticklabels()), default=0)
+        room = 62 - max(widest - 14, 0)  # in letters; long labels push the axes to the right
         ax.legend(
             loc="lower left",
             bbox_to_anchor=(0, 1.01),
             borderaxespad=0,
-            ncols=int(np.clip(62 // (max(map(len, labels)) + 6), 1, 6)),
+            ncols=int(np.clip(room // (max(map(len, labels)) + 6), 1, 6)),
             frameon=False,
             fontsize="small",
             title=legend_title and literal(legend_title),
