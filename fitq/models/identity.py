@@ -19,15 +19,15 @@ from fitq.models.base import QueueModel
 
 def parameters_of(model: Any) -> Mapping[str, Any]:
     """A model's parameters, whether it offers them as an attribute or as a method."""
-    for member in ("parameters", "replace", "metrics"):
-        if not hasattr(model, member):
+    members = {name: getattr(model, name, None) for name in ("parameters", "replace", "metrics")}
+    for member, found in members.items():
+        if found is None:
             raise InputError(
                 f"A {type(model).__name__} is not a model, as it has no {member!r}: give a queue "
                 "such as fitq.APQ, a fit's study.model, or an object that follows fitq.Model."
             )
-    parameters: Mapping[str, Any] = (
-        model.parameters() if callable(model.parameters) else model.parameters
-    )
+    given: Any = members["parameters"]  # read once, as a queue works it out each time
+    parameters: Mapping[str, Any] = given() if callable(given) else given
     return parameters
 
 

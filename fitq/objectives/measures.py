@@ -36,10 +36,12 @@ class Gauge:
         return is_beyond and name in self.model.replace({"servers": int(number)}).metrics()
 
     def __getitem__(self, name: str) -> float:
-        if name not in self.metrics and self._is_of_an_absent_server(name):
+        if name in self.metrics:
+            return _number(name, self.metrics[name])
+        if name not in self.parameters and self._is_of_an_absent_server(name):
             return math.nan
         self.require(name)
-        return _number(name, self.metrics[name] if name in self.metrics else self.parameters[name])
+        return _number(name, self.parameters[name])
 
 
 class Measure(Protocol):

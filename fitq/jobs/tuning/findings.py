@@ -100,7 +100,9 @@ class Tune:
         if goal.is_met(readings):
             if goal.requirements:
                 luck = luck_of(goal, best, readings)
-                result["ranges"] = feasible_ranges(problem, best.parameters, luck)
+                result["ranges"] = feasible_ranges(
+                    replace(problem, stage=pictures.STAGE), best.parameters, luck
+                )
                 doubts += narrowly_better(problem, goal, best)
         elif promising(problem, goal) or min(goal.margins(readings, -CAUTION).values()) >= 0:
             result["undecided"] = True

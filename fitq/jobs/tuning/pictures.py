@@ -11,6 +11,7 @@ from fitq.search.loop import Problem
 from fitq.search.space import Choice, Point, Range, Space
 from fitq.search.trial import changed
 
+STAGE = "picture"  # of the points around the answer, which cannot change it
 _CURVE_POINTS = 61
 _GRID_POINTS = {1: 25, 2: 15}
 _GRID_POINTS_IF_SLOW = {1: 13, 2: 7}
@@ -47,8 +48,7 @@ def landscape(problem: Problem, goal: Goal, best: Point, is_slow: bool) -> dict[
             gaps = [abs(each.unit(value) - each.unit(best[name])) for value in values]
             values[int(np.argmin(gaps))] = best[name]
         axes[name] = Choice(tuple(values))
-    # A stage of its own, since these points are for the picture and cannot change the answer.
-    probe = replace(problem, stage="picture", budget=None, visited={})
+    probe = replace(problem, stage=STAGE, budget=None, visited={})
     trials = probe.evaluate({**best, **point} for point in Space(axes).grid())
     margins = [goal.margins(t.outcome.readings) if t.score else {} for t in trials]
     return {

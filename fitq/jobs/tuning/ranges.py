@@ -9,7 +9,7 @@ from fitq.search.loop import Problem
 from fitq.search.space import Choice, Point, Range
 
 _FIRST_STEPS = (1e-3, 0.03)  # shares of the way to a bound
-_EVEN_STEPS, _EVEN_STEPS_IF_SIMULATED = 24, 8  # over a whole range, in search of a gap
+_SCANNED, _SCANNED_IF_SIMULATED = 25, 13  # in search of a gap; a picture reuses these points
 _WORST = -1.0  # root finding needs a finite margin, even where the queue is unstable
 
 
@@ -41,10 +41,10 @@ def feasible_ranges(
             ranges[name] = [value for value in dimension.values if margin(value) >= 0]
         else:
             tolerance = 1e-3 if problem.is_simulated else 1e-9
-            steps = _EVEN_STEPS_IF_SIMULATED if problem.is_simulated else _EVEN_STEPS
-            known = (t.parameters for t in problem.visited.values())
-            stops = [dimension.at(step / steps) for step in range(steps)]
-            stops += [point[name] for point in known if {**point, name: best[name]} == best]
+            points = _SCANNED_IF_SIMULATED if problem.is_simulated else _SCANNED
+            failed = (t.parameters for t in problem.visited.values() if not t.is_feasible)
+            stops = replace(dimension, points=points).grid()
+            stops += [point[name] for point in failed if {**point, name: best[name]} == best]
             ranges[name] = [
                 _edge(margin, dimension, _way(dimension, best[name], bound, stops), tolerance)
                 for bound in (dimension.low, dimension.high)
