@@ -205,3 +205,9 @@ def test_a_simulated_range_starts_at_the_fewest_servers(seed):
 def test_100_percent_can_be_met_where_nobody_need_wait():
     links = fitq.Ordered(arrival_rate=3.5, server_rates=[1, 2, 0.5, 1.5])
     assert fitq.tune(links, {"waiting_room": (0, 10)}, targets=Target(1, 1, 1)).feasible
+
+
+def test_an_aim_that_is_held_is_not_called_a_minimum_that_meets_targets():
+    held = {"vary": {"servers": [3]}, "minimize": "servers"}
+    assert "where servers was held" in str(fitq.tune(two_doctors(), targets=TARGETS, **held))
+    assert "target" not in str(fitq.tune(two_doctors(), **held))

@@ -62,8 +62,9 @@ def _success(result: Result, bounds: Result) -> list[str]:
         ]
     if "smallest_margin" not in aims:
         opening = "With every target met" if result["targets"] else "Over the range searched"
-        if len(bounds.get(next(iter(aims)), {}).get("choices", ())) == 1:
-            return [f"Every target is met at {best}, where {next(iter(aims))} was held."]
+        [aim] = aims
+        if result["targets"] and len(bounds.get(aim, {}).get("choices", ())) == 1:
+            return [f"Every target is met at {best}, where {aim} was held."]
         return [f"{opening}, {_aim(result)}."]
     tightest = min(result["targets"], key=lambda row: row["margin"])
     spans = [f"{n} {_span(n, ends, result, bounds)}" for n, ends in result["ranges"].items()]
