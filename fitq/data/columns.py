@@ -86,11 +86,9 @@ def choose_columns(
     used = {*arrival.names, *(service.names if service else wait)}
     remarks.warnings += [
         f"{name!r} cannot be read as times of day, and was not used: write them as 09:30."
-        for event in (arrival, service)
-        if event and event.holds == "dates" and len(event.names) == 1 and not event.is_timed
-        for name in table.headers
-        if name not in used and headers.says_time(name) and not profiles.time_column(event)
-        if headers.stem(name) == headers.stem(event.title) and profiles.of(name).holds == "numbers"
+        for event in filter(None, (arrival, service))
+        for name in _unread_clocks(table, profiles, event)
+        if name not in used
     ]
     if not options.removal:
         removals = _removal(table, profiles, arrival, used, options, remarks)
@@ -139,6 +137,14 @@ def _unreadable(
             if rows:
                 return name, rows[0]
     return None
+
+
+def _unread_clocks(table: Table, profiles: Profiles, event: Profile) -> list[str]:
+    """Columns of numbers that are named as the time of a column of dates that has none."""
+    if event.holds != "dates" or event.names[1:] or event.is_timed or profiles.time_column(event):
+        return []
+    alike = (name for name in table.headers if headers.stem(name) == headers.stem(event.title))
+    return [x for x in alike if headers.says_time(x) and profiles.of(x).holds == "numbers"]
 
 
 def _with_date(arrival: Profile, profiles: Profiles, taken: set[str]) -> Profile:

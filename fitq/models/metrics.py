@@ -38,11 +38,8 @@ class Metrics(Mapping[str, float]):
         return len(self._recipes)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return (
-            Metrics,
-            (dict.fromkeys(self, float),),
-            {"_known": dict(self)},
-        )  # recipes cannot travel
+        # Recipes cannot travel, so the figures go worked out, and no recipe is called again.
+        return Metrics, (dict.fromkeys(self, float),), {"_known": dict(self)}
 
     def __repr__(self) -> str:
         return repr(dict(self))

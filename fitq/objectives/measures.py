@@ -80,7 +80,7 @@ class Sum:
     """A metric or parameter by name, or a weighted sum of several."""
 
     weights: Mapping[str, float]
-    others: Mapping[str, Measure] = field(default_factory=dict)  # terms that the model lacks
+    others: Mapping[str, Callable[[Gauge], float]] = field(default_factory=dict)  # not the model's
 
     @property
     def name(self) -> str:

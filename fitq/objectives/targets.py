@@ -170,9 +170,3 @@ class ExcessWait:
             )
             for target in self.targets
         )
-
-    def names_used(self) -> Iterable[str]:
-        return ()
-
-    def settings(self) -> str:
-        return self.name

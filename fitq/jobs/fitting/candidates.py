@@ -108,12 +108,12 @@ def _starts(space: Space, timeline: Timeline) -> list[Point]:
 
 def _even_switching(space: Space, timeline: Timeline) -> list[Point]:
     """One rate for every drop and one for every rise. A cover of many rates seldom tries those."""
-    moves = {f"theta.{a}.{b}": 0 for a, b in combinations(timeline.classes, 2)}
     if len(space) <= 2:
         return []
+    drops = {f"theta.{a}.{b}" for a, b in combinations(timeline.classes, 2)}
     return [
-        space.at(pair[name not in moves] for name in space.dimensions)
-        for pair in product((0.25, 0.375, 0.5, 0.625, 0.75), repeat=2)
+        space.at(drop if name in drops else rise for name in space.dimensions)
+        for drop, rise in product((0.25, 0.375, 0.5, 0.625, 0.75), repeat=2)
     ]
 
 

@@ -86,7 +86,9 @@ def _sides(
 
     step = 1 if name in COUNTS else value * reach[0]
     for _ in range(0 if name in COUNTS else _HALVINGS):
-        step /= 2 if is_too_long(step) else 1
+        if not is_too_long(step):
+            break
+        step /= 2
     sides = {
         x: np.array([figure(t) for t in problem.evaluate({name: x, **each} for each in seeds)])
         for x in (value - step, value, value + step)

@@ -24,8 +24,10 @@ def confirmed(problem: Problem, goal: Goal, best: Trial, seed: int) -> tuple[Tri
     """The best point that holds on fresh seeds, or else the last one tried, with its figures."""
     readings, tried = _afresh(problem, best, seed, 0), [best]
     for retreat in range(1, _RETREATS + 1):
+        if goal.is_met(readings):
+            break
         others = [trial for trial in promising(problem, goal) if trial not in tried]
-        if goal.is_met(readings) or not others:
+        if not others:
             break
         luck = luck_of(goal, best, readings)
         safe = [trial for trial in others if _spare(goal, trial, luck, CAUTION) >= 0]

@@ -1,5 +1,6 @@
 """Where nothing meets the targets: which of them conflict, and what it would take."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,8 @@ from fitq.search.loop import Problem
 from fitq.search.optimizers import solve
 from fitq.search.space import Point, Range, Space
 from fitq.search.trial import Trial, changed
+
+Values = Mapping[str, Any]  # of every parameter, by name
 
 _BINDING = 1e-4  # margins this close to the smallest are pulling against one another
 
@@ -69,22 +72,21 @@ def remedies(problem: Problem, goal: Goal, nearest: Point, seed: int) -> list[di
     for lever in ("capacity",) if is_replay else ("utilization", "servers"):
         if present.get(lever) and not (lever == "utilization" and sets_load):
             remedy = (_more_servers if lever == "servers" else _least_change)(
-                problem, goal, lever, present[lever], nearest, seed
+                problem, goal, lever, present, nearest, seed
             )
             found.append({"lever": lever, "now": present[lever], "needed": None} | remedy)
     return found
 
 
 def _least_change(
-    problem: Problem, goal: Goal, lever: str, now: float, nearest: Point, seed: int
+    problem: Problem, goal: Goal, lever: str, present: Values, nearest: Point, seed: int
 ) -> dict[str, Any]:
-    is_cut = lever == "utilization"
+    now, is_cut = present[lever], lever == "utilization"
     reach = (
         Range(0.02 * min(now, 1), now, log=True) if is_cut else Range(max(now, 1), max(3 * now, 3))
     )
     space = Space({**problem.space.dimensions, lever: reach})
     # Capacity can move with the other parameters, so the arrivals themselves measure a cut.
-    present = parameters_of(changed(problem.model, nearest))
     rates = [name for name in present if is_cut and name.startswith("arrival_rate")]
     size = Sum(dict.fromkeys(rates or [lever], 1))
     least = Goal({"size": (size, -1 if is_cut else 1)}, goal.requirements)
@@ -99,7 +101,7 @@ def _least_change(
 
 
 def _more_servers(
-    problem: Problem, goal: Goal, lever: str, now: int, nearest: Point, seed: int
+    problem: Problem, goal: Goal, lever: str, present: Values, nearest: Point, seed: int
 ) -> dict[str, Any]:
     model = problem.model
     settled: tuple[str, ...] = (lever,)
@@ -114,7 +116,7 @@ def _more_servers(
         )
         return solve(search, seed)
 
-    load = parameters_of(changed(problem.model, nearest)).get("utilization", 1)
+    now, load = present[lever], present.get("utilization", 1)
     most = 8 * now * max(load, 1) + 32
     try:
         too_few, enough = now, now + 1

@@ -69,8 +69,8 @@ class Sample:
         run = full_run(queue, self._customers, self._seed, _STRETCHES, probes)
         # A batch must outlast the queue's memory, which grows with its load and with its length.
         length = queue.arrival_rate * np.mean(run.departure - run.arrival)
-        longest = np.max(run.departure - run.first_start)
-        if queue.preemption == "restart" and longest > run.arrival[-1] / _STRETCHES / 10:
+        longest = np.max(run.departure - run.first_start) if queue.preemption == "restart" else 0
+        if longest > run.arrival[-1] / _STRETCHES / 10:
             caution(
                 "Restarts drew one service out over much of the run, so a mean may be infinite or "
                 "far above its estimate: see whether it grows with customers."

@@ -93,15 +93,11 @@ class Judge:
         """The capacity and the reason for it, where it is known exactly."""
         queue, reached = self._queue, self._reached
         if not self._conserves_work:
-            if (
-                queue.preemption == "restart"
-                and queue.servers == 1
-                and not queue.theta[reached].any()
-            ):
-                return _capacity_with_restarts(
-                    queue
-                ), "Nobody switches, so restarts waste a known time"
-            return None
+            is_plain = queue.servers == 1 and not queue.theta[reached].any()
+            if queue.preemption != "restart" or not is_plain:
+                return None
+            why = "Nobody switches, so restarts waste a known time"
+            return _capacity_with_restarts(queue), why
         top, arrivals, rates = reached[0], queue.arrival_rates, queue.service_rates
         if np.ptp(self._speeds) == 0:
             return self._speeds[0], "Every customer is served at the same rate"
