@@ -6,16 +6,15 @@ The names in ``__all__`` are the public interface. Everything else is private.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from fitq.diagnostics import Diagnostic
 from fitq.errors import FitqError, InputError, StorageError, UnstableError
 
 if TYPE_CHECKING:
-    from fitq.data.reader import read
-    from fitq.data.waiting_list import WaitingList
-    from fitq.jobs.fit import fit
-    from fitq.jobs.sensitivity import sensitivity
-    from fitq.jobs.study_file import run
-    from fitq.jobs.sweep import sweep
-    from fitq.jobs.tune import tune
+    from fitq.api.fit import fit
+    from fitq.api.sensitivity import sensitivity
+    from fitq.api.studies import load
+    from fitq.api.sweep import sweep
+    from fitq.api.tune import tune
     from fitq.models.apq import APQ
     from fitq.models.loss import Loss
     from fitq.models.ordered import Ordered
@@ -25,14 +24,17 @@ if TYPE_CHECKING:
     from fitq.numerics.estimates import Estimate
     from fitq.objectives.standards import standard
     from fitq.objectives.targets import Bound, Target
-    from fitq.store.catalogue import load
-    from fitq.store.study import Study
+    from fitq.reading.reader import read
+    from fitq.records.waiting_list import WaitingList
+    from fitq.study import Study
+    from fitq.study_file.loading import run
 
 __version__ = "0.1.0"
 
 __all__ = [
     "APQ",
     "Bound",
+    "Diagnostic",
     "Estimate",
     "FitqError",
     "InputError",
@@ -64,19 +66,19 @@ _HOMES = {
     "Loss": "models.loss",
     "Model": "models.protocol",
     "Ordered": "models.ordered",
-    "Study": "store.study",
+    "Study": "study",
     "Switching": "models.switching",
     "Target": "objectives.targets",
-    "WaitingList": "data.waiting_list",
-    "fit": "jobs.fit",
+    "WaitingList": "records.waiting_list",
+    "fit": "api.fit",
     "generate": "models.replay.synthetic",
-    "load": "store.catalogue",
-    "read": "data.reader",
-    "run": "jobs.study_file",
-    "sensitivity": "jobs.sensitivity",
+    "load": "api.studies",
+    "read": "reading.reader",
+    "run": "study_file.loading",
+    "sensitivity": "api.sensitivity",
     "standard": "objectives.standards",
-    "sweep": "jobs.sweep",
-    "tune": "jobs.tune",
+    "sweep": "api.sweep",
+    "tune": "api.tune",
 }
 
 if not TYPE_CHECKING:  # a visible __getattr__ would hide misspelt names from type checkers

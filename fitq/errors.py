@@ -1,35 +1,60 @@
 """The errors that fitq raises, and the wording that they share."""
 
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
+from fitq.diagnostics import Diagnostic
+
 _MOST_LISTED = 24
-_cautions: ContextVar[list[str] | None] = ContextVar("cautions", default=None)
 
 
 class FitqError(Exception):
     """The base of every error that fitq raises on purpose.
 
     Where a store or a cluster failed in the middle of a job, `study` is the result so far.
+
+    Args:
+        *args: The message, as for any exception.
+        code: A fixed name for the kind of problem. By default, that of the error's class.
+        options: The arguments that would settle it. By default, those that the message names.
     """
 
     study: Any = None
+    code: str = "error"
+
+    def __init__(self, *args: object, code: str | None = None, options: Sequence[str] = ()) -> None:
+        super().__init__(*args)
+        self.code = code or self.code
+        self._options = tuple(options)
+
+    @property
+    def diagnostic(self) -> Diagnostic:
+        """The error's code, its message, and the options that would settle it."""
+        return Diagnostic(self.code, str(self), getattr(self, "_options", ()), serious=True)
 
 
 class InputError(FitqError, ValueError):
     """Input that cannot be used. The message names the value and the remedy."""
 
+    code = "invalid_input"
 
-class QuestionError(InputError):
-    """A fault in what was asked, such as a misspelt name, that no other point would mend."""
+
+class OptionError(InputError):
+    """A fault in a job's options, such as a misspelt name, that no other point would mend."""
+
+    code = "invalid_option"
 
 
 class UnstableError(InputError):
-    """A steady-state figure was asked of a queue that grows without limit."""
+    """A steady-state value was asked of a queue that grows without limit.
+
+    Args:
+        message: What is unstable, and the remedy.
+        utilization: The arrival rate over the capacity, or None (the default) if it is unknown.
+    """
+
+    code = "unstable"
 
     def __init__(self, message: str, utilization: float | None = None) -> None:
         super().__init__(message)
@@ -39,24 +64,7 @@ class UnstableError(InputError):
 class StorageError(FitqError):
     """A store of studies cannot be opened, read or written."""
 
-
-def caution(message: str) -> None:
-    """Cast doubt on a figure: in the study that is asking for it, or else as a warning."""
-    collected = _cautions.get()
-    if collected is None:
-        warnings.warn(message, stacklevel=2)
-    else:
-        collected.append(message)
-
-
-@contextmanager
-def collecting_cautions() -> Iterator[list[str]]:
-    collected: list[str] = []
-    token = _cautions.set(collected)
-    try:
-        yield collected
-    finally:
-        _cautions.reset(token)
+    code = "storage"
 
 
 def listed(names: Iterable[object]) -> str:
@@ -66,7 +74,7 @@ def listed(names: Iterable[object]) -> str:
     return ", ".join(texts[:_MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
 
 
-def unknown(kind: str, name: object, known: Iterable[object]) -> QuestionError:
+def unknown(kind: str, name: object, known: Iterable[object]) -> OptionError:
     """The error for a name that is not among the known ones, with the nearest as a suggestion."""
     options = [str(option) for option in known]
     by_folded = {option.casefold(): option for option in options}
@@ -75,4 +83,4 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> QuestionError:
         remedy = f"did you mean {by_folded[near[0]]!r}? Choose from {listed(options)}."
     else:
         remedy = f"choose from {listed(options)}." if options else "there are none to choose from."
-    return QuestionError(f"There is no {kind} {str(name)!r}: {remedy}")
+    return OptionError(f"There is no {kind} {str(name)!r}: {remedy}", code="unknown_name")

@@ -34,16 +34,16 @@ def describe(
 ) -> None:
     """Say how a waiting list is read, and what is in it."""
     reading = o.chosen(locals(), o.READING)
-    from fitq.data.reader import read
-    from fitq.reporting.accounts.records import records_account
+    from fitq.reading.reader import read
+    from fitq.reporting.records_summary import records_summary
 
     described = read(file, **reading).describe()
-    output.show(records_account(described), described, as_json)
+    output.show(records_summary(described), described, as_json)
 
 
 def _running(given: dict[str, Any], source: object) -> dict[str, Any]:
     from fitq.reporting.files import check_output
-    from fitq.store.store import usual_storage
+    from fitq.storage.store import usual_storage
 
     storage = given["storage"] or usual_storage()
     if given["report"] is not None:
@@ -111,7 +111,7 @@ def fit(
 ) -> None:
     """Find the rule that decides who goes next on a waiting list."""
     given = dict(locals())
-    from fitq.jobs.fit import fit as run_fit
+    from fitq.api.fit import fit as run_fit
 
     running = _running(given, file)
     study = run_fit(
@@ -143,11 +143,11 @@ def run(
 ) -> None:
     """Run a fit, tune, sweep or sensitivity study from a study file."""
     running = _running(dict(locals()), study_file)
-    from fitq.jobs.running import Running
-    from fitq.jobs.study_file import studies_in
+    from fitq.jobs.execution import RunOptions
+    from fitq.study_file.loading import studies_in
 
     *earlier, study = studies_in(
-        study_file, o.assignments("--set", changes), seed, Running(**running)
+        study_file, o.assignments("--set", changes), seed, RunOptions(**running)
     )
     for fitted in earlier if not as_json else ():
         output.conclude(fitted, running["storage"], None, as_json)

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TextIO
 
-from fitq.reporting.accounts.account import Account
-from fitq.reporting.text import account_text, warnings_text, wrapped
+from fitq.reporting.summary import Summary
+from fitq.reporting.text import summary_text, warnings_text, wrapped
 
 
 def _width(stream: TextIO) -> int | None:
@@ -25,26 +25,26 @@ def show_json(whole: Mapping[str, Any]) -> None:
     print(json.dumps(whole, indent=2, allow_nan=False))
 
 
-def show(account: Account, whole: Mapping[str, Any], as_json: bool) -> None:
+def show(account: Summary, whole: Mapping[str, Any], as_json: bool) -> None:
     if as_json:
         show_json(whole)
     else:
-        print(account_text(account, _width(sys.stdout)) + "\n")
+        print(summary_text(account, _width(sys.stdout)) + "\n")
     sys.stdout.flush()
     if account.warnings:
         print(warnings_text(account.warnings, _width(sys.stderr)), file=sys.stderr)
 
 
 def show_study(study: Any, as_json: bool) -> None:
-    from fitq.reporting.accounts.study import study_account
+    from fitq.jobs.study_summary import study_summary
 
     whole = study.to_dict()
-    show(study_account(whole), whole, as_json)
+    show(study_summary(whole), whole, as_json)
 
 
 def conclude(study: Any, storage: str, report: Path | None, as_json: bool) -> None:
     """Show a study that has just run, say where it is kept, and write its page."""
-    from fitq.store.databases import open_database
+    from fitq.storage.databases import open_database
 
     try:
         show_study(study, as_json)

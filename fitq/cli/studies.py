@@ -12,15 +12,15 @@ from fitq.errors import InputError
 
 
 def _label(storage: str | None) -> str:
-    from fitq.store.databases import open_database
-    from fitq.store.store import usual_storage
+    from fitq.storage.databases import open_database
+    from fitq.storage.store import usual_storage
 
     return open_database(storage or usual_storage()).label
 
 
 def _loaded(name: str, storage: str | None, destination: Path | None = None) -> Any:
+    from fitq.api.studies import load
     from fitq.reporting.files import check_output
-    from fitq.store.catalogue import load
 
     if destination is not None:
         check_output(destination, [_label(storage)])
@@ -38,8 +38,8 @@ def _done(key: str, what: object, as_json: bool) -> None:
 
 def list_studies(storage: o.Storage = None, as_json: o.Json = False) -> None:
     """List the stored studies."""
+    from fitq.api.studies import summaries
     from fitq.reporting.text import catalogue_text
-    from fitq.store.catalogue import summaries
 
     studies = summaries(storage)
     if as_json:
@@ -80,7 +80,7 @@ def delete(
     as_json: o.Json = False,
 ) -> None:
     """Remove a stored study for good."""
-    from fitq.store.catalogue import delete as remove
+    from fitq.api.studies import delete as remove
 
     study = _loaded(name, storage)
     if not yes:

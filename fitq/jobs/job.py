@@ -18,7 +18,7 @@ from fitq.models.identity import model_settings
 from fitq.numerics.plain import plain
 from fitq.search.loop import Loop
 from fitq.search.space import Space
-from fitq.store.store import FORMAT_VERSION
+from fitq.storage.store import FORMAT_VERSION
 
 MOST_TRIALS = 200_000
 # How the names begin of what each derived parameter rescales, and of what it depends on.

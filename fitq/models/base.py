@@ -12,7 +12,9 @@ from fitq.errors import InputError, unknown
 from fitq.models import checks
 from fitq.models.metrics import Metrics
 from fitq.models.protocol import Value
+from fitq.models.released import FORMAT_1_ARGUMENTS
 from fitq.numerics.caching import cached_property
+from fitq.options import JsonObject, stored_fields
 from fitq.units import seconds_in
 
 Axis = Literal["class", "server"]
@@ -89,9 +91,14 @@ class QueueModel(ABC):
                 values[name] = value
         return values | {name: getattr(self, name) for name in self.derived}
 
-    def settings(self) -> dict[str, Any]:
-        """The constructor's arguments as plain data, from which the model can be built again."""
-        return {field.name: _plain(getattr(self, field.name)) for field in dataclasses.fields(self)}
+    def settings(self) -> JsonObject:
+        """The constructor's arguments as plain data, from which the model can be built again.
+
+        They make a study's identity. An argument that format version 1 did not have is left out
+        while it is at its default, so ``__post_init__`` must leave such a default as it is.
+        """
+        stored = stored_fields(self, always=FORMAT_1_ARGUMENTS.get(self.kind, ()))
+        return {name: _plain(value) for name, value in stored.items()}
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A copy with some parameters, or whole arguments, changed. Derived ones apply last."""

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from fitq.errors import QuestionError, unknown
+from fitq.errors import OptionError, unknown
 from fitq.numerics.estimates import Estimate
 
 
-class _UnknownMetricError(QuestionError, KeyError):
+class _UnknownMetricError(OptionError, KeyError):
     """A KeyError too, as a mapping's callers expect."""
 
-    __str__ = QuestionError.__str__
+    __str__ = OptionError.__str__
 
 
 class Metrics(Mapping[str, float]):

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fitq.errors import caution
+from fitq.diagnostics import warn
 from fitq.models.distributions import Distribution
 from fitq.models.waits import BATCHES
 from fitq.numerics.arrays import Floats, Integers
 from fitq.numerics.estimates import Estimate, ratio_estimate
 
 if TYPE_CHECKING:
-    from fitq.data.waiting_list import WaitingList
+    from fitq.records.waiting_list import WaitingList
 
 
 class Stream(IntEnum):
@@ -50,7 +50,7 @@ def as_records(
     priority: Integers | None = None,
     classes: tuple[str, ...] = (),
 ) -> "WaitingList":
-    from fitq.data.waiting_list import WaitingList
+    from fitq.records.waiting_list import WaitingList
 
     return WaitingList(
         arrival=arrival,
@@ -68,9 +68,10 @@ def warn_if_short(customers: int, utilization: float, servers: int, service: Dis
     """Warn where batches are too short to be independent, so that errors are understated."""
     memory = service.second_moment * (servers + (1 - utilization) ** -2)  # in customers
     if customers < 5 * BATCHES * memory:
-        caution(
+        warn(
+            "short_run",
             f"A run of {customers:,} customers is too short for so large or busy a queue, so its "
-            "estimates may be off by more than their standard errors: raise `customers`."
+            "estimates may be off by more than their standard errors: raise `customers`.",
         )
 
 

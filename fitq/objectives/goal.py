@@ -7,11 +7,12 @@ from itertools import chain, count
 from os import PathLike
 from typing import Any
 
-from fitq.errors import InputError, UnstableError, caution, listed
+from fitq.diagnostics import warn
+from fitq.errors import InputError, UnstableError, listed
 from fitq.models.base import QueueModel
 from fitq.numerics.estimates import Estimate, mean_estimate
 from fitq.numerics.seeds import derived_seed
-from fitq.objectives.measures import Gauge, Measure, Sum, measure, one_or_many
+from fitq.objectives.measures import Measure, MetricReader, Sum, measure, one_or_many
 from fitq.objectives.protocol import Readings, Score
 from fitq.objectives.standards import standard_for
 from fitq.objectives.targets import Bound, ExcessWait, Requirement, Target
@@ -59,7 +60,7 @@ class Goal:
         """Refuse a misspelt metric now, where that costs nothing: built-in metrics are lazy."""
         if isinstance(model, QueueModel):
             try:
-                gauge = Gauge(model)
+                gauge = MetricReader(model)
             except UnstableError:
                 return self  # the first stable point will tell
             for each in self.measures.values():
@@ -68,7 +69,7 @@ class Goal:
         return self
 
     def read(self, model: Any) -> Readings:
-        gauge = Gauge(model)
+        gauge = MetricReader(model)
         return {name: each(gauge) for name, each in self.measures.items()}
 
     def margins(self, readings: Readings, caution: float = 0.0) -> dict[str, float]:
@@ -100,7 +101,7 @@ class Goal:
 
 
 @dataclass(frozen=True)
-class Survey:
+class MetricSet:
     """Figures that are read for their own sake. With none named, every metric is read."""
 
     measures: Mapping[str, Measure]
@@ -118,7 +119,10 @@ class Survey:
         if not unsure:
             return readings
         if not hasattr(model, "with_seed"):
-            caution(f"The error of {listed(unsure)} is unknown, not 0: give the model a with_seed.")
+            warn(
+                "unknown_error",
+                f"The error of {listed(unsure)} is unknown, not 0: give the model a with_seed.",
+            )
             return readings
         # A figure that does not know its own error shows it by how it varies from seed to seed.
         seeds = (derived_seed(self.seed, "error", rerun) for rerun in range(_RERUNS))

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, Protocol
 
-from fitq.errors import InputError, QuestionError, unknown
+from fitq.errors import InputError, OptionError, unknown
 from fitq.models.identity import code_identity, parameters_of
 from fitq.models.servers import MOST_SERVERS, ServerModel
 from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import Estimate, has_sampled
 
 
-class Gauge:
+class MetricReader:
     """A model being measured. It asks for the model's metrics once, however many are read."""
 
     def __init__(self, model: Any) -> None:
@@ -50,7 +50,7 @@ class Measure(Protocol):
     @property
     def name(self) -> str: ...
 
-    def __call__(self, gauge: Gauge) -> float: ...
+    def __call__(self, gauge: MetricReader) -> float: ...
 
     def names_used(self) -> Iterable[str]:
         """The metrics and parameters that it reads, to check before any work."""
@@ -63,7 +63,7 @@ def _number(name: str, value: Any) -> float:
     if isinstance(value, Estimate):
         return value
     if not isinstance(value, Real) and getattr(value, "shape", None) != ():
-        raise QuestionError(f"{name} is {value!r}: only a single number can be measured.")
+        raise OptionError(f"{name} is {value!r}: only a single number can be measured.")
     return float(value)
 
 
@@ -80,13 +80,15 @@ class Sum:
     """A metric or parameter by name, or a weighted sum of several."""
 
     weights: Mapping[str, float]
-    others: Mapping[str, Callable[[Gauge], float]] = field(default_factory=dict)  # not the model's
+    others: Mapping[str, Callable[[MetricReader], float]] = field(
+        default_factory=dict
+    )  # not the model's
 
     @property
     def name(self) -> str:
         return " + ".join(n if w == 1 else f"{w:g} × {n}" for n, w in self.weights.items())
 
-    def __call__(self, gauge: Gauge) -> float:
+    def __call__(self, gauge: MetricReader) -> float:
         return weighted_sum(
             (weight, self.others[name](gauge) if name in self.others else gauge[name])
             for name, weight in self.weights.items()
@@ -106,7 +108,7 @@ class Function:
     function: Callable[[Any], float]
     name: str
 
-    def __call__(self, gauge: Gauge) -> float:
+    def __call__(self, gauge: MetricReader) -> float:
         has_sampled.set(False)
         value = _number(f"The result of {self.name}", self.function(gauge.model))
         # Arithmetic loses an estimate's error, but the result must still not pass for exact.

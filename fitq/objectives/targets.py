@@ -6,9 +6,9 @@ from dataclasses import KW_ONLY, asdict, dataclass
 from numbers import Real
 from typing import Any
 
-from fitq.errors import InputError, QuestionError, unknown
+from fitq.errors import InputError, OptionError, unknown
 from fitq.models import checks
-from fitq.objectives.measures import Gauge, weighted_sum
+from fitq.objectives.measures import MetricReader, weighted_sum
 from fitq.units import seconds_in
 
 
@@ -68,7 +68,7 @@ class Target:
             checks.class_index(self.label, [str(label) for label in model.classes])
         self.time(model)
 
-    def __call__(self, gauge: Gauge) -> float:
+    def __call__(self, gauge: MetricReader) -> float:
         return self.share_of(gauge.model.wait(self.label), gauge.model)
 
     def share_of(self, wait: Any, model: Any) -> float:
@@ -77,9 +77,7 @@ class Target:
     def read(self, wait: Any, method: str, model: Any) -> float:
         """A function of a wait, at the target's time."""
         if not hasattr(wait, method):
-            raise QuestionError(
-                f"The model's wait has no {method}(t), which {self} needs: add one."
-            )
+            raise OptionError(f"The model's wait has no {method}(t), which {self} needs: add one.")
         figure: float = getattr(wait, method)(self.time(model))
         return figure
 
@@ -132,7 +130,7 @@ class Bound:
     def check(self, model: Any) -> None:
         """A bound asks nothing of a model but its metric."""
 
-    def __call__(self, gauge: Gauge) -> float:
+    def __call__(self, gauge: MetricReader) -> float:
         return gauge[self.metric]
 
     def margin(self, achieved: float) -> float:
@@ -155,13 +153,11 @@ class ExcessWait:
     targets: Sequence[Target]
     name: str = "excess_wait"
 
-    def __call__(self, gauge: Gauge) -> float:
+    def __call__(self, gauge: MetricReader) -> float:
         model = gauge.model
         rates = getattr(model, "arrival_rates", None) or [getattr(model, "arrival_rate", None)]
         if None in rates:
-            raise QuestionError(
-                "excess_wait needs the model's arrival_rates: give the model those."
-            )
+            raise OptionError("excess_wait needs the model's arrival_rates: give the model those.")
         labels = [str(x) for x in getattr(model, "classes", None) or range(1, len(rates) + 1)]
         return weighted_sum(
             (

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from fitq.data.waiting_list import WaitingList
 from fitq.errors import InputError
+from fitq.records.waiting_list import WaitingList
 from fitq.reporting.files import check_output, inputs_of, write_whole
-from fitq.store.study import Study
+from fitq.study import Study
 
 Rows = Sequence[Mapping[str, Any]]
 

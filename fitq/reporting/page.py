@@ -11,19 +11,19 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
-from fitq.reporting import plots
-from fitq.reporting.accounts.model import model_tables
-from fitq.reporting.accounts.study import study_account
+from fitq.jobs import study_plots as plots
+from fitq.jobs.model_summary import model_tables
+from fitq.jobs.reproduce import repeat_command
+from fitq.jobs.study_summary import study_summary
 from fitq.reporting.files import check_output, inputs_of, write_whole
-from fitq.reporting.plots.style import SIZE, Picture
-from fitq.reporting.repeating import repeat_command
-from fitq.store.study import Study
+from fitq.reporting.plotting import SIZE, Plot
+from fitq.study import Study
 
 _MOST_PICTURES = 6
 _OTHER_FORMS = ("lines", "heatmap")  # of a sweep's first picture
 
 
-def _image(picture: Picture) -> str:
+def _image(picture: Plot) -> str:
     """The picture as an image's address. Inside an image, nothing in a label can run."""
     file = io.BytesIO()
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "fitq", "font.size": 11}
@@ -37,7 +37,7 @@ def _image(picture: Picture) -> str:
 
 def _rendered(template: str, study: Study, most_pictures: int) -> str:
     whole = study.to_dict()
-    account = study_account(whole)
+    account = study_summary(whole)
     account.tables += model_tables(whole)
     pictures = (x for name, x in plots.available(study).items() if name not in _OTHER_FORMS)
     environment = jinja2.Environment(

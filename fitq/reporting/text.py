@@ -4,8 +4,8 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fitq.reporting.accounts.account import Account, Table
-from fitq.reporting.wording import figure, point, printable
+from fitq.reporting.formatting import figure, point, printable
+from fitq.reporting.summary import Summary, Table
 
 
 def wrapped(text: str, width: int | None, first: str = "", rest: str = "") -> str:
@@ -33,7 +33,7 @@ def table_text(table: Table, width: int | None = None) -> str:
     return "\n".join([printable(table.title), *lines, *note])
 
 
-def account_text(account: Account, width: int | None = None) -> str:
+def summary_text(account: Summary, width: int | None = None) -> str:
     """All but the warnings, which a command sends to standard error."""
     parts = ["\n".join(wrapped(sentence, width) for sentence in account.answer)]
     parts += [table_text(table, width) for table in account.tables]
@@ -48,11 +48,11 @@ def warnings_text(warnings: Sequence[str], width: int | None = None) -> str:
 
 
 def study_text(study: Any) -> str:
-    from fitq.reporting.accounts.study import study_account
+    from fitq.jobs.study_summary import study_summary
 
-    account = study_account(study.to_dict())
+    account = study_summary(study.to_dict())
     return "\n\n".join(
-        filter(None, [account_text(account, 100), warnings_text(account.warnings, 100)])
+        filter(None, [summary_text(account, 100), warnings_text(account.warnings, 100)])
     )
 
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fitq.errors import InputError, QuestionError, UnstableError, collecting_cautions
+from fitq.diagnostics import Diagnostic, collecting_diagnostics
+from fitq.errors import InputError, OptionError, UnstableError
 from fitq.models.identity import seeded
 from fitq.numerics.estimates import Estimate
 from fitq.objectives.protocol import Objective, Readings, Score
@@ -24,6 +25,7 @@ class Outcome:
     failure: str | None = None  # "unstable" or "invalid"
     reason: str | None = None  # for the failure, or for doubting the readings
     utilization: float | None = None  # of an unstable queue, which guides a search out
+    code: str | None = None  # of the diagnostic whose message is `reason`
 
     @property
     def is_simulated(self) -> bool:
@@ -51,15 +53,15 @@ class Trial:
         return (self.score.shortfall, *self.score.losses, -self.score.smallest_margin)
 
 
-def doubts(trials: Sequence[Trial]) -> list[str]:
+def trial_diagnostics(trials: Sequence[Trial]) -> list[Diagnostic]:
     """A warning for each way in which some of the trials have no figures, or doubtful ones."""
     found = []
     for failure in ("unstable", "invalid", None):
         if hit := [t.outcome for t in trials if t.outcome.failure == failure and t.outcome.reason]:
-            state = f"{failure}, and have no figures" if failure else "in doubt"
-            found.append(
-                f"{len(hit)} of the {len(trials)} points are {state}. At the first: {hit[0].reason}"
-            )
+            state = f"{failure}, and have no values" if failure else "in doubt"
+            code = f"{failure}_points" if failure else hit[0].code or "uncertain_points"
+            count = f"{len(hit)} of the {len(trials)} points are {state}."
+            found.append(Diagnostic(code, f"{count} At the first: {hit[0].reason}"))
     return found
 
 
@@ -73,17 +75,19 @@ def changed(model: Any, point: Mapping[str, Any]) -> Any:
 def evaluate(objective: Objective, model: Any, point: Point) -> Outcome:
     """Read the model at a point. One that is unstable or past its limits never stops a job."""
     try:
-        with collecting_cautions() as cautions:
+        with collecting_diagnostics() as diagnostics:
             readings = objective.read(changed(model, point))
     except UnstableError as error:
         load = _stored(error.utilization)
-        return Outcome(failure="unstable", reason=str(error), utilization=load)
-    except QuestionError:
+        return Outcome(failure="unstable", reason=str(error), utilization=load, code=error.code)
+    except OptionError:
         raise
     except InputError as error:
-        return Outcome(failure="invalid", reason=str(error))
+        return Outcome(failure="invalid", reason=str(error), code=error.code)
     stored = {name: _stored(figure) for name, figure in readings.items()}
-    return Outcome(stored, reason=cautions[0] if cautions else None)
+    if diagnostics:
+        return Outcome(stored, reason=diagnostics[0].message, code=diagnostics[0].code)
+    return Outcome(stored)
 
 
 def _stored(figure: Any) -> Any:

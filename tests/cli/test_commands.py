@@ -14,7 +14,7 @@ import openpyxl
 import pytest
 
 import fitq
-from fitq.store.catalogue import summaries
+from fitq.api.studies import summaries
 from tests.examples import Ishigami, short_list
 
 QUICK = ("--trials", 20, "--replicates", 3)

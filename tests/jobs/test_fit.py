@@ -210,7 +210,7 @@ def test_each_group_is_fitted_as_its_own_queue_and_a_small_one_is_reported(stora
 
 
 def test_an_interrupted_fit_of_many_groups_does_only_those_left(tmp_path, monkeypatch):
-    from fitq.jobs.fitting import groups
+    from fitq.jobs.fit import groups
 
     table = pd.concat([short_list(seed=n).to_frame().assign(site=n) for n in range(3)])
     run = {"by": "site", "name": "n", "workers": 1, **QUICK}

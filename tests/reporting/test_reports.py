@@ -11,8 +11,8 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import fitq
-from fitq.reporting.repeating import repeat_command
-from fitq.reporting.wording import figure, with_error
+from fitq.jobs.reproduce import repeat_command
+from fitq.reporting.formatting import figure, with_error
 from tests.examples import JOBS, TARGETS, answer, two_doctors
 
 AWKWARD = "<script>x</script> $x^$ [bold]"

@@ -21,7 +21,7 @@ from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import scaled
 
 if TYPE_CHECKING:
-    from fitq.data.waiting_list import WaitingList
+    from fitq.records.waiting_list import WaitingList
 
 
 @dataclass(frozen=True, kw_only=True)

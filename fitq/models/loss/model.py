@@ -22,7 +22,7 @@ from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import mean_estimate
 
 if TYPE_CHECKING:
-    from fitq.data.waiting_list import WaitingList
+    from fitq.records.waiting_list import WaitingList
 
 _ASSIGNMENTS = ("random", "longest-idle", "shortest-idle")
 _MOST_STEPS = 2_000_000_000

@@ -20,8 +20,8 @@ from fitq.models.waits import WaitDistribution
 from fitq.numerics.caching import cached_property
 
 if TYPE_CHECKING:
-    from fitq.data.waiting_list import WaitingList
     from fitq.models.ordered.run import Run
+    from fitq.records.waiting_list import WaitingList
 
 _SIGNS = {"listed": 0, "fastest": -1, "slowest": 1}  # sort by the rate times this
 
@@ -36,7 +36,7 @@ class Ordered(ServerModel):
     may be a list by the number waiting, from 0, and `abandonment` a list by place in the queue;
     the last entry holds from there on. Rates and times are in any one unit.
 
-    Answers are exact for exponential `service`, and otherwise an `Estimate`.
+    SteadyState are exact for exponential `service`, and otherwise an `Estimate`.
 
     >>> links = Ordered(arrival_rate=4, server_rates=[2, 1.5, 1, 0.5])
     >>> round(links.metrics()["mean_wait"], 6)

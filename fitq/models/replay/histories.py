@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitq.data.waiting_list import WaitingList
 from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.numerics.caching import cached_property
+from fitq.records.waiting_list import WaitingList
 from fitq.simulation.ranks import doubled_overtakes
 from fitq.simulation.replay import SLOT, STILL_WAITING
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from fitq.errors import InputError, QuestionError, UnstableError, unknown
+from fitq.errors import InputError, OptionError, UnstableError, unknown
 from fitq.models import checks
 from fitq.models.base import Axis, QueueModel
 from fitq.models.metrics import Metrics
@@ -165,7 +165,7 @@ class Replay(QueueModel):
             label is not None
             and not self.timeline.class_sizes[checks.class_index(label, self.classes)]
         ):
-            raise QuestionError(
+            raise OptionError(
                 f"Nobody on this list arrives in class {label}: choose another class."
             )
         past = self.timeline.observed if observed else self._histories

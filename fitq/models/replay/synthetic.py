@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fitq.data.waiting_list import WaitingList
 from fitq.errors import InputError
 from fitq.models import checks
 from fitq.models.replay.model import Replay
 from fitq.models.replay.timeline import Timeline
 from fitq.numerics.arrays import Floats, Integers
 from fitq.numerics.seeds import derived_seed
+from fitq.records.waiting_list import WaitingList
 
 _FIRST_DAY = "2024-01-01T00:00:00"  # a Monday
 _REFERRALS = np.array([1.5, 1.4, 1.3, 1.3, 1.2, 0.2, 0.1])  # by weekday, with a mean of 1

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fitq.data.waiting_list import WaitingList
 from fitq.models.replay.histories import Events, Histories
 from fitq.numerics.arrays import Flags, Floats, Integers
+from fitq.records.waiting_list import WaitingList
 from fitq.simulation.replay import SLOT
 
 Kept = TypeVar("Kept")
@@ -31,7 +31,7 @@ def stale_rows(records: WaitingList) -> Flags:
 
 
 @dataclass(frozen=True)
-class Luck:
+class RandomStreams:
     """What chance decides before any discipline acts: a row for each replicate."""
 
     arrivals: Floats
@@ -93,10 +93,10 @@ class Timeline:
 
     def luck(
         self, seed: int, replicates: int, with_favour: bool, slot_time: float | str = 1
-    ) -> Luck:
+    ) -> RandomStreams:
         """Arrivals spread at random within their tick, which also shuffles those that tie."""
 
-        def draw() -> Luck:
+        def draw() -> RandomStreams:
             generator, tick = np.random.default_rng(seed), self.records.tick
             arrival, times = self.observed.arrival, self.observed.events.times
             order, within = _spread(arrival, replicates, generator)
@@ -109,7 +109,7 @@ class Timeline:
             arrivals, moments = arrival + (within - 1) * tick, times + (phase - 1) * tick
             # Someone had come for every slot, however early in the tick it was.
             arrivals[:, : len(times)] = np.minimum(arrivals[:, : len(times)], moments)
-            return Luck(arrivals, self.observed.priority[0][order], favour, moments)
+            return RandomStreams(arrivals, self.observed.priority[0][order], favour, moments)
 
         return self.remember(("luck", seed, replicates, with_favour, slot_time), draw)
 

@@ -17,7 +17,7 @@ from fitq.numerics.arrays import Floats
 from fitq.numerics.estimates import Estimate
 
 
-class Answers:
+class SteadyState:
     """A level is the place of a class, or None for all of them together."""
 
     def __init__(

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
-from fitq.data.waiting_list import WaitingList
 from fitq.errors import InputError, UnstableError, unknown
 from fitq.models import checks
 from fitq.models.base import Axis, QueueModel
@@ -15,14 +14,15 @@ from fitq.models.distributions import Distribution
 from fitq.models.metrics import Metrics
 from fitq.models.servers import MOST_CUSTOMERS
 from fitq.models.switching import simulated
-from fitq.models.switching.answers import Answers
+from fitq.models.switching.answers import SteadyState
 from fitq.models.switching.exact import BoundedChains, CappedChains
 from fitq.models.switching.queue import PREEMPTIONS, Queue
-from fitq.models.switching.stability import Judge, Stability
+from fitq.models.switching.stability import Stability, StabilityTest
 from fitq.models.switching.state_chain import MOST_BOUNDED_RATES, require_room
 from fitq.models.waits import WaitDistribution
 from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import Estimate
+from fitq.records.waiting_list import WaitingList
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -116,11 +116,11 @@ class Switching(QueueModel):
         )
 
     @cached_property
-    def _judge(self) -> Judge:
-        return Judge(self._queue, self.classes, self.seed)
+    def _judge(self) -> StabilityTest:
+        return StabilityTest(self._queue, self.classes, self.seed)
 
     @cached_property
-    def _answers(self) -> Answers:
+    def _answers(self) -> SteadyState:
         queue = self._queue
         load = self._judge.likely_utilization() if self.bound is None else 0.0
         chains: BoundedChains | CappedChains | None = None
@@ -128,9 +128,9 @@ class Switching(QueueModel):
             chains = BoundedChains(queue, self.bound)
         elif queue.is_markovian:
             chains = CappedChains(queue, load, self.tolerance)
-        return Answers(queue, chains, simulated.Sample(queue, load, self.customers, self.seed))
+        return SteadyState(queue, chains, simulated.Sample(queue, load, self.customers, self.seed))
 
-    def _steady_answers(self) -> Answers:
+    def _steady_answers(self) -> SteadyState:
         if self.bound is None and not self._judge.is_stable():
             capacity = self._judge.capacity()
             shown = repr(capacity) if isinstance(capacity, Estimate) else f"{capacity:.6g}"

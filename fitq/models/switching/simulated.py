@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from fitq.errors import InputError, caution
+from fitq.diagnostics import warn
+from fitq.errors import InputError
 from fitq.models.servers import MOST_CUSTOMERS
 from fitq.models.switching.queue import Queue, once
 from fitq.models.waits import BATCHES, SampledWait
@@ -71,20 +72,22 @@ class Sample:
         length = queue.arrival_rate * np.mean(run.departure - run.arrival)
         longest = np.max(run.departure - run.first_start) if queue.preemption == "restart" else 0
         if longest > run.arrival[-1] / _STRETCHES / 10:
-            caution(
+            warn(
+                "long_restart",
                 "Restarts drew one service out over much of the run, so a mean may be infinite or "
-                "far above its estimate: see whether it grows with customers."
+                "far above its estimate: see whether it grows with customers.",
             )
         elif self._customers < (needed := _STRETCHES * (4 / self._slack**2 + 5 * length)):
             enough = float(f"{needed:.1g}") * 2
-            caution(
+            warn(
+                "short_run",
                 f"A run of {self._customers:,} customers is too short for this queue, so its "
                 "figures may be further off than their errors say: "
                 + (
                     f"set customers to {enough:,.0f} or more."
                     if enough <= MOST_CUSTOMERS
                     else "it is too near instability for any run that fitq allows."
-                )
+                ),
             )
         return run
 
@@ -106,9 +109,10 @@ class Sample:
             if not delay > error / 2:
                 return run
             rate *= max((error / delay / 4) ** (2 / 3), 0.05)
-        caution(
+        warn(
+            "rare_class",
             f"The sojourn of a class with next to no arrivals may be {delay:.2g} too long, beyond "
-            "its standard error: raise customers."
+            "its standard error: raise customers.",
         )
         return run
 

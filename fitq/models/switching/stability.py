@@ -71,7 +71,7 @@ def _capacity_with_restarts(queue: Queue) -> float:
     return float(above + free / holding)
 
 
-class Judge:
+class StabilityTest:
     """Decides stability by the exact rules, then Proposition 1, then simulation."""
 
     def __init__(self, queue: Queue, labels: tuple[str, ...], seed: int) -> None:

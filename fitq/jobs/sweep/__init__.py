@@ -1,0 +1,1 @@
+"""Evaluate a model over a grid of parameter values."""

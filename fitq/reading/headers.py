@@ -1,0 +1,183 @@
+"""What a column's name says of its role."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+
+from fitq.reading.shapes import UNITS, without_accents
+
+PLAIN, LIKELY, VAGUE, WEAK = 3.0, 2.0, 1.5, 1.0
+
+_ARRIVAL = {
+    PLAIN: r"arriv\w*|arr|referr\w*|referal|refer|ref|clock start|rtt start|added|listed|listing"
+    r"|(on|onto|to) (\w+ )?list|dta|decision to \w+|request\w*|received|accept\w*|regist\w+"
+    r"|check(ed)? ?in|enqueued?|queued|join\w*|present(ed|ation)|order(ed)?|waitlisted"
+    r"|ankunft\w*|anmeld\w*|uberweisung\w*|llegada|derivacion|demande|inscription|verwij\w+",
+    LIKELY: r"start(ed)?|entry|enter(ed)?|created|opened|submitted|decision|from|in|logged|call",
+    WEAK: r"triaged?|admi(t|tted|ssion)|attend\w*|book\w*|diagnos\w+",
+}
+_SERVICE = {
+    PLAIN: r"service|served?|ser|treat\w*|tci|to come in|seen|tx|transplant\w*|surgery|operat\w+"
+    r"|procedure|answer(ed)?|clock stop|rtt (stop|end)|scan(ned)?|exam\w*|performed|consult(ation)?"
+    r"|behandl\w+|behandel\w+|traitement|tratamiento|atencion|intervention",
+    LIKELY: r"appointment|appt|admi(t|tted|ssion)|attend\w*|assess\w*|visit|clinic|op|test"
+    r"|called|doctor|dr|physician|provider|contact|theatre|\w+scopy",
+    1.75: r"start(ed)?|begin|began",
+    VAGUE: r"end(ed)?|stop|complet\w+|done|to|out|resolved|closed",
+    WEAK: r"book\w*|offer\w*|triaged?",
+    0.5: r"discharge\w*|depart(ed|ure)?|exit|finish\w*",
+}
+_NOT_THE_EVENT = (
+    r"book\w*|offer\w*|made|letter|sent|plan(ned)?|scheduled|estimated|provisional|allocated"
+    r"|previous|prev|prior|last|next|latest|earliest|recommended|intended|proposed|desired"
+    r"|by( date| dt| time)*$"
+)
+_ITS_END = r"end(ed)?|exit|finish\w*|complet\w+|discharge\w*"
+_NEITHER = (
+    r"birth\w*|dob|born|geburt\w*|naissance|death|died|dod|target|due|breach|deadline|guarantee\w*"
+    r"|expected|extract\w*|census|snapshot|report\w*|updated|modified|period|cancel\w*|remov\w+"
+    r"|fu|follow ?up|id|no|num|nr|number|code|count|total|mean|avg|average|median|age"
+)
+_NOT_AN_INSTANT = r"duration|length|diff|inter|interarrival|wait|rate|type|source|mode|method"
+_COUNTS = r"arrivals|referrals|requests|additions|treatments|admissions|patients|procedures"
+_PERIOD = r"(month|week|quarter|year|period)( (ending|commencing|start|end|no|number))?"
+_DATE = r"dates?|dt|dte|dttm|dtm|datetime|timestamp|\w*datum|fecha"
+_FILLER = rf"{_DATE}|time|tm|zeit|heure|hora|of|the|at|on"
+_PRIORITY = (
+    r"priorit\w*|prioridad|prio|urgen(cy|ce|cia|tie)|acuity|triage|ctas|esi|ats|mts|dringlichkeit"
+)
+_IDENTIFIER = (
+    r"((patient|pat|pt|person|client|customer|case|referral|pathway|episode|record|visit|nhs"
+    r"|hospital|chi|unit) ?(id|identifier|no|number|num|key|ref))|id|patient|mrn|urn|ubrn"
+)
+
+
+@lru_cache(maxsize=4096)
+def words(header: str) -> str:
+    """
+    >>> words("DrSeen_Date2"), words("TCIDate"), words("REFERRALDATE")
+    ('dr seen date 2', 'tci date', 'referral date')
+    """
+    text = without_accents(header)
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=\D)(?=\d)", " ", text).lower()
+    text = re.sub(r"(?<=[a-z]{2})(?<!up)(datetime|date|(?<!date)time)\b", r" \1", text)
+    text = re.sub(r"\bdate(of)?(?!time)(?=[a-z]{3})", "date ", text)
+    return " ".join(re.findall(r"[^\W_]+", text))
+
+
+def arrival_score(header: str) -> float:
+    """How plainly the name is that of an arrival, from 0."""
+    own, other = _best(_ARRIVAL, header), _best(_SERVICE, header)
+    if other == PLAIN > own:  # "service start"
+        return 0
+    return own - (0.75 if own > WEAK and _has(_NOT_THE_EVENT, header) else 0)
+
+
+def service_score(header: str) -> float:
+    """How plainly the name is that of the start of service, from 0."""
+    own, other = _best(_SERVICE, header), _best(_ARRIVAL, header)
+    if other == PLAIN:  # "referral to service"
+        return min(own, WEAK) if own >= LIKELY else 0
+    if own >= LIKELY and (_has(_NOT_THE_EVENT, header) or _has(_ITS_END, header)):
+        return WEAK + own / 10
+    return own
+
+
+def roles_named(names: Iterable[str]) -> int:
+    """How many of arrival and service these names speak of."""
+    names = [name for name in names if len(name) < 60]
+    arrivals = {name for name in names if arrival_score(name)}
+    services = {name for name in names if service_score(name) or is_wait(name)}
+    return min(bool(arrivals) + bool(services), len(arrivals | services))
+
+
+def is_other_event(header: str) -> bool:
+    """A birth, a target, a count: neither an arrival nor a service, whatever its values."""
+    return _has(_NEITHER, header) or is_period(header)
+
+
+def is_instant(header: str) -> bool:
+    """Whether plain numbers under this name can be times of events."""
+    return not _has(f"{_NOT_AN_INSTANT}|{_COUNTS}", header)
+
+
+def is_period(header: str) -> bool:
+    return bool(re.fullmatch(_PERIOD, stem(header)))
+
+
+def is_wait(header: str) -> bool:
+    is_one_wait = not _has(rf"{_NEITHER}|{_COUNTS}|list|over|max|longest|band|group", header)
+    has_measure = unit_named(header) is not None or _has("time", header)
+    return is_one_wait and (
+        _has("wait|waited|delay|wartezeit|attente|espera|wachttijd", header)
+        or (_has("waiting|queue", header) and has_measure)
+    )
+
+
+def is_wait_so_far(header: str) -> bool:
+    """Whether the name is like "weeks waiting", as on a list of those still to be served."""
+    return _has("waiting(?! time)|current|so far|to date", header)
+
+
+def is_removal(header: str) -> bool:
+    return bool(re.fullmatch(r"((wl|list|waiting list) )?remov(al|ed)( from.*)?", stem(header)))
+
+
+def may_be_removal(header: str) -> bool:
+    return _has(r"remov\w+|cancel\w*|death|died|withdr\w+|abandon\w*|delist\w*", header)
+
+
+def is_priority(header: str) -> bool:
+    if re.fullmatch(r"(clinical )?(class|category|cat)", words(header)):
+        return True
+    return _has(_PRIORITY, header) and not _has(
+        rf"{_DATE}|time|nurse|by|notes?|comments?|reason|wait|room", header
+    )
+
+
+def is_status(header: str) -> bool:
+    return _has(r"status|outcome|dispos\w+|reason|result", header)
+
+
+def is_identifier(header: str) -> bool:
+    return bool(re.fullmatch(_IDENTIFIER, words(header)))
+
+
+def says_date(header: str) -> bool:
+    return _has(_DATE, header)
+
+
+def says_time(header: str) -> bool:
+    return _has("time|tm|zeit|heure|hora", header)
+
+
+def stem(header: str) -> str:
+    """The name without its words for date and time, which a date and its time column share."""
+    return " ".join(word for word in words(header).split() if not re.fullmatch(_FILLER, word))
+
+
+def unit_named(header: str) -> str | None:
+    """
+    >>> unit_named("Wait (mins)"), unit_named("wait")
+    ('minutes', None)
+    """
+    # A lone letter is a unit only at the end of a longer name, as in "wait_h".
+    name = re.sub(r"^\w\b|\b\w(?= )", "", words(header))
+    units = [unit for unit, forms in UNITS.items() if _has(forms, name)]
+    return units[0] if len(units) == 1 else None
+
+
+def says_minutes_and_seconds(header: str) -> bool:
+    return _has("(mm?|mins?) (ss?|secs?)", header) and not _has("hh?|hrs?", header)
+
+
+def says_months(header: str) -> bool:
+    return _has("months|mths?|mos", header)
+
+
+def _has(pattern: str, header: str) -> bool:
+    return re.search(rf"\b({pattern})\b", words(header)) is not None
+
+
+def _best(patterns: dict[float, str], header: str) -> float:
+    return next((score for score, pattern in patterns.items() if _has(pattern, header)), 0)

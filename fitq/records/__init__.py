@@ -1,0 +1,1 @@
+"""The waiting list, its overtakes and its summary. Knows nothing of files."""

@@ -1,0 +1,94 @@
+"""What every picture shares."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from fitq.numerics.arrays import Floats
+from fitq.reporting.formatting import printable
+
+Result = Mapping[str, Any]
+
+# Okabe and Ito's colours. Series also differ in dash or marker, so none rests on colour alone.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+BLUE, RED, GREEN, GREY = COLOURS[0], COLOURS[1], COLOURS[2], "#666666"
+DASHES = ("-", "--", "-.", ":")
+MARKERS = "os^Dv<>P"
+SIZE = (5.8, 3.9)  # inches
+
+
+@dataclass(frozen=True)
+class Plot:
+    draw: Callable[[Axes], None]
+    caption: str
+
+
+def literal(text: object) -> str:
+    """Users' text as it is: Matplotlib would read $…$ as mathematics, and hide a leading _."""
+    escaped = printable(str(text)).replace("$", r"\$")
+    return f"\u200b{escaped}" if escaped.startswith("_") else escaped
+
+
+def series(place: int) -> dict[str, Any]:
+    return {"color": COLOURS[place % len(COLOURS)], "linestyle": DASHES[place % len(DASHES)]}
+
+
+def floats(values: Any) -> Floats:
+    return np.array(list(values), dtype=float)  # None becomes NaN
+
+
+def finish(ax: Axes, x_label: str, y_label: str, legend_title: str | None = None) -> None:
+    ax.set_xlabel(literal(x_label))
+    ax.set_ylabel(literal(y_label))
+    ax.spines[["top", "right"]].set_visible(False)
+    labels = ax.get_legend_handles_labels()[1]
+    if labels:  # above the axes, where it can cover nothing
+        widest = max((len(tick.get_text()) for tick in ax.get_yticklabels()), default=0)
+        room = 62 - max(widest - 14, 0)  # in letters; long labels push the axes to the right
+        ax.legend(
+            loc="lower left",
+            bbox_to_anchor=(0, 1.01),
+            borderaxespad=0,
+            ncols=int(np.clip(room // (max(map(len, labels)) + 6), 1, 6)),
+            frameon=False,
+            fontsize="small",
+            title=legend_title and literal(legend_title),
+            title_fontsize="small",
+            alignment="left",
+        )
+
+
+def label_rows(ax: Axes, labels: list[Any]) -> None:
+    ax.set_yticks(range(len(labels)), [literal(str(label)[:40]) for label in labels])
+    ax.set_ylim(len(labels) - 0.5, -0.5)
+
+
+def positions(ax: Axes, axis: str, values: list[Any]) -> Floats:
+    """Numbers stand where they are; names are set out evenly, and labelled."""
+    ticks = ax.xaxis if axis == "x" else ax.yaxis
+    if all(isinstance(value, int | float) for value in values):
+        if all(isinstance(value, int) for value in values):
+            ticks.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+        return floats(values)
+    ticks.set_ticks(range(len(values)), [literal(value) for value in values])
+    if axis == "x" and sum(len(str(value)) + 2 for value in values) > 60:
+        ax.tick_params(axis="x", labelrotation=90, labelsize="small")
+    return floats(range(len(values)))
+
+
+def heat_map(ax: Axes, places: list[Floats], cells: Floats, label: str) -> None:
+    across, up = places
+    mesh = ax.pcolormesh(across, up, cells.T, shading="nearest", cmap="viridis", rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label=literal(label))
+
+
+def mark(ax: Axes, label: str, across: Floats, up: Floats | None = None) -> None:
+    """Mark points that have no figure, along the foot of the axes if they have no height."""
+    if len(across):
+        where: dict[str, Any] = {"transform": ax.get_xaxis_transform()} if up is None else {}
+        heights = np.full(len(across), 0.03) if up is None else up
+        marker, colour = ("x", "black") if label == "unstable" else ("v", GREY)
+        ax.plot(across, heights, marker, color=colour, markersize=5, label=label, **where)

@@ -1,0 +1,1 @@
+"""A job from a TOML file."""

@@ -1,0 +1,313 @@
+import bz2
+import datetime as dt
+import gzip
+import io
+import lzma
+import re
+import sys
+import zipfile
+
+import openpyxl
+import pandas as pd
+import pytest
+import xlwt
+
+import fitq
+from fitq.reading import limits
+
+CLEAN = """\
+Patient,Referral date,Treatment date,Priority
+Zoë,2022-03-14,2022-03-25,Urgent
+B,2022-03-15,2022-04-20,Routine
+C,2022-03-17,,Routine
+D,2022-03-21,2022-03-22,Urgent
+"""
+HEADER, *ROWS = CLEAN.splitlines()
+
+
+@pytest.fixture
+def frame():
+    return pd.read_csv(io.StringIO(CLEAN), parse_dates=["Referral date", "Treatment date"])
+
+
+def assert_clean(records):
+    assert records.waits.tolist() == [11, 36, 1]
+    assert (records.rows, records.waiting, records.rejected) == (4, 1, 0)
+    assert records.fingerprint() == fitq.read(io.StringIO(CLEAN)).fingerprint()
+    assert records.warnings == ()
+
+
+def zipped(content):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("list.csv", content)
+    return buffer.getvalue()
+
+
+def lines(*texts):
+    return "\n".join(texts) + "\n"
+
+
+SAVED_FORMS = {
+    **{f"separator {mark!r}": CLEAN.replace(",", mark) for mark in ";\t|"},
+    **{
+        encoding: CLEAN.encode(encoding)
+        for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+    },
+    **{f"line end {end!r}": CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n")},
+    **{pack.__name__: pack.compress(CLEAN.encode()) for pack in (gzip, bz2, lzma)},
+    "zip": zipped(CLEAN),
+    "no last line end": CLEAN.strip(),
+    "DOS end of file": CLEAN + "\x1a",
+    "sep line": "sep=;\n" + CLEAN.replace(",", ";"),
+    "titles": "Waiting list, March\nRun on:,01/05/2022\n\n" + CLEAN,
+    "title that names the events": "Referral report,Treated patients\n" + CLEAN,
+    "padded title": "Endoscopy,,,\n,,,\n" + CLEAN,
+    "empty rows": lines(HEADER, "", ROWS[0], ",,,", *ROWS[1:], "", ",,,"),
+    "empty columns": lines(*(f",{row.replace(',', ',,', 1)},," for row in (HEADER, *ROWS))),
+    "separator after each row": lines(HEADER, *(row + "," for row in ROWS)),
+    "totals": CLEAN + "Total,4,3,\n",
+    "unlabelled totals": CLEAN + ",4,3,\n",
+    "subtotal": lines(HEADER, *ROWS[:2], "Subtotal,2,,", *ROWS[2:]),
+    "footnote": CLEAN + "Source: PAS, extracted 1 May, all sites, all ages, provisional\n",
+    "dated footnote": CLEAN + "\nPrinted on,2022-05-01\n",
+    "SQL output": lines(HEADER, "-------,----,----,----", *ROWS, "", "(4 rows affected)"),
+    "header on each page": lines(HEADER, *ROWS[:2], HEADER, *ROWS[2:]),
+    "headers in capitals": lines(HEADER.upper().replace(",", " , "), *ROWS),
+    "spaces": CLEAN.replace(",", ",\u00a0 "),
+    "quotes": lines(*('"' + row.replace(",", '","') + '"' for row in (HEADER, *ROWS))),
+    "spaces before quotes": CLEAN.replace(",Urgent", ', "Urgent"').replace("Zoë", '"Z, Y"'),
+    "guarded cells": CLEAN.replace("2022-03-14", '="2022-03-14"'),
+    "line break in a cell": CLEAN.replace("Zoë", '"Zoë,\nward 2"'),
+    "reversed rows": lines(HEADER, *reversed(ROWS)),
+}
+
+
+@pytest.mark.parametrize("form", SAVED_FORMS)
+def test_every_way_of_saving_gives_the_same_list(saved, form):
+    assert_clean(fitq.read(saved(SAVED_FORMS[form], "export.xls")))
+
+
+@pytest.mark.parametrize("extension", ["xlsx", "ods"])
+def test_a_table_is_found_on_any_sheet_and_in_any_cell(tmp_path, frame, extension):
+    path = tmp_path / f"list.{extension}"
+    with pd.ExcelWriter(path) as book:
+        pd.DataFrame({"About": ["Referral date"], "Meaning": ["Treatment date"]}).to_excel(book)
+        frame.to_excel(book, sheet_name="Data", startrow=3, startcol=2, index=False)
+    records = fitq.read(path)
+    assert_clean(records)
+    assert "'Data'" in records.notes[0]
+
+
+def test_old_excel(tmp_path):
+    book = xlwt.Workbook()
+    sheet, style = book.add_sheet("List"), xlwt.easyxf(num_format_str="DD/MM/YYYY")
+    for row, line in enumerate(CLEAN.splitlines()):
+        for column, text in enumerate(line.split(",")):
+            if text.startswith("2022"):
+                sheet.write(row + 1, column + 1, dt.date.fromisoformat(text), style)
+            else:
+                sheet.write(row + 1, column + 1, text)
+    book.save(tmp_path / "list.xls")
+    assert_clean(fitq.read(tmp_path / "list.xls"))
+
+
+def test_two_lists_in_a_workbook_need_a_choice(tmp_path, frame):
+    path = tmp_path / "list.xlsx"
+    with pd.ExcelWriter(path) as book:
+        frame[:2].to_excel(book, sheet_name="Feb", index=False)
+        frame.to_excel(book, sheet_name="Mar", index=False)
+    with pytest.raises(fitq.InputError, match=r"'Feb', 'Mar'.*--sheet"):
+        fitq.read(path)
+    assert_clean(fitq.read(path, sheet="mar"))
+    assert_clean(fitq.read(path, sheet=2))
+    with pytest.raises(fitq.InputError, match="did you mean 'Mar'"):
+        fitq.read(path, sheet="March")
+
+
+def test_a_sheet_gives_its_own_row_numbers_and_times(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append([])
+    book.active.append([None, "Arrival", None, "Seen", None])
+    book.active.append([None, "Date", "Time", "Date", "Time"])
+    for minute in (10, 20, 30, 40, 50, 0):
+        day = dt.date(2022, 3, 14)
+        book.active.append([None, day, dt.time(9, 5), day, dt.time(9, minute)])
+    book.save(tmp_path / "list.xlsx")
+    records = fitq.read(tmp_path / "list.xlsx")
+    assert records.waits.tolist() == [5, 15, 25, 35, 45]
+    assert "(row 9)" in records.warnings[0]
+
+
+def test_a_stray_cell_far_away_is_refused_before_memory_is_spent(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["arrival", "service"], [1, 3]):
+        book.active.append(row)
+    book.active["XFD5000"].number_format = "0.0"
+    book.save(tmp_path / "list.xlsx")
+    assert fitq.read(tmp_path / "list.xlsx").mean_wait == 2
+    book.active["XFD5000"] = "x"
+    book.save(tmp_path / "list.xlsx")
+    with pytest.raises(fitq.InputError, match="stray cell"):
+        fitq.read(tmp_path / "list.xlsx")
+
+
+WITH_ERRORS = [
+    ["arrival", "service"],
+    *([day, day + 2] for day in range(1, 8)),
+    [8, "#REF!"],
+    [9, "#N/A"],
+]
+
+
+def xlsx_with_errors(path):
+    book = openpyxl.Workbook()
+    for row in WITH_ERRORS:
+        book.active.append(row)  # which types an error's text as an error
+    book.save(path)
+
+
+def ods_with_errors(path):
+    plain = io.BytesIO()
+    pd.DataFrame(WITH_ERRORS).to_excel(plain, engine="odf", header=False, index=False)
+    as_libreoffice = rb'office:string-value="" calcext:value-type="error"'
+    with zipfile.ZipFile(plain) as source, zipfile.ZipFile(path, "w") as book:
+        for member in source.namelist():
+            xml = re.sub(rb'office:string-value="#[^"]+"', as_libreoffice, source.read(member))
+            book.writestr(member, xml)
+
+
+@pytest.mark.parametrize("write", [xlsx_with_errors, ods_with_errors])
+def test_an_error_cell_is_rejected_and_not_taken_as_still_waiting(tmp_path, write):
+    write(tmp_path / "list")
+    records = fitq.read(tmp_path / "list")
+    assert (records.served, records.waiting, records.rejected) == (7, 1, 1)
+    assert "(row 9)" in records.warnings[0]
+    assert fitq.read(tmp_path / "list", missing="#REF!").waiting == 2
+
+
+def test_error_cells_in_old_excel_bring_a_warning(tmp_path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("List")
+    for row, cells in enumerate(WITH_ERRORS[:-2]):
+        for column, cell in enumerate(cells):
+            sheet.write(row, column, cell)
+    for row, code in ((8, 0x17), (9, 0x2A)):  # #REF! and #N/A
+        sheet.write(row, 0, row)
+        sheet.row(row).set_cell_error(1, code)
+    book.save(tmp_path / "list.xls")
+    (warning,) = fitq.read(tmp_path / "list.xls").warnings
+    assert "1 error cell" in warning
+
+
+def test_typed_tables(tmp_path, frame):
+    frame.to_parquet(tmp_path / "list.parquet")
+    assert_clean(fitq.read(tmp_path / "list.parquet"))
+    assert_clean(fitq.read(frame))
+    assert_clean(fitq.read(frame.set_index("Referral date")))
+    assert_clean(fitq.read(frame.astype(object).assign(extra=[[1], {}, None, b"\xff"])))
+    assert_clean(fitq.read(frame.astype({"Priority": "category", "Referral date": "M8[s]"})))
+
+
+def test_streams(monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(CLEAN.encode("utf-16"))))
+    records = fitq.read("-")
+    assert_clean(records)
+    assert records.path is None
+    assert_clean(fitq.read(io.BytesIO(gzip.compress(CLEAN.encode()))))
+
+
+def test_a_named_encoding(saved):
+    path = saved(CLEAN.replace("Urgent", "Срочно").encode("cp1251", "replace"))
+    assert fitq.read(path, encoding="cp1251", classes="Срочно,Routine").served == 3
+    for encoding in ("utf-8", "klingon"):
+        with pytest.raises(fitq.InputError, match="--encoding"):
+            fitq.read(path, encoding=encoding)
+
+
+def test_line_numbers_count_titles_blanks_and_breaks(read_lines):
+    wrapped = ROWS[0].replace("Zoë", '"a\nb"')
+    records = read_lines("Title", "", HEADER, wrapped, "", "E,2022-03-01", "F,soon,,", *ROWS[1:])
+    assert "cannot be read (line 8)" in records.warnings[0]
+
+
+def test_last_patients_are_not_taken_for_footnotes(read_lines):
+    assert read_lines("arrival,service", "1,2", "3,5", "", "6,", "7,", "Total,7").waiting == 2
+    assert read_lines(HEADER, *ROWS, "Mary Ann Example,,,Routine").rejected == 1
+
+
+def test_a_stray_quotation_mark_hides_no_rows(refusal):
+    assert "line 3" in refusal(HEADER, ROWS[0], ROWS[1].replace("Routine", '"Routine'), *ROWS[2:])
+    assert "line 2" in refusal(HEADER, '"' + ROWS[0], ROWS[1], ROWS[2].replace("C", 'C"'), ROWS[3])
+
+
+def test_a_row_with_too_many_cells_is_not_read_out_of_step(read_lines):
+    records = read_lines(HEADER, *ROWS, "Smith,2022-01-13,2022-03-21,2022-03-22,Urgent")
+    assert (records.served, records.rejected, records.classes) == (3, 1, ("Urgent", "Routine"))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "",
+        "\n\n",
+        HEADER,
+        lines(*ROWS),
+        b"%PDF-1.7\n1 0 obj",
+        bytes(range(256)),
+        '[{"arrival": 1, "service": 2}]',
+        "<html><table><tr><td>1</td></tr></table></html>",
+        "Name,Ward\nZoë,East\nB,West\n",
+        "Month,Referrals,Treated\n2022-01,120,130\n2022-02,131,140\n",
+        "Month,Referred,Treated,Mean wait\n2022-01-01,120,130,4\n2022-02-01,131,140,5\n",
+        "Date,Referred,Treated\n2022-01-01,120,130\n2022-02-01,131,140\n",
+        "Month,Arrived,Served,Wait\nJan,120,130,3\nFeb,131,140,4\n",
+        "Period start,Period end,Patients\n2022-01-01,2022-01-31,5\n2022-02-01,2022-02-28,7\n",
+    ],
+)
+def test_what_is_not_a_list_is_refused_with_what_is_needed(saved, content):
+    with pytest.raises(fitq.InputError, match="one row a patient") as caught:
+        fitq.read(saved(content))
+    assert "Zoë" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        gzip.compress(CLEAN.encode())[:-12],
+        b"PK\x03\x04 cut",
+        b"PAR1 cut",
+        b"BZh9 cut",
+        b"\xd0\xcf\x11\xe0 cut",
+    ],
+)
+def test_damaged_files(saved, content):
+    with pytest.raises(fitq.InputError, match="damaged"):
+        fitq.read(saved(content))
+
+
+def test_sources_that_are_not_files(saved, tmp_path):
+    saved(CLEAN)
+    with pytest.raises(fitq.InputError, match=r"did you mean .*list\.csv"):
+        fitq.read(tmp_path / "lists.csv")
+    with pytest.raises(fitq.InputError, match="folder"):
+        fitq.read(tmp_path)
+    with pytest.raises(fitq.InputError, match="DataFrame"):
+        fitq.read([1, 2])
+
+
+def test_too_many_rows(saved, frame, monkeypatch):
+    with pytest.raises(fitq.InputError, match="10,000,000 rows"):
+        fitq.read(saved(gzip.compress(b"arrival,service\n" + b"1,2\n" * 10_010_000, 1)))
+    monkeypatch.setattr(limits, "MOST_ROWS", 3)
+    for source in (frame, saved(CLEAN), io.BytesIO(frame.to_parquet())):
+        with pytest.raises(fitq.InputError, match="more than 3 rows"):
+            fitq.read(source)
+
+
+def test_too_many_bytes(saved, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_BYTES", 5_000)
+    content = CLEAN.encode() * 100
+    for source in (content, gzip.compress(content), zipped(content)):
+        with pytest.raises(fitq.InputError, match="once unpacked"):
+            fitq.read(saved(source))
