@@ -8,10 +8,10 @@ import numpy as np
 
 from fitq.errors import InputError, listed
 from fitq.reading import headers
-from fitq.reading.options import NO_COLUMN, Options
 from fitq.reading.pairing import best_arrival, best_pair
 from fitq.reading.profiles import Profile, Profiles, share_in_order
 from fitq.reading.remarks import NEEDS, Remarks, shown
+from fitq.reading.settings import NO_COLUMN, Options
 from fitq.reading.table import Table, folded
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from fitq.errors import InputError, unknown
 from fitq.numerics.arrays import Flags, Integers
 from fitq.reading import headers
-from fitq.reading.frames import STATUSES
-from fitq.reading.options import Conditions
 from fitq.reading.remarks import Remarks, counted
+from fitq.reading.settings import Conditions
 from fitq.reading.table import Table, encoded, folded
+from fitq.records.frames import STATUSES
 
 _FEW_VALUES = 50
 _LEFT = re.compile(

@@ -8,8 +8,8 @@ import numpy as np
 from fitq.errors import InputError
 from fitq.numerics.arrays import Flags, Floats
 from fitq.reading.cells import DAY, Cells, full_year
-from fitq.reading.options import DATE_ORDERS
 from fitq.reading.remarks import Remarks, shown
+from fitq.reading.settings import DATE_ORDERS
 from fitq.reading.shapes import DATES, Kind
 from fitq.reading.table import Table
 

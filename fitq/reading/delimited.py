@@ -16,8 +16,8 @@ import pyarrow.csv
 from fitq.errors import InputError
 from fitq.numerics.arrays import Integers
 from fitq.reading.layout import HEAD_ROWS, count_values, find_header, no_table
-from fitq.reading.options import Options
 from fitq.reading.remarks import NEEDS, Remarks
+from fitq.reading.settings import Options
 from fitq.reading.table import Table, flags
 
 _SEPARATORS = "\t;|,"  # the comma comes last, since it also marks decimals

@@ -1,21 +1,14 @@
 """Typed tables: DataFrames in and out, and Parquet in."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from fitq.errors import InputError
-from fitq.numerics.arrays import Floats
 from fitq.reading import limits
 from fitq.reading.table import Table, distinct_headers
-from fitq.units import seconds_in
-
-if TYPE_CHECKING:
-    from fitq.records.waiting_list import WaitingList
-
-STATUSES = ("waiting", "served", "removed")
 
 
 def frame_table(frame: pd.DataFrame) -> Table:
@@ -61,29 +54,3 @@ def _cells(column: "pd.Series[Any]") -> Any:
         except (pa.ArrowException, TypeError):
             pass
     return column.to_numpy(dtype=object)
-
-
-def to_frame(records: "WaitingList") -> pd.DataFrame:
-    columns: dict[str, Any] = {
-        "arrival": _on_clock(records.arrival, records),
-        "service": _on_clock(records.service, records),
-        "wait": records.service - records.arrival,
-        "removal": _on_clock(records.removal, records),
-    }
-    if records.classes:
-        labels = pd.CategoricalDtype(list(records.classes), ordered=True)
-        columns["priority"] = pd.Categorical.from_codes(records.priority, dtype=labels)
-    statuses = pd.CategoricalDtype(list(STATUSES))
-    columns["status"] = pd.Categorical.from_codes(
-        records.is_served + 2 * records.is_removed, dtype=statuses
-    )
-    frame = pd.DataFrame(columns)
-    frame.attrs["fitq"] = {"time_unit": records.time_unit, "classes": list(records.classes)}
-    return frame
-
-
-def _on_clock(times: Floats, records: "WaitingList") -> Any:
-    if records.origin is None or records.time_unit is None:
-        return times
-    microseconds = np.round(times * (seconds_in(records.time_unit) * 1e6))
-    return pd.Timestamp(records.origin) + pd.TimedeltaIndex(microseconds.astype("timedelta64[us]"))

@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 from fitq.errors import InputError
 from fitq.numerics.arrays import Flags
 from fitq.reading import headers, limits
-from fitq.reading.options import Options
 from fitq.reading.remarks import NEEDS, Remarks, counted
+from fitq.reading.settings import Options
 from fitq.reading.shapes import DATES, Kind, kind_of
 from fitq.reading.table import Table, distinct_headers, flags, folded, tidy
 

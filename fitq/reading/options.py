@@ -1,118 +1,64 @@
-"""Loose reading options become checked ones."""
+"""The options of reading, declared once for Python, study files and the command line."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, TypeAlias
 
-import numpy as np
+from fitq.options import Flag
 
-from fitq.errors import InputError, unknown
-from fitq.reading.table import cell_text
-from fitq.units import SECONDS_IN
-
-DATE_ORDERS = ("dmy", "mdy", "ymd")
-NO_COLUMN = "none"  # for --priority and --removal: do not look for one
-
-Conditions = Mapping[str, tuple[str, ...]]  # a column, and the values that match
+Name: TypeAlias = str | int  # a column's name, or its number from 1 in a file with no header
+Names: TypeAlias = Name | Sequence[Name]
+Matches: TypeAlias = str | Sequence[str] | Mapping[str, object]
 
 
-@dataclass(frozen=True)
-class Options:
-    given: Mapping[str, Any]  # as plain JSON
-    arrival: tuple[str, ...]
-    service: tuple[str, ...]
-    removal: tuple[str, ...]
-    wait: str | None
-    priority: str | None
-    id: str | None
-    classes: tuple[str, ...]
-    removed_if: Conditions
-    where: Conditions
-    missing: tuple[str, ...]
-    date_order: str | None
-    time_unit: str | None
-    sheet: str | None
-    encoding: str | None
-
-    @property
-    def named_columns(self) -> tuple[str, ...]:
-        single = (name for name in (self.wait, self.priority, self.id) if name)
-        return (*self.arrival, *self.service, *self.removal, *single)
+def _column(text: str) -> Flag:
+    return Flag(text, "COLUMN")
 
 
-def checked_options(**loose: Any) -> Options:
-    plain = {name: _plain(value) for name, value in loose.items()}
-    given = {name: value for name, value in plain.items() if value not in (None, [], {})}
-
-    def names(option: str, most: int) -> tuple[str, ...]:
-        texts = _texts(given.get(option, []))
-        if len(texts) > most:
-            remedy = "one column, or a date column and a time column" if most == 2 else "one"
-            flag = option.replace("_", "-")
-            raise InputError(f"--{flag} was given {len(texts)} values: give {remedy}.")
-        return texts
-
-    def one(option: str) -> str | None:
-        return next(iter(names(option, 1)), None)
-
-    if "service" in given and "wait" in given:
-        raise InputError("--service and --wait both say when service began: give only one.")
-    classes = given.get("classes", [])
-    return Options(
-        given=given,
-        arrival=names("arrival", 2),
-        service=names("service", 2),
-        removal=names("removal", 2),
-        wait=one("wait"),
-        priority=one("priority"),
-        id=one("id"),
-        classes=_texts(classes.split(",") if isinstance(classes, str) else classes),
-        removed_if=_conditions(given.get("removed_if", []), "--removed-if"),
-        where=_conditions(given.get("where", []), "--where"),
-        missing=_texts(given.get("missing", [])),
-        date_order=_choice(one("date_order"), DATE_ORDERS, "--date-order"),
-        time_unit=_choice(one("time_unit"), SECONDS_IN, "--time-unit"),
-        sheet=one("sheet"),
-        encoding=one("encoding"),
-    )
+def _time(text: str) -> Flag:
+    return Flag(f"{text} Give twice for a date and a time.", "COLUMN", repeats=True)
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.number | np.bool_):
-        value = value.item()
-    if isinstance(value, str):
-        return str(value)
-    if value is None or isinstance(value, int):
-        return value
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, Iterable):
-        return [_plain(item) for item in value]
-    return cell_text(value)
+def _matches(text: str) -> Flag:
+    return Flag(text, "COLUMN=VALUE", repeats=True)
 
 
-def _texts(value: Any) -> tuple[str, ...]:
-    return tuple(
-        cell_text(item).strip() for item in (value if isinstance(value, list) else [value])
-    )
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """How to read a file, as the user gives it. `fitq.read` describes each option."""
 
-
-def _choice(value: str | None, known: Iterable[str], flag: str) -> str | None:
-    if value is None:
-        return None
-    for name in known:
-        if name in (value.lower(), value.lower() + "s"):
-            return name
-    raise unknown(flag, value, known)
-
-
-def _conditions(given: Any, flag: str) -> Conditions:
-    if isinstance(given, dict):
-        return {column: _texts(values) for column, values in given.items()}
-    conditions: dict[str, tuple[str, ...]] = {}
-    for text in _texts(given):
-        column, equals, value = (part.strip() for part in text.partition("="))
-        if not (column and equals) or column[-1] in "!<>":
-            raise InputError(f"{flag} {text!r} is not a condition: write it as COLUMN=VALUE.")
-        conditions[column] = (*conditions.get(column, ()), value)
-    return conditions
+    arrival: Annotated[Names | None, _time("When each patient joined.")] = None
+    service: Annotated[Names | None, _time("When service started, or none.")] = None
+    wait: Annotated[Name | None, _column("The wait, in place of a service or an arrival.")] = None
+    end: Annotated[Names | None, _time("When service ended.")] = None
+    priority: Annotated[Name | None, _column("Each patient's class, or none.")] = None
+    classes: Annotated[
+        str | Sequence[str | int] | None, Flag("The classes, most urgent first.", "A,B,C")
+    ] = None
+    removal: Annotated[Names | None, _time("When an unserved patient left, or none.")] = None
+    removed_if: Annotated[Matches | None, _matches("Rows that were removed, never served.")] = None
+    waiting_if: Annotated[Matches | None, _matches("Rows that are still waiting.")] = None
+    where: Annotated[Matches | None, _matches("Read only these rows.")] = None
+    covariates: Annotated[
+        Names | None,
+        Flag(
+            "A column that may affect who is chosen. =REFERENCE makes it categories.",
+            "COLUMN[=REFERENCE]",
+            name="--covariate",
+            repeats=True,
+        ),
+    ] = None
+    missing: Annotated[
+        Names | None,
+        Flag("Another way that the file writes a missing value.", "TEXT", repeats=True),
+    ] = None
+    date_order: Annotated[str | None, Flag("dmy, mdy or ymd.", "ORDER")] = None
+    time_unit: Annotated[str | None, Flag("seconds, minutes, hours, days or weeks.", "UNIT")] = None
+    sheet: Annotated[str | int | None, Flag("The workbook's sheet.", "NAME")] = None
+    encoding: Annotated[str | None, Flag("The text's encoding.", "NAME")] = None
+    id: Annotated[Name | None, _column("Count each value of this column as one patient.")] = None
+    event: Annotated[Name | None, _column("In an event log, the name of each event.")] = None
+    event_time: Annotated[Names | None, _time("In an event log, when each event happened.")] = None
+    no_header: Annotated[
+        bool, Flag("The file has no header: columns go by number, from 1.", type=bool)
+    ] = False

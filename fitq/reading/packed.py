@@ -8,7 +8,7 @@ from fitq.errors import InputError
 from fitq.numerics.arrays import Flags, Floats
 from fitq.reading import headers
 from fitq.reading.cells import DAY, HOUR, MINUTE, SECOND, Cells
-from fitq.reading.options import Options
+from fitq.reading.settings import Options
 from fitq.reading.shapes import DATES, Kind
 
 SERIAL = "Excel serial number"

@@ -6,9 +6,9 @@ import numpy as np
 
 from fitq.errors import InputError, listed
 from fitq.reading import headers
-from fitq.reading.options import Options
 from fitq.reading.profiles import Profile, share_in_order
 from fitq.reading.remarks import Remarks
+from fitq.reading.settings import Options
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from fitq.reading.cells import is_missing
 from fitq.reading.columns import is_switched_off
 from fitq.reading.conditions import merged_values
 from fitq.reading.limits import MOST_CLASSES
-from fitq.reading.options import Options
 from fitq.reading.profiles import Profiles
 from fitq.reading.remarks import Remarks, counted, shown
+from fitq.reading.settings import Options
 from fitq.reading.table import Table
 from fitq.reading.urgency import class_key, natural_order
 

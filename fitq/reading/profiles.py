@@ -10,8 +10,8 @@ from fitq.numerics.arrays import Floats
 from fitq.reading import headers
 from fitq.reading.cells import CLOCK_SLACK, DAY, Cells, parse_cells
 from fitq.reading.dates import days_of, placeholders
-from fitq.reading.options import DATE_ORDERS, Options
 from fitq.reading.packed import times_of_day, with_packed_dates
+from fitq.reading.settings import DATE_ORDERS, Options
 from fitq.reading.shapes import DATES, Kind
 from fitq.reading.table import Table
 

@@ -18,11 +18,11 @@ from fitq.reading.clock import Events, aligned, on_clock
 from fitq.reading.columns import TimeColumns, choose_columns
 from fitq.reading.conditions import merged_values, removed_rows, selected
 from fitq.reading.layout import patients_only
-from fitq.reading.options import NO_COLUMN, Options, checked_options
 from fitq.reading.priorities import MISSING_CLASS, read_priorities
 from fitq.reading.profiles import Profiles
 from fitq.reading.remarks import Remarks
 from fitq.reading.repeats import patient_codes, repeated_rows
+from fitq.reading.settings import NO_COLUMN, Options, checked_options
 from fitq.reading.sources import load
 from fitq.reading.table import Table, folded
 from fitq.reading.times import Times, read_times

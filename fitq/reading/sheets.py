@@ -9,8 +9,8 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from fitq.errors import InputError, listed, unknown
 from fitq.reading.layout import HEAD_ROWS, Header, find_header, no_table
-from fitq.reading.options import Options
 from fitq.reading.remarks import NEEDS, Remarks
+from fitq.reading.settings import Options
 from fitq.reading.table import Table, cell_text, folded
 from fitq.reading.workbooks import prepared
 

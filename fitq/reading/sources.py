@@ -20,8 +20,8 @@ from fitq.errors import InputError
 from fitq.reading import limits
 from fitq.reading.delimited import delimited_table
 from fitq.reading.frames import frame_table, parquet_table
-from fitq.reading.options import Options
 from fitq.reading.remarks import NEEDS, Remarks
+from fitq.reading.settings import Options
 from fitq.reading.sheets import sheet_table
 from fitq.reading.table import Table
 

@@ -10,10 +10,10 @@ from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.reading import dates, headers
 from fitq.reading.cells import CLOCK_SLACK, DAY, MINUTE, SECOND, Cells, parse_cells
 from fitq.reading.columns import TimeColumns
-from fitq.reading.options import Options
 from fitq.reading.packed import refuse_months, times_of_day, with_packed_dates
 from fitq.reading.profiles import holds
 from fitq.reading.remarks import Remarks
+from fitq.reading.settings import Options
 from fitq.reading.shapes import DATES, Kind
 from fitq.reading.table import Table
 from fitq.units import seconds_in

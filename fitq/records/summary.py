@@ -1,44 +1,98 @@
-"""The figures that describe a waiting list. None of them is a patient's row."""
+"""The counts and statistics that describe a waiting list. None of them is a patient's row."""
 
-from typing import TYPE_CHECKING, Any
+import dataclasses
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from fitq.diagnostics import Diagnostic
 from fitq.numerics.arrays import Floats
+from fitq.options import JsonObject
 from fitq.units import SECONDS_IN
 
-if TYPE_CHECKING:
-    from fitq.records.waiting_list import WaitingList
+
+@dataclass(frozen=True, kw_only=True)
+class OvertakeSummary:
+    """The range and the mean size of the overtakes, in places. None if nobody was served."""
+
+    min: float | None = None
+    max: float | None = None
+    mean_absolute: float | None = None
 
 
-def summary(records: "WaitingList") -> dict[str, Any]:
-    waits, overtakes = records.waits, records.overtakes()
-    return {
-        "rows": records.rows,
-        "served": records.served,
-        "waiting": records.waiting,
-        "removed": records.removed,
-        "rejected": int(records.rejected),
-        "mean_wait": _mean(waits),
-        "median_wait": _quantile(waits, 0.5),
-        "p90_wait": _quantile(waits, 0.9),
-        "max_wait": _quantile(waits, 1),
-        "time_unit": records.time_unit,
-        "tick": float(records.tick),
-        "tick_name": tick_name(records.tick, records.time_unit),
-        "date_format": records.date_format,
-        "columns": dict(records.columns),
-        "overtakes": {
-            "min": _quantile(overtakes, 0),
-            "max": _quantile(overtakes, 1),
-            "mean_absolute": _mean(np.abs(overtakes)),
-        },
-        "bumped_up": _count_and_mean(waits[overtakes >= 0]),
-        "bumped_down": _count_and_mean(waits[overtakes < 0]),
-        "classes": [_class_summary(records, place) for place in range(len(records.classes))],
-        "notes": list(records.notes),
-        "warnings": list(records.warnings),
-    }
+@dataclass(frozen=True, kw_only=True)
+class BumpedSummary:
+    """How many were served earlier, or later, than in order of arrival, and their mean wait."""
+
+    count: int = 0
+    mean_wait: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClassSummary:
+    """The counts of one class, and the waits of those in it who were served."""
+
+    label: str
+    rows: int
+    served: int
+    waiting: int
+    removed: int
+    mean_wait: float | None = None
+    median_wait: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordsSummary:
+    """Counts, waits and overtakes, and how the file was read. `WaitingList.summary` makes it.
+
+    The waits are those of the served, in `time_unit`, and are None if nobody was served.
+    """
+
+    rows: int
+    served: int
+    waiting: int
+    removed: int
+    rejected: int
+    mean_wait: float | None = None
+    median_wait: float | None = None
+    p90_wait: float | None = None
+    max_wait: float | None = None
+    time_unit: str | None = None
+    tick: float = 0.0
+    tick_name: str = "continuous"
+    date_format: str | None = None
+    columns: dict[str, str | list[str] | None] = field(default_factory=dict)
+    overtakes: OvertakeSummary = OvertakeSummary()
+    bumped_up: BumpedSummary = BumpedSummary()
+    bumped_down: BumpedSummary = BumpedSummary()
+    classes: tuple[ClassSummary, ...] = ()
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    def __post_init__(self) -> None:
+        diagnostics = with_plain_warnings(self.diagnostics, self.warnings)
+        object.__setattr__(self, "diagnostics", diagnostics)
+        object.__setattr__(self, "warnings", tuple(each.message for each in diagnostics))
+
+    def to_dict(self) -> JsonObject:
+        """Convert the summary to plain data.
+
+        Returns:
+            A dictionary with a key for each field, which is strict JSON.
+        """
+        plain: JsonObject = json.loads(json.dumps(dataclasses.asdict(self)))
+        return plain
+
+
+def with_plain_warnings(
+    diagnostics: Sequence[Diagnostic], warnings: Sequence[str]
+) -> tuple[Diagnostic, ...]:
+    """The diagnostics, and one more for each warning that was given only as text."""
+    messages = {each.message for each in diagnostics}
+    return (*diagnostics, *(Diagnostic("records", w) for w in warnings if w not in messages))
 
 
 def tick_name(tick: float, time_unit: str | None) -> str:
@@ -59,26 +113,11 @@ def tick_name(tick: float, time_unit: str | None) -> str:
     return f"{seconds:g} seconds"
 
 
-def _class_summary(records: "WaitingList", place: int) -> dict[str, Any]:
-    members = records.subset(records.priority == place)
-    return {
-        "label": records.classes[place],
-        "rows": len(members),
-        "served": members.served,
-        "waiting": members.waiting,
-        "removed": members.removed,
-        "mean_wait": _mean(members.waits),
-        "median_wait": _quantile(members.waits, 0.5),
-    }
-
-
-def _count_and_mean(waits: Floats) -> dict[str, Any]:
-    return {"count": len(waits), "mean_wait": _mean(waits)}
-
-
-def _mean(values: Floats) -> float | None:
+def mean(values: Floats) -> float | None:
+    """The mean, or None of no values."""
     return float(values.mean()) if len(values) else None
 
 
-def _quantile(values: Floats, share: float) -> float | None:
+def quantile(values: Floats, share: float) -> float | None:
+    """A quantile, or None of no values."""
     return float(np.quantile(values, share)) if len(values) else None

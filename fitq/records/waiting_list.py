@@ -4,14 +4,27 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fitq.diagnostics import Diagnostic
 from fitq.errors import InputError
 from fitq.numerics.arrays import Flags, Floats, Integers
+from fitq.options import JsonObject
+from fitq.records.covariates import Covariate, covariate_bytes, float_bytes, take_covariate
 from fitq.records.overtakes import overtakes
-from fitq.records.summary import summary
+from fitq.records.source_rows import SourceRows
+from fitq.records.summary import (
+    BumpedSummary,
+    ClassSummary,
+    OvertakeSummary,
+    RecordsSummary,
+    mean,
+    quantile,
+    tick_name,
+    with_plain_warnings,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +36,31 @@ class WaitingList:
 
     Times are in `time_unit`, counted from `origin`. A patient is served, removed or still waiting.
 
+    Args:
+        arrival: When each patient joined.
+        service: When service started. NaN unless served.
+        removal: When the patient left unserved. NaN unless removed at a known time.
+        is_removed: Whether the patient left unserved, at a known time or not.
+        priority: The place of each patient's class in `classes`. 0 where there are none.
+        end: When service ended, with NaN where that is unknown. None (the default) if it was
+            not read.
+        covariates: What else is known of each patient. None by default.
+        classes: The classes' labels, most urgent first. None by default.
+        tick: The resolution of the times. 0, the default, is continuous time.
+        time_unit: Such as ``"days"``. None, the default, is for numbers of no stated unit.
+        origin: The date and time of 0, in ISO form, or None (the default) if there are no dates.
+        rejected: How many rows could not be used. 0 by default.
+        columns: The column that was read for each role. Empty by default.
+        date_format: How the file writes dates, in words. None by default.
+        notes: The choices that were made in reading. None by default.
+        diagnostics: Reasons to doubt the records, each with a code. None by default.
+        warnings: The same as text. By default, the messages of `diagnostics`.
+        path: The absolute path of the file, or a tuple of them for several files. None, the
+            default, if the records cannot be read again.
+        options: The options given to `fitq.read`, as plain data. Empty by default.
+        source_rows: Each record's line and identifier in its file, or None (the default).
+            A pickle leaves these out.
+
     >>> import fitq, pandas as pd
     >>> table = pd.DataFrame({"arrival": [0, 1, 2], "service": [5, 3, None]})
     >>> records = fitq.read(table, time_unit="days")
@@ -33,28 +71,52 @@ class WaitingList:
     """
 
     arrival: Floats
-    service: Floats  # when service started; NaN unless served
-    removal: Floats  # NaN unless removed on a known date
-    is_removed: Flags  # with or without a date
-    priority: Integers  # the place of each patient's class in `classes`; 0 where there are none
-    classes: tuple[str, ...] = ()  # most urgent first
-    tick: float = 0.0  # the records' resolution; 0 for continuous time
-    time_unit: str | None = None  # None for plain numbers of no stated unit
-    origin: str | None = None  # the date and time of 0, in ISO form, for dated records
+    service: Floats
+    removal: Floats
+    is_removed: Flags
+    priority: Integers
+    end: Floats | None = None
+    covariates: tuple[Covariate, ...] = ()
+    classes: tuple[str, ...] = ()
+    tick: float = 0.0
+    time_unit: str | None = None
+    origin: str | None = None
     rejected: int = 0
-    columns: Mapping[str, Any] = field(default_factory=dict)
+    columns: Mapping[str, str | list[str]] = field(default_factory=dict)
     date_format: str | None = None
-    notes: tuple[str, ...] = ()  # choices made in reading
+    notes: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     warnings: tuple[str, ...] = ()
-    path: str | None = None  # absolute, where the list came from a file that can be read again
-    options: Mapping[str, Any] = field(default_factory=dict)  # as given to `read`, as plain JSON
+    path: str | tuple[str, ...] | None = None
+    options: JsonObject = field(default_factory=dict)
+    source_rows: SourceRows | None = None
+
+    def __post_init__(self) -> None:
+        diagnostics = with_plain_warnings(self.diagnostics, self.warnings)
+        object.__setattr__(self, "diagnostics", diagnostics)
+        object.__setattr__(self, "warnings", tuple(each.message for each in diagnostics))
+
+    def __getstate__(self) -> dict[str, object]:
+        # Pickles go to workers, perhaps on other machines, which need no patient's identifier.
+        return {**vars(self), "source_rows": None}
 
     def __len__(self) -> int:
         return len(self.arrival)
 
     @property
+    def paths(self) -> tuple[str, ...]:
+        """The absolute path of each file that was read. Empty if they cannot be read again."""
+        return (self.path,) if isinstance(self.path, str) else tuple(self.path or ())
+
+    @property
     def is_served(self) -> Flags:
+        """Whether each patient was served."""
         return ~np.isnan(self.service)
+
+    @property
+    def is_waiting(self) -> Flags:
+        """Whether each patient is still waiting."""
+        return ~self.is_served & ~self.is_removed
 
     @property
     def rows(self) -> int:
@@ -63,14 +125,17 @@ class WaitingList:
 
     @property
     def served(self) -> int:
+        """How many were served."""
         return int(np.count_nonzero(self.is_served))
 
     @property
     def removed(self) -> int:
+        """How many left unserved."""
         return int(np.count_nonzero(self.is_removed))
 
     @property
     def waiting(self) -> int:
+        """How many are still waiting."""
         return len(self) - self.served - self.removed
 
     @property
@@ -85,20 +150,33 @@ class WaitingList:
         return float(waits.mean()) if len(waits) else float("nan")
 
     def overtakes(self) -> Floats:
-        """Arrival rank minus service rank among the served. Ties take their mean rank."""
+        """Measure how far each served patient went ahead of the order of arrival.
+
+        Returns:
+            Arrival rank minus service rank, among the served. Ties take their mean rank.
+        """
         served = self.is_served
         return overtakes(self.arrival[served], self.service[served])
 
     def subset(self, mask: Flags) -> "WaitingList":
-        """The patients for whom `mask` is true, on the same clock and with the same classes.
+        """Select some patients.
 
-        No file holds just these records, so the result has no `path` and no rejected rows.
+        Args:
+            mask: One True or False a patient.
+
+        Returns:
+            Those patients, on the same clock and with the same classes. No file holds just these
+            records, so the result has no `path` and no rejected rows.
+
+        Raises:
+            InputError: If `mask` is not one True or False a patient.
         """
         mask = np.asarray(mask)
         if mask.dtype != np.bool_ or mask.shape != (len(self),):
             raise InputError(
                 f"A mask of {mask.size} {mask.dtype} values cannot select patients: "
-                f"give one True or False for each of the {len(self)}."
+                f"give one True or False for each of the {len(self)}.",
+                code="invalid_mask",
             )
         return replace(
             self,
@@ -107,33 +185,115 @@ class WaitingList:
             removal=self.removal[mask],
             is_removed=self.is_removed[mask],
             priority=self.priority[mask],
+            end=None if self.end is None else self.end[mask],
+            covariates=tuple(take_covariate(each, mask) for each in self.covariates),
+            source_rows=self.source_rows and self.source_rows.take(mask),
             rejected=0,
             path=None,
         )
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row a patient, which `fitq.read` reads back.
+        """Convert the records to a table that `fitq.read` reads back.
 
-        Dated records give dates, and others numbers. `wait` is in `time_unit`.
+        Returns:
+            One row a patient. Dated records give dates, and others numbers. `wait` is in
+            `time_unit`. `end` and each covariate have a column where the records have them.
         """
-        from fitq.reading.frames import to_frame
+        import pandas as pd
 
-        return to_frame(self)
+        from fitq.records.frames import STATUSES, category_column, covariate_column, time_column
+
+        clock = (self.origin, self.time_unit)
+        columns = {
+            "arrival": time_column(self.arrival, *clock),
+            "service": time_column(self.service, *clock),
+            "wait": self.service - self.arrival,
+            "removal": time_column(self.removal, *clock),
+        }
+        if self.classes:
+            columns["priority"] = category_column(self.priority, self.classes, ordered=True)
+        columns["status"] = category_column(self.is_served + 2 * self.is_removed, STATUSES)
+        if self.end is not None:
+            columns["end"] = time_column(self.end, *clock)
+        for each in self.covariates:
+            name = f"{each.name} (covariate)" if each.name in columns else each.name
+            columns[name] = covariate_column(each)
+        frame = pd.DataFrame(columns)
+        frame.attrs["fitq"] = {"time_unit": self.time_unit, "classes": list(self.classes)}
+        return frame
 
     def fingerprint(self) -> str:
-        """A SHA-256 hash that is the same for the same records, however they were saved."""
+        """Hash the records.
+
+        Returns:
+            A SHA-256 hash that is the same for the same records, however they were saved.
+            `end` and the covariates enter it only where the records have them.
+        """
         heading = [len(self), list(self.classes), float(self.tick), self.time_unit]
         digest = hashlib.sha256(json.dumps(heading).encode())
         for times in (self.arrival, self.service, self.removal):
-            # NaN and zero each have more than one bit pattern.
-            digest.update(np.where(np.isnan(times), np.inf, times + 0.0).astype("<f8").tobytes())
+            digest.update(float_bytes(times))
         digest.update(self.is_removed.astype("u1").tobytes())
         digest.update(self.priority.astype("<i8").tobytes())
+        if self.end is not None:
+            digest.update(b"end" + float_bytes(self.end))
+        for covariate in self.covariates:
+            digest.update(covariate_bytes(covariate))
         return digest.hexdigest()
 
-    def describe(self) -> dict[str, Any]:
-        """Counts, waits in `time_unit`, overtakes and how the file was read, as strict JSON."""
-        return summary(self)
+    def summary(self) -> RecordsSummary:
+        """Summarise the records.
+
+        Returns:
+            Counts, waits in `time_unit`, overtakes, and how the file was read.
+        """
+        waits, places = self.waits, self.overtakes()
+        up, down = waits[places >= 0], waits[places < 0]
+        return RecordsSummary(
+            rows=self.rows,
+            served=self.served,
+            waiting=self.waiting,
+            removed=self.removed,
+            rejected=int(self.rejected),
+            mean_wait=mean(waits),
+            median_wait=quantile(waits, 0.5),
+            p90_wait=quantile(waits, 0.9),
+            max_wait=quantile(waits, 1),
+            time_unit=self.time_unit,
+            tick=float(self.tick),
+            tick_name=tick_name(self.tick, self.time_unit),
+            date_format=self.date_format,
+            columns=dict(self.columns),
+            overtakes=OvertakeSummary(
+                min=quantile(places, 0), max=quantile(places, 1), mean_absolute=mean(np.abs(places))
+            ),
+            bumped_up=BumpedSummary(count=len(up), mean_wait=mean(up)),
+            bumped_down=BumpedSummary(count=len(down), mean_wait=mean(down)),
+            classes=tuple(self._class_summary(place) for place in range(len(self.classes))),
+            notes=tuple(self.notes),
+            diagnostics=self.diagnostics,
+        )
+
+    def describe(self) -> JsonObject:
+        """Summarise the records as plain data.
+
+        Returns:
+            What `summary` gives, as a dictionary that is strict JSON.
+        """
+        return self.summary().to_dict()
+
+    def _class_summary(self, place: int) -> ClassSummary:
+        members = self.priority == place
+        waits = (self.service - self.arrival)[members & self.is_served]
+        return ClassSummary(
+            label=self.classes[place],
+            rows=int(members.sum()),
+            served=len(waits),
+            waiting=int((members & self.is_waiting).sum()),
+            removed=int((members & self.is_removed).sum()),
+            mean_wait=mean(waits),
+            median_wait=quantile(waits, 0.5),
+        )
 
     def __repr__(self) -> str:
         parts = [f"{self.served:,} served, {self.waiting:,} waiting, {self.removed:,} removed"]

@@ -1,55 +1,61 @@
-"""A waiting list's description, in words."""
+"""The summary of a waiting list, in words and tables."""
 
-from collections.abc import Mapping
-from typing import Any
+from pydantic import TypeAdapter
 
+from fitq.options import JsonObject
+from fitq.records.summary import RecordsSummary
 from fitq.reporting.formatting import figure, plural
 from fitq.reporting.summary import Summary, Table
 
 
-def counts(data: Mapping[str, Any]) -> str:
+def _typed(data: RecordsSummary | JsonObject) -> RecordsSummary:
+    return TypeAdapter(RecordsSummary).validate_python(data)
+
+
+def counts(data: RecordsSummary | JsonObject) -> str:
+    """How many rows ended in each way."""
+    data = _typed(data)
     return (
-        f"{data['rows']:,} rows: {data['served']:,} served, {data['waiting']:,} still waiting, "
-        f"{data['removed']:,} removed and {data['rejected']:,} rejected."
+        f"{data.rows:,} rows: {data.served:,} served, {data.waiting:,} still waiting, "
+        f"{data.removed:,} removed and {data.rejected:,} rejected."
     )
 
 
-def how_it_was_read(data: Mapping[str, Any]) -> list[str]:
+def how_it_was_read(data: RecordsSummary | JsonObject) -> list[str]:
+    """The columns, the date format and the unit, and each choice that the reader made."""
+    data = _typed(data)
     columns = [
-        f"{role}: {name if isinstance(name, str) else ' + '.join(name)}"
-        for role, name in data["columns"].items()
+        f"{role.replace('_', ' ')}: "
+        + (name if isinstance(name, str) else (", " if role == "covariates" else " + ").join(name))
+        for role, name in data.columns.items()
         if name
     ]
     lines = [f"Columns used. {'; '.join(columns)}."] if columns else []
-    dates = f"Date format: {data['date_format']}. " if data["date_format"] else ""
-    lines.append(
-        f"{dates}Tick: {data['tick_name']}. Time unit: {data['time_unit'] or 'not stated'}."
-    )
-    return [*lines, *data["notes"]]
+    dates = f"Date format: {data.date_format}. " if data.date_format else ""
+    lines.append(f"{dates}Tick: {data.tick_name}. Time unit: {data.time_unit or 'not stated'}.")
+    return [*lines, *data.notes]
 
 
-def records_summary(data: Mapping[str, Any]) -> Summary:
-    unit = plural(data["time_unit"])
-    account = Summary([counts(data)], [], list(data["warnings"]), how_it_was_read(data))
-    if data["served"]:
-        waits = {key: figure(data[f"{key}_wait"], 5) for key in ("mean", "median", "p90", "max")}
-        overtakes = {key: figure(x, 5) for key, x in data["overtakes"].items()}
-        account.answer += [
-            f"The served waited {waits['mean']} {unit} on average (median {waits['median']}, "
-            f"90th percentile {waits['p90']}, longest {waits['max']}).",
-            f"Overtakes run from {overtakes['min']} to {overtakes['max']} places. Positive is "
-            "bumped up: served earlier than the order of arrival.",
+def records_summary(data: RecordsSummary | JsonObject) -> Summary:
+    """What ``fitq describe`` shows."""
+    data = _typed(data)
+    unit = plural(data.time_unit)
+    answer, tables = [counts(data)], []
+    if data.served:
+        answer += [
+            f"The served waited {figure(data.mean_wait, 5)} {unit} on average (median "
+            f"{figure(data.median_wait, 5)}, 90th percentile {figure(data.p90_wait, 5)}, "
+            f"longest {figure(data.max_wait, 5)}).",
+            f"Overtakes run from {figure(data.overtakes.min, 5)} to "
+            f"{figure(data.overtakes.max, 5)} places. Positive is bumped up: served earlier than "
+            "the order of arrival.",
         ]
-        rows = [
-            [title, figure(data[key]["count"]), figure(data[key]["mean_wait"], 5)]
-            for title, key in (("bumped up or level", "bumped_up"), ("bumped down", "bumped_down"))
-        ]
-        account.tables.append(
-            Table("Who was bumped", ["", "patients", f"mean wait ({unit})"], rows)
-        )
-    if data["classes"]:
-        keys = ["label", "rows", "served", "waiting", "removed", "mean_wait", "median_wait"]
-        header = ["class", *keys[1:5], f"mean wait ({unit})", "median wait"]
-        rows = [[figure(each[key], 5) for key in keys] for each in data["classes"]]
-        account.tables.append(Table("By class, most urgent first", header, rows))
-    return account
+        bumped = {"bumped up or level": data.bumped_up, "bumped down": data.bumped_down}
+        rows = [[title, figure(x.count), figure(x.mean_wait, 5)] for title, x in bumped.items()]
+        tables.append(Table("Who was bumped", ["", "patients", f"mean wait ({unit})"], rows))
+    if data.classes:
+        header = ["class", "rows", "served", "waiting", "removed"]
+        header += [f"mean wait ({unit})", "median wait"]
+        rows = [[figure(value, 5) for value in vars(each).values()] for each in data.classes]
+        tables.append(Table("By class, most urgent first", header, rows))
+    return Summary(answer, tables, list(data.warnings), how_it_was_read(data))
