@@ -159,7 +159,7 @@ def parse_requirements(
                 f"{requirement!r} is not a target: give a fitq.Target, a fitq.Bound or the name "
                 "of a standard."
             )
-        requirement.check(model)
+    found = [each.for_model(model) if isinstance(each, Target) else each for each in found]
     return dict(zip(_distinct_names(found, taken), found, strict=True))
 
 
@@ -173,9 +173,7 @@ def parse_measures(
     targets = [each for each in requirements.values() if isinstance(each, Target)]
     measures: list[Measure] = []
     for place, given in enumerate(wanted, 1):
-        if isinstance(given, Target):
-            given.check(model)
-        found = given if isinstance(given, Target) else measure(given, place)
+        found = given.for_model(model) if isinstance(given, Target) else measure(given, place)
         if isinstance(found, Sum) and ExcessWait.name in found.weights:
             if not targets:
                 raise InputError("excess_wait is the wait beyond the targets: give targets too.")

@@ -1,12 +1,15 @@
 """Named waiting-time standards, read from TOML."""
 
+import json
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from fitq.bundles import bundled, read_toml
 from fitq.errors import InputError, listed, unknown
+from fitq.objectives.shares import arrival_rates
 from fitq.objectives.targets import Target
 from fitq.units import seconds_in
 
@@ -16,45 +19,86 @@ AT_ONCE = "2 minutes"
 def standard(
     name: str | PathLike[str], classes: Iterable[Any] | Mapping[Any, Any] | None = None
 ) -> list[Target]:
-    """The targets of a standard: ``ctas``, ``ats``, ``nhs-rtt`` or a TOML file of your own.
+    """The targets of a waiting-time standard.
 
-    `classes` picks the standard's levels that the model has. A list keeps their numbers as class
-    labels, and a dict maps each of the model's labels to a level. Times carry their unit, and are
-    converted to the model's `time_unit`.
+    Their times carry a unit, and are converted to the model's `time_unit`.
+
+    Args:
+        name: ``"ctas"``, ``"ats"``, ``"nhs-rtt"``, ``"nhs-rtt-overall"``, ``"nhs-diagnostics"``,
+            ``"nhs-cancer-62-day"``, or the path of a TOML file of your own.
+        classes: The standard's levels that the model has. A list keeps their numbers as class
+            labels, and a dict maps each of the model's labels to a level. A standard with one
+            target applies it to each class listed. By default, every level is kept.
+
+    Returns:
+        One target for each class, and any that the standard sets for all classes together.
+
+    Raises:
+        InputError: If the standard or a level is unknown, or the file is not a standard.
 
     >>> import fitq
     >>> [str(target) for target in fitq.standard("ctas", classes={1: 3, 2: 4})]
     ['90% of class 1 within 30 minutes', '85% of class 2 within 60 minutes']
     """
-    levels = _levels(name)
-    chosen = levels if classes is None else classes
-    pairs = chosen.items() if isinstance(classes, Mapping) else zip(chosen, chosen, strict=True)  # type: ignore[union-attr]
-    targets = []
-    for label, level in pairs:
+    targets = _read(name)
+    if classes is None:
+        return targets
+    if isinstance(classes, str | int):
+        classes = [classes]
+    if len(targets) == 1 and not (isinstance(classes, Mapping) and targets[0].label):
+        return [replace(targets[0], label=label) for label in classes]
+    levels = _levels(targets)
+    pairs = list(classes.items()) if isinstance(classes, Mapping) else [(x, x) for x in classes]
+    for _, level in pairs:
         if str(level) not in levels:
+            if not isinstance(classes, Mapping) and not str(level).isdecimal():
+                raise _unmapped(name, [str(label) for label, _ in pairs], levels)
             raise unknown(f"level of {name}", level, levels)
-        targets.append(Target(label, **levels[str(level)]))
-    return targets
+    chosen = [
+        replace(target, label=label)
+        for label, level in pairs
+        for target in targets
+        if target.label == str(level)
+    ]
+    return chosen + [target for target in targets if target.label is None]
 
 
 def standard_for(name: str | PathLike[str], model: Any) -> list[Target]:
     """A standard's targets for the levels that a model's class labels name."""
-    levels = _levels(name)
-    rates = getattr(model, "arrival_rates", None)
+    targets = _read(name)
+    levels, rates = _levels(targets), arrival_rates(model)
+    if not levels:
+        return targets
     labels = [str(label) for label in getattr(model, "classes", None) or levels]
-    labels = [label for place, label in enumerate(labels) if not rates or rates[place]]
+    labels = [label for label in labels if not rates or rates.get(label, 1)]
     if len(levels) == 1:
-        return standard(name, dict.fromkeys(labels, next(iter(levels))))
+        return standard(name, dict.fromkeys(labels, levels[0]))
     if not set(labels) <= set(levels):
-        raise InputError(
-            f"The model's classes are {listed(labels)}, but the levels of {name} are "
-            f"{listed(levels)}: say which level each class is, as in "
-            f"classes = {{{labels[0]!r}: {next(iter(levels))}}}."
-        )
+        raise _unmapped(name, labels, levels)
     return standard(name, labels)
 
 
-def _levels(name: str | PathLike[str]) -> dict[str, dict[str, Any]]:
+def _unmapped(name: str | PathLike[str], labels: list[str], levels: list[str]) -> InputError:
+    guesses = [*levels, *[levels[-1]] * len(labels)]
+    pairs = [
+        (json.dumps(label, ensure_ascii=False), level if level.isdecimal() else json.dumps(level))
+        for label, level in zip(labels, guesses, strict=False)
+    ]
+    python, toml = (", ".join(sign.join(pair) for pair in pairs) for sign in (": ", " = "))
+    return InputError(
+        f"The classes are {listed(labels)}, but the levels of {name} are {listed(levels)}: say "
+        f"which level every class is. In Python, give fitq.standard({json.dumps(str(name))}, "
+        f"classes={{{python}}}) as the targets. In a study file, write classes = {{{toml}}} "
+        "beside the standard.",
+        code="classes_not_levels",
+    )
+
+
+def _levels(targets: list[Target]) -> list[str]:
+    return list(dict.fromkeys(str(each.label) for each in targets if each.label is not None))
+
+
+def _read(name: str | PathLike[str]) -> list[Target]:
     known = {path.stem: path for path in sorted(bundled("objectives").glob("*.toml"))}
     path = known.get(str(name).lower(), Path(name))
     if path.suffix.lower() != ".toml":
@@ -62,18 +106,20 @@ def _levels(name: str | PathLike[str]) -> dict[str, dict[str, Any]]:
     contents, _ = read_toml(path)
     try:
         unit = seconds_in(contents["time_unit"])
-        return {
-            str(level["class"]): {
-                "within": _with_unit(level["within"], contents["time_unit"], unit),
-                "share": level["share"],
-                "of": level.get("of", "served"),
-            }
-            for level in contents["targets"]
-        }
+        return [
+            Target(
+                str(entry["class"]) if "class" in entry else None,
+                _with_unit(entry["within"], contents["time_unit"], unit),
+                entry["share"],
+                **{key: entry[key] for key in ("of", "every_period") if key in entry},
+            )
+            for entry in contents["targets"]
+        ]
     except (KeyError, TypeError):
         raise InputError(
             f"{path} is not a standard: give it a time_unit, and [[targets]] that each have "
-            "class, within and share."
+            "within, share and, unless they are for everyone, class.",
+            code="not_a_standard",
         ) from None
 
 

@@ -2,35 +2,59 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, asdict, dataclass
+from dataclasses import KW_ONLY, asdict, dataclass, replace
 from numbers import Real
 from typing import Any
 
-from fitq.errors import InputError, OptionError, unknown
+from fitq.errors import InputError, unknown
 from fitq.models import checks
+from fitq.objectives import shares
 from fitq.objectives.measures import MetricReader, weighted_sum
+from fitq.options import JsonObject, stored_fields
 from fitq.units import seconds_in
+
+
+class _Unstated(str):
+    """The default of `Target.of`. It equals "served", but a model may replace it."""
+
+
+_UNSTATED = _Unstated("served")
+_STEMS = {"served": "share", "waiting": "waiting_share", "arrivals": "arrivals_share"}
 
 
 @dataclass(frozen=True)
 class Target:
-    """A share of a class whose wait must be within a time.
+    """A share of a class, or of everyone, whose wait must be within a time.
 
-    `within` is in the model's time unit, or is text such as ``"30 minutes"`` for a model that
-    has a `time_unit`. `of` is ``"served"``, or ``"waiting"`` for those still on the list. `weight`
-    counts only in the excess wait.
+    Args:
+        label: The class, or None for all classes together.
+        within: The time limit: a number in the model's time unit, or text such as
+            ``"30 minutes"`` for a model that has a `time_unit`.
+        share: The least share that must be within the limit, above 0 and at most 1.
+        of: Who is counted: ``"served"``, ``"waiting"`` for those still on the list, or
+            ``"arrivals"``, where one who leaves unserved is a miss. If it is not given, a
+            `Department` counts all arrivals and every other model counts the served.
+        weight: The target's weight in ``"excess_wait"``, and nowhere else. The default is 1.
+        every_period: Whether the share must hold in each period of a `Department`, and not just
+            over the whole cycle. The default is False.
+
+    Raises:
+        InputError: If a value is out of range, or `of` is unknown.
 
     >>> import fitq
     >>> print(fitq.Target(1, within=3, share=0.9))
     90% of class 1 within 3
+    >>> print(fitq.Target(None, within="20 seconds", share=0.8, of="arrivals"))
+    80% of all arrivals within 20 seconds
     """
 
-    label: str | int
+    label: str | int | None
     within: float | str
     share: float
     _: KW_ONLY
-    of: str = "served"
+    of: str = _UNSTATED
     weight: float = 1.0
+    every_period: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.within, str):
@@ -40,57 +64,171 @@ class Target:
         if checks.number("share", self.share, positive=True) > 1:
             meant = f"write {self.share / 100:g} for {self.share:g}%"
             remedy = meant if self.share <= 100 else "write 0.9 for 90%"
-            raise InputError(f"share is {self.share:g}, but a share is at most 1: {remedy}.")
-        if self.of not in ("served", "waiting"):
-            raise unknown("kind of target", self.of, ["served", "waiting"])
+            raise InputError(
+                f"share is {self.share:g}, but a share is at most 1: {remedy}.",
+                code="share_above_one",
+            )
+        if self.of not in shares.POPULATIONS:
+            raise unknown("kind of target", self.of, shares.POPULATIONS)
         checks.number("weight", self.weight)
+        if self.every_period not in (True, False):
+            raise InputError(f"every_period is {self.every_period!r}: give True or False.")
 
     def __str__(self) -> str:
-        who = f"class {self.label}" + (" still waiting" if self.of == "waiting" else "")
         time = self.within if isinstance(self.within, str) else f"{self.within:g}"
-        return f"{self.share * 100:g}% of {who} within {time}"
+        when = " in every period" if self.every_period else ""
+        return f"{self.share * 100:g}% of {who_is_counted(self.label, self.of)} within {time}{when}"
 
     @property
     def name(self) -> str:
-        return f"{'share' if self.of == 'served' else 'waiting_share'}.{self.label}"
+        """The name of the achieved share in a study's tables, such as ``share.1``."""
+        stem = ("worst_period_" if self.every_period else "") + _STEMS[self.of]
+        return stem if self.label is None else f"{stem}.{self.label}"
+
+    def for_model(self, model: Any) -> "Target":
+        """Check the target against a model, and settle whom it counts.
+
+        Args:
+            model: The model that the target is for.
+
+        Returns:
+            A copy with `of` stated.
+
+        Raises:
+            InputError: If the target cannot apply to the model.
+        """
+        self.check(model)
+        return replace(self, of=self._population(model))
+
+    def _population(self, model: Any) -> str:
+        if isinstance(self.of, _Unstated) and isinstance(model, shares.HasDefaultPopulation):
+            return model.default_of
+        return str(self.of)
 
     def time(self, model: Any) -> float:
-        """The limit in the model's own time unit."""
+        """The time limit as a number.
+
+        Args:
+            model: The model whose time unit to use.
+
+        Returns:
+            The limit in that unit.
+        """
         return checks.duration("within", self.within, getattr(model, "time_unit", None))
 
     def check(self, model: Any) -> None:
-        if not hasattr(model, "wait"):
+        """Refuse a model that the target cannot apply to.
+
+        Args:
+            model: The model that the target is for.
+
+        Raises:
+            InputError: If the model has no waits, no such class, or no periods or time unit
+                where the target needs them.
+        """
+        kind = type(model).__name__
+        if not isinstance(model, shares.HasWaits | shares.AnswersTargets):
             raise InputError(
-                f"A {type(model).__name__} has no waits, so the target of {self} cannot apply: "
-                "use a bound on one of its metrics."
+                f"A {kind} has no waits, so the target of {self} cannot apply: "
+                "use a bound on one of its metrics.",
+                code="no_waits",
             )
-        if getattr(model, "classes", None):
+        if self.every_period and not isinstance(model, shares.AnswersTargetsByPeriod):
+            raise InputError(
+                f"The {kind} model has no periods, so the target of {self} cannot apply: "
+                "leave out every_period, or use a Department.",
+                code="no_periods",
+            )
+        if self.label is not None and getattr(model, "classes", None):
             checks.class_index(self.label, [str(label) for label in model.classes])
         self.time(model)
 
+    def achieved(self, model: Any) -> float:
+        """The share that a model achieves.
+
+        Args:
+            model: The model to evaluate.
+
+        Returns:
+            The share within the limit, in the worst period if `every_period` is set. It is an
+            `Estimate` if it was simulated.
+
+        >>> import fitq
+        >>> queue = fitq.Ordered(arrival_rate=1, server_rates=[1], waiting_room=0)
+        >>> fitq.Target(1, within=1, share=0.8, of="arrivals").achieved(queue)
+        0.5
+        """
+        if self.every_period:
+            self.check(model)
+        read = shares.worst_period_share if self.every_period else shares.share_within
+        return read(model, self.label, self.time(model), self._population(model))
+
     def __call__(self, gauge: MetricReader) -> float:
-        return self.share_of(gauge.model.wait(self.label), gauge.model)
+        return self.achieved(gauge.model)
 
     def share_of(self, wait: Any, model: Any) -> float:
-        return self.read(wait, "cdf" if self.of == "served" else "still_waiting_cdf", model)
+        """The share that one distribution of waits achieves.
+
+        Args:
+            wait: The distribution.
+            model: The model whose time unit it is in.
+
+        Returns:
+            The share within the limit.
+        """
+        return shares.share_of_wait(wait, self.time(model), self._population(model))
 
     def read(self, wait: Any, method: str, model: Any) -> float:
-        """A function of a wait, at the target's time."""
-        if not hasattr(wait, method):
-            raise OptionError(f"The model's wait has no {method}(t), which {self} needs: add one.")
-        figure: float = getattr(wait, method)(self.time(model))
-        return figure
+        """A method of a distribution of waits, at the target's time.
+
+        Args:
+            wait: The distribution.
+            method: The method's name, such as ``"excess"``.
+            model: The model whose time unit it is in.
+
+        Returns:
+            The method's value.
+        """
+        return shares.call_wait(wait, method, self.time(model))
 
     def margin(self, achieved: float) -> float:
+        """How far a share is above the target.
+
+        Args:
+            achieved: The share achieved.
+
+        Returns:
+            The difference, which is negative where the target is missed.
+        """
         return achieved - self.share
 
     def names_used(self) -> Iterable[str]:
+        """The metrics that the target reads by name.
+
+        Returns:
+            Nothing: a target reads waits.
+        """
         return ()
 
-    def settings(self) -> dict[str, Any]:
-        fields = asdict(self)
+    def settings(self) -> JsonObject:
+        """The target as plain data.
+
+        Returns:
+            The keys of its entry in a study file.
+        """
+        fields = stored_fields(self, always=("of", "weight"))
+        label = fields.pop("label")
         within = self.within if isinstance(self.within, str) else float(self.within)
-        return {"class": str(fields.pop("label")), **fields, "within": within}
+        fields |= {"within": within, "of": str(self.of)}
+        return {"class": None if label is None else str(label), **fields}
+
+
+def who_is_counted(label: object, of: str) -> str:
+    """The people that a share counts, in words."""
+    words = "still waiting" if of == "waiting" else of
+    if label is None:
+        return f"all {words}"
+    return f"class {label}" if of == "served" else f"class {label} {words}"
 
 
 @dataclass(frozen=True)
@@ -139,7 +277,7 @@ class Bound:
     def names_used(self) -> Iterable[str]:
         return (self.metric,)
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> JsonObject:
         return {name: value for name, value in asdict(self).items() if value is not None}
 
 
@@ -155,14 +293,15 @@ class ExcessWait:
 
     def __call__(self, gauge: MetricReader) -> float:
         model = gauge.model
-        rates = getattr(model, "arrival_rates", None) or [getattr(model, "arrival_rate", None)]
-        if None in rates:
-            raise OptionError("excess_wait needs the model's arrival_rates: give the model those.")
-        labels = [str(x) for x in getattr(model, "classes", None) or range(1, len(rates) + 1)]
+        arriving = shares.classes_with_arrivals(model, self.name)
         return weighted_sum(
             (
-                target.weight * rates[checks.class_index(target.label, labels)],
-                target.read(model.wait(target.label), "excess", model),
+                target.weight * rate,
+                target.read(
+                    model.wait(label if target.label is None else target.label), "excess", model
+                ),
             )
             for target in self.targets
+            for label, rate in arriving.items()
+            if target.label is None or str(target.label) == label
         )
