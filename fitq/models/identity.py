@@ -15,6 +15,7 @@ import numpy as np
 
 from fitq.errors import InputError
 from fitq.models.base import QueueModel
+from fitq.models.protocol import Seedable
 
 
 def parameters_of(model: Any) -> Mapping[str, Any]:
@@ -32,7 +33,7 @@ def parameters_of(model: Any) -> Mapping[str, Any]:
 
 
 def seeded(model: Any, seed: int) -> Any:
-    return model.with_seed(seed) if hasattr(model, "with_seed") else model
+    return model.with_seed(seed) if isinstance(model, Seedable) else model
 
 
 def _is_built_in(model: Any) -> bool:

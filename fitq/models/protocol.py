@@ -1,6 +1,10 @@
-"""What every job asks of a model."""
+"""What every job asks of a model, and the further things that a model may be able to do.
 
-from collections.abc import Mapping
+`Model` is all that is required. Each other protocol is one optional capability, which a job tests
+with ``isinstance``. A model needs only the members, and does not have to inherit from a protocol.
+"""
+
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, runtime_checkable
 
 Value = float | int | str
@@ -10,17 +14,17 @@ Value = float | int | str
 class Model(Protocol):
     """Anything with named parameters that gives metrics. Every job takes one.
 
-    A model that cannot reach a steady state raises `UnstableError` from `metrics`. A figure found
-    by simulation is an `Estimate`. Three more members are optional: ``classes`` and
+    A value found by simulation is an `Estimate`. Three more members are optional: ``classes`` and
     ``wait(label)`` let targets apply, and ``with_seed(seed)`` lets a job choose the random numbers.
 
-    >>> import fitq
-    >>> class Kiosk:
-    ...     def __init__(self, rate): self.parameters = {"rate": rate}
-    ...     def replace(self, changes): return Kiosk(**{**self.parameters, **changes})
-    ...     def metrics(self): return {"mean_sojourn": 1 / (self.parameters["rate"] - 1)}
-    >>> isinstance(Kiosk(2.0), fitq.Model)
-    True
+    Examples:
+        >>> import fitq
+        >>> class Kiosk:
+        ...     def __init__(self, rate): self.parameters = {"rate": rate}
+        ...     def replace(self, changes): return Kiosk(**{**self.parameters, **changes})
+        ...     def metrics(self): return {"mean_sojourn": 1 / (self.parameters["rate"] - 1)}
+        >>> isinstance(Kiosk(2.0), fitq.Model)
+        True
     """
 
     @property
@@ -28,7 +32,135 @@ class Model(Protocol):
         """The present value of every parameter, by its dotted name."""
 
     def replace(self, changes: Mapping[str, Any]) -> "Model":
-        """A copy with some parameters changed."""
+        """Make a copy with some parameters changed.
+
+        Args:
+            changes: The new values, by dotted name.
+
+        Returns:
+            The changed model. This one stays as it is.
+
+        Raises:
+            InputError: If the model cannot take a value. A search steps around such a point.
+        """
 
     def metrics(self) -> Mapping[str, float]:
-        """The model's figures, by their dotted names."""
+        """Evaluate the model.
+
+        Returns:
+            Each metric, by its dotted name.
+
+        Raises:
+            UnstableError: If the model has no steady state.
+        """
+
+
+@runtime_checkable
+class Seedable(Protocol):
+    """A model whose random numbers a job can choose."""
+
+    def with_seed(self, seed: int) -> Any:
+        """A copy whose simulated values use the random numbers of `seed`."""
+
+
+@runtime_checkable
+class HasWaits(Protocol):
+    """A model to which waiting-time targets apply."""
+
+    def wait(self, label: Any) -> Any:
+        """The distribution of a class's wait, among those who are served. It has ``cdf(t)``."""
+
+
+@runtime_checkable
+class LosesCustomers(Protocol):
+    """A model in which some arrivals may leave unserved, and so are missing from its waits."""
+
+    def leaving_share(self, label: Any = None) -> float:
+        """The share of a class's arrivals who are never served. None stands for all classes."""
+
+    def served_within(self, label: Any, t: float) -> float:
+        """The share of all a class's arrivals whose service starts within `t`."""
+
+
+@runtime_checkable
+class HasNearestExact(Protocol):
+    """A simulated model that has a quick approximation, from which a search can start."""
+
+    def nearest_exact(self) -> Model:
+        """A model with the same parameters, classes and metrics, none of which is simulated."""
+
+
+@runtime_checkable
+class HasTolerance(Protocol):
+    """A model that solves large Markov chains: slow, and exact only to a relative tolerance."""
+
+    @property
+    def chain_tolerance(self) -> float:
+        """The relative error of a value that is not simulated."""
+
+
+@runtime_checkable
+class ReleasesGil(Protocol):
+    """A model that may spend its time in compiled code, so that threads can share the work."""
+
+    @property
+    def releases_gil(self) -> bool:
+        """Whether it does."""
+
+
+@runtime_checkable
+class HasClasses(Protocol):
+    """A model that names its classes."""
+
+    @property
+    def classes(self) -> Sequence[Any]:
+        """The labels, from the most urgent."""
+
+
+@runtime_checkable
+class HasArrivalRates(Protocol):
+    """A model that knows how often each class arrives."""
+
+    @property
+    def arrival_rates(self) -> Sequence[Any]:
+        """For each class, its rate per time unit, or its rates in equal periods of a cycle."""
+
+
+@runtime_checkable
+class HasArrivalRate(Protocol):
+    """A model with one class, which knows how often it arrives."""
+
+    @property
+    def arrival_rate(self) -> float:
+        """The rate per time unit."""
+
+
+@runtime_checkable
+class HasTimeUnit(Protocol):
+    """A model that may name the unit of its times."""
+
+    @property
+    def time_unit(self) -> str | None:
+        """Such as ``"minutes"``, or None."""
+
+
+def time_unit_of(model: object) -> str | None:
+    """The unit of a model's times, if it names one."""
+    return model.time_unit if isinstance(model, HasTimeUnit) else None
+
+
+def classes_of(model: object) -> tuple[str, ...]:
+    """A model's class labels as text. Empty if it names none."""
+    labels = model.classes if isinstance(model, HasClasses) else None
+    return () if labels is None else tuple(str(label) for label in labels)
+
+
+def arrival_rates_of(model: object) -> tuple[float, ...]:
+    """Each class's mean arrival rate. Empty if the model does not say."""
+    rates: Any = model.arrival_rates if isinstance(model, HasArrivalRates) else None
+    if rates is None and isinstance(model, HasArrivalRate):
+        rates = [model.arrival_rate]
+    return tuple(
+        sum(rate) / len(rate) if isinstance(rate, Sequence) else float(rate)
+        for rate in (() if rates is None else rates)
+    )

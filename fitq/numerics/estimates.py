@@ -7,20 +7,29 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-# Set whenever an estimate is made, to tell whether code that returns a plain float used one.
+EXACT = "exact"  # the method of an estimate that has no error
+
+# Set whenever a value is sampled, to tell whether code that returns a plain float used one.
 has_sampled: ContextVar[bool] = ContextVar("has_sampled", default=False)
 
 
 class Estimate(float):
-    """A figure found by sampling. It is a float, with a standard error in the same unit.
+    """A value found by sampling. It is a float, with a standard error in the same unit.
 
-    Exact figures are plain floats, so ``isinstance(x, Estimate)`` tells the two apart.
+    Most exact values are plain floats. Where a model has a formula for a special case of something
+    that it otherwise simulates, the value is an estimate with an error of 0 and the method "exact".
 
-    >>> wait = Estimate(2.5, standard_error=0.1)
-    >>> wait
-    2.5 ± 0.1 (simulation)
-    >>> wait < 3, wait.standard_error
-    (True, 0.1)
+    Args:
+        value: The estimate.
+        standard_error: Its standard error, in the same unit. The default is 0.
+        method: How it was found. The default is ``"simulation"``.
+
+    Examples:
+        >>> wait = Estimate(2.5, standard_error=0.1)
+        >>> wait
+        2.5 ± 0.1 (simulation)
+        >>> wait < 3, wait.standard_error
+        (True, 0.1)
     """
 
     standard_error: float
@@ -30,7 +39,8 @@ class Estimate(float):
         self = super().__new__(cls, value)
         self.standard_error = float(standard_error)
         self.method = method
-        has_sampled.set(True)
+        if method != EXACT:
+            has_sampled.set(True)
         return self
 
     def __repr__(self) -> str:
@@ -39,6 +49,21 @@ class Estimate(float):
     def __str__(self) -> str:
         # CSV writers and the like expect the text of a float to be a number.
         return repr(float(self))
+
+
+def exact_estimate(value: float) -> Estimate:
+    """A value from a formula, in a place where callers expect an `Estimate`."""
+    return Estimate(value, 0.0, EXACT)
+
+
+def is_sampled(value: object) -> bool:
+    """Whether a value depends on random numbers."""
+    return isinstance(value, Estimate) and value.method != EXACT
+
+
+def standard_error_of(value: object) -> float:
+    """A value's standard error, which is 0 for a plain number."""
+    return value.standard_error if isinstance(value, Estimate) else 0.0
 
 
 def mean_estimate(batches: ArrayLike, method: str = "simulation") -> Estimate:
@@ -59,8 +84,8 @@ def ratio_estimate(totals: ArrayLike, counts: ArrayLike, method: str = "simulati
     return Estimate(ratio, spread / (bottom.mean() * math.sqrt(len(top))), method)
 
 
-def scaled(figure: float, factor: float) -> float:
-    """A figure times an exact factor. Unlike plain arithmetic, it keeps an `Estimate` one."""
-    if not isinstance(figure, Estimate):
-        return figure * factor
-    return Estimate(figure * factor, figure.standard_error * abs(factor), figure.method)
+def scaled(value: float, factor: float) -> float:
+    """A value times an exact factor. Unlike plain arithmetic, it keeps an `Estimate` one."""
+    if not isinstance(value, Estimate):
+        return value * factor
+    return Estimate(value * factor, value.standard_error * abs(factor), value.method)

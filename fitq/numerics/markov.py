@@ -1,4 +1,8 @@
-"""The stationary distribution of a sparse continuous-time Markov chain."""
+"""The stationary distribution of a sparse continuous-time Markov chain.
+
+A chain whose states form a line or a sheet is solved by inverse iteration on a sparse LU
+factorisation. Any other would fill its factors, and goes to the iterative `SparseSolver`.
+"""
 
 from typing import Any
 
@@ -7,15 +11,11 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
-from fitq.errors import FitqError
 from fitq.numerics.arrays import Floats
+from fitq.numerics.convergence import ConvergenceError
 
 _NARROW = 200  # states in a cross-section, up to which factorising always beats iterating
 _SHIFT = 1e-13
-
-
-class ConvergenceError(FitqError):
-    """A solver did not reach its accuracy, so it gives no answer."""
 
 
 def generator_of(rates: Any) -> Any:

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 
 from fitq.numerics.arrays import Floats, Integers
 from fitq.numerics.compiling import kernel
-from fitq.numerics.markov import ConvergenceError
+from fitq.numerics.convergence import ConvergenceError
 
 _RESTARTS = 8
 _STEPS = 200

@@ -3,7 +3,8 @@ import pytest
 from scipy import linalg, sparse
 
 from fitq.numerics.absorption import Absorption
-from fitq.numerics.markov import ConvergenceError, generator_of, stationary
+from fitq.numerics.convergence import ConvergenceError
+from fitq.numerics.markov import generator_of, stationary
 from fitq.numerics.sparse_solver import SparseSolver
 
 

@@ -15,7 +15,7 @@ from fitq.models.switching.tagged_chain import (
     bounded_tagged_chain,
 )
 from fitq.numerics.arrays import Floats
-from fitq.numerics.markov import ConvergenceError
+from fitq.numerics.convergence import ConvergenceError
 
 Measure = Callable[[TaggedChain], Floats]
 

@@ -147,6 +147,11 @@ class Switching(QueueModel):
         """The total arrival rate over the capacity. Setting it scales every arrival rate."""
         return self._judge.utilization()
 
+    @property
+    def chain_tolerance(self) -> float:
+        """The relative error of a value that is not simulated: `tolerance`."""
+        return self.tolerance
+
     def _with_utilization(self, value: Any) -> "Switching":
         from scipy.optimize import brentq
 
