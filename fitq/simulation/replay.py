@@ -1,6 +1,6 @@
 """Replay: a list's own arrivals and slots, with only the choice of who goes next simulated.
 
-One rule covers every discipline. Waiting patients move between classes at the rates `theta`,
+One rule covers six disciplines. Waiting patients move between classes at the rates `theta`,
 joining the back of the new class. A slot goes to the highest priority b · exp(σZ) · (wait - d),
 and where nobody's is above zero, to the head of the most urgent class. So b = 0 is strict
 priority or switching, and equal b is first come, first served.
@@ -11,6 +11,7 @@ An arrival, a slot, a removal and a switch each cost O(log backlog) at most.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fitq.numerics.arrays import Floats, Integers
 from fitq.numerics.compiling import borrowing, inlined
@@ -26,14 +27,15 @@ from fitq.simulation.timers import (
 )
 from fitq.simulation.tournament import champion, enter
 
-SLOT = -1  # an event's kind; any other kind is a removal from that recorded class
-STILL_WAITING = -1  # an outcome; any other is the event at which the patient left
+# An event gives a waiting patient a slot: by the rule, by the longest wait, or at random.
+SLOT, RESERVED, AT_RANDOM = 0, 1, 2
+UNSERVED = -1  # an outcome; any other is the event that took the patient
 _SHORT_BACKLOG = 32  # up to here the timers' heap is quickest alone, on a single page
 
 # Only those waiting hold a seat, and a seat is one cache line: that keeps a long backlog quick.
 _SEAT = np.dtype(
     [
-        ("luck", "u8"),
+        ("key", "u8"),
         ("until", "f8"),  # the end of the stay in the `current` class
         *TIMER,
         *((name, "i4") for name in ("patient", "current", "ahead", "behind", "pool_place")),
@@ -70,10 +72,8 @@ def _destination(cumulative_theta: Floats, k: int, key: np.uint64) -> int:
 
 
 @inlined
-def _leaver(pool: Integers, pooled: Integers, kind: int, waiting: int, chance: float) -> int:
-    """A taken seat at random: of one recorded class if any wait, or else of any."""
-    if kind < len(pooled) and pooled[kind] > 0:
-        return int(pool[kind, int(chance * pooled[kind])])
+def _anyone(pool: Integers, pooled: Integers, waiting: int, chance: float) -> int:
+    """A taken seat at random."""
     kind, pick = 0, int(chance * waiting)
     while pick >= pooled[kind]:
         pick -= pooled[kind]
@@ -84,39 +84,47 @@ def _leaver(pool: Integers, pooled: Integers, kind: int, waiting: int, chance: f
 def replay(
     arrivals: Floats,
     recorded: Integers,
-    favour: Floats,
+    favour: Floats | None,
+    leaves_before: Integers | None,
     times: Floats,
-    kinds: Integers,
-    backlogs: Integers,
-    departed: Integers,
-    cumulative_theta: Floats,
+    kinds: NDArray[np.int8],
+    *,
+    room: int,
+    mean_backlog: float,
+    theta: Floats,
     b: Floats,
     d: Floats,
     sigma: float,
     seed_key: np.uint64,
-    outcomes: Integers,
-) -> None:
-    """Fill `outcomes`, a row for each replicate and a column for each patient.
+) -> Integers:
+    """The event that takes each patient, or UNSERVED, with a row for each replicate.
 
-    `arrivals` (rising), `recorded` (the class) and `favour` (Z, read only if σ > 0) have that shape
-    too. `times` (one row, or one a replicate), `kinds`, `backlogs` and `departed` describe
-    the events in order. Before each, `departed` patients had really left, and the real queue's
-    length was its backlog, counting all who arrived in the same tick.
-    `cumulative_theta` holds the running sums of Θ's rows.
+    `arrivals` (rising), `recorded` (the class), `favour` (Z, needed if σ > 0) and `leaves_before`
+    (the first event after the patient has given up) have that shape too. `times` (one row, or one
+    a replicate) and `kinds` describe the events in order. Fewer than `room` may wait at once.
     """
-    room, classes = int(backlogs.max(initial=0)) + 1, len(b)
-    leaves = 1 << room.bit_length()
+    classes, leaves = len(b), 1 << room.bit_length()
+    outcomes = np.empty(arrivals.shape, np.int64)
+    is_tracked = leaves_before is not None or bool((kinds == RESERVED).any())
+    tracked = arrivals.shape[1] if is_tracked else 0
     _replay(
-        *(arrivals, recorded, favour, times, kinds, departed),
-        *(cumulative_theta, b, d, sigma, seed_key, outcomes),
-        mean_backlog=float(backlogs.sum()) / max(len(backlogs), 1),
-        has_removals=bool((kinds != SLOT).any()),
+        *(arrivals, recorded, np.empty((0, 0)) if favour is None else favour),
+        np.empty((0, 0), np.int64) if leaves_before is None else leaves_before,
+        *(times, kinds, np.cumsum(theta, axis=1), b, d, float(sigma), seed_key, outcomes),
+        mean_backlog=mean_backlog,
+        is_pooled=bool((kinds == AT_RANDOM).any()),
+        tracking=(
+            np.empty(tracked, np.int32),
+            np.empty(tracked, np.int32),
+            np.empty(0 if leaves_before is None else len(kinds) + 1, np.int32),
+        ),
         seats=np.empty(room + classes + 1, _SEAT),
         free=np.empty(leaves, np.int64),
         calendar=(np.empty(leaves, np.int64), np.empty(room), np.empty(room, np.int64)),
         pools=(np.empty((classes, room), np.int64), np.empty(classes, np.int64)),
         race=(np.empty(2 * leaves, np.int64), np.empty(2 * leaves), np.empty(room), np.empty(room)),
     )
+    return outcomes
 
 
 @borrowing
@@ -124,9 +132,9 @@ def _replay(
     arrivals: Floats,
     recorded: Integers,
     favour: Floats,
+    leaves_before: Integers,
     times: Floats,
-    kinds: Integers,
-    departed: Integers,
+    kinds: NDArray[np.int8],
     cumulative_theta: Floats,
     b: Floats,
     d: Floats,
@@ -134,7 +142,8 @@ def _replay(
     seed_key: np.uint64,
     outcomes: Integers,
     mean_backlog: float,
-    has_removals: bool,
+    is_pooled: bool,
+    tracking: tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.int32]],
     seats: Seats,
     free: Integers,
     calendar: Calendar,
@@ -143,6 +152,8 @@ def _replay(
 ) -> None:
     (replicates, patients), (pool, pooled) = arrivals.shape, pools
     (diary, due, owner), (winner, expiry, rate, start) = calendar, race
+    # Each patient's seat; and for each event, a linked list of those who give up just before it.
+    seat_of, next_leaver, first_leaver = tracking
     classes, room, leaves = len(b), len(rate), len(free)
     zero = classes - classes  # a literal would make Numba compile each helper a second time
     slowest, fastest = np.inf, 0.0
@@ -159,8 +170,10 @@ def _replay(
             winner[node], expiry[node] = -1, np.inf
             free[node >> 1], diary[node >> 1] = node >> 1, NOBODY
         for patient in range(patients):
-            outcomes[row, patient] = STILL_WAITING
-        arrived = waiting = timers = opened = zero
+            outcomes[row, patient] = UNSERVED
+        for event in range(len(first_leaver)):
+            first_leaver[event] = NOBODY
+        arrived = waiting = timers = opened = oldest = zero
         first, last = arrivals[row, 0], moments[-1] if len(kinds) else -np.inf
         pace = 0.0  # pages in a unit of time: about one for each timer
         if fastest > 0 and mean_backlog > _SHORT_BACKLOG and last > first:
@@ -186,7 +199,12 @@ def _replay(
                     if sigma > 0:
                         rate[seat] *= math.exp(sigma * favour[row, arrived])
                         enter(winner, expiry, leaves + seat, seat)
-                    if has_removals:
+                    if len(seat_of):
+                        seat_of[arrived] = seat
+                    if len(first_leaver):
+                        gone = max(leaves_before[row, arrived], event)
+                        next_leaver[arrived], first_leaver[gone] = first_leaver[gone], arrived
+                    if is_pooled:
                         pool[k, pooled[k]], seats[seat]["pool_place"] = seat, pooled[k]
                         pooled[k] += 1
                     arrived += 1
@@ -195,7 +213,7 @@ def _replay(
                 else:
                     seat = owner[0]
                     timers = cancel_timer(seats, calendar, timers, opened, seat)
-                    k, own = int(seats[seat]["current"]), seats[seat]["luck"]
+                    k, own = int(seats[seat]["current"]), seats[seat]["key"]
                     until = seats[seat]["until"]
                     if until == switch:
                         _leave(seats, seat)
@@ -205,7 +223,7 @@ def _replay(
                             k = _destination(cumulative_theta, k, own)
                             own = subkey(own, zero)
                             time, until = until, until + _stay(cumulative_theta, k, own)
-                seats[seat]["current"], seats[seat]["luck"], seats[seat]["until"] = k, own, until
+                seats[seat]["current"], seats[seat]["key"], seats[seat]["until"] = k, own, until
                 if time <= switch:  # or else come back to join the line when that time comes
                     _join(seats, seat, room + k)
                     time = until
@@ -213,38 +231,46 @@ def _replay(
                 seats[seat]["alarm"] = (time - first) * pace if time <= last else np.inf
                 timers = set_timer(seats, calendar, timers, opened, seat)
 
-            if waiting == 0:
-                continue
-            if kinds[event] == SLOT:
-                seat, highest = -1, 0.0
-                if sigma > 0:
-                    best = champion(winner, expiry, rate, start, now)
-                    if rate[best] * (now - start[best]) > 0:
-                        seat, highest = best, np.inf
-                for k in range(classes if seat < 0 else 0):
-                    head = seats[room + k]["behind"]
-                    if head < room:
-                        priority = rate[head] * (now - start[head])
-                        if seat < 0 or priority > highest:
-                            seat, highest = head, max(priority, 0.0)
-            else:
-                # A queue shorter than the real one loses fewer patients, in proportion.
-                really_waiting = arrived - departed[event]
-                chance = uniform(subkey(key, patients + event)) * really_waiting / waiting
-                if chance >= 1:
-                    continue
-                seat = _leaver(pool, pooled, kinds[event], waiting, chance)
+            leaver = first_leaver[event] if len(first_leaver) else NOBODY
+            is_taken = False
+            while waiting > 0 and not is_taken:  # those who give up, and then the event's patient
+                is_taken = leaver == NOBODY
+                if not is_taken:
+                    seat, leaver = seat_of[leaver], next_leaver[leaver]
+                    if seat == NOBODY:
+                        continue
+                elif kinds[event] == SLOT:
+                    seat, highest = -1, 0.0
+                    if sigma > 0:
+                        best = champion(winner, expiry, rate, start, now)
+                        if rate[best] * (now - start[best]) > 0:
+                            seat, highest = best, np.inf
+                    for k in range(classes if seat < 0 else 0):
+                        head = seats[room + k]["behind"]
+                        if head < room:
+                            priority = rate[head] * (now - start[head])
+                            if seat < 0 or priority > highest:
+                                seat, highest = head, max(priority, 0.0)
+                elif kinds[event] == RESERVED:
+                    while seat_of[oldest] == NOBODY:
+                        oldest += 1
+                    seat = seat_of[oldest]
+                else:
+                    seat = _anyone(pool, pooled, waiting, uniform(subkey(key, patients + event)))
 
-            patient = seats[seat]["patient"]
-            outcomes[row, patient] = event
-            waiting -= 1
-            free[waiting] = seat
-            _leave(seats, seat)
-            timers = cancel_timer(seats, calendar, timers, opened, seat)
-            if sigma > 0:
-                enter(winner, expiry, leaves + seat, zero - 1)
-            if has_removals:
-                k, place = recorded[row, patient], seats[seat]["pool_place"]
-                pooled[k] -= 1
-                moved = pool[k, pooled[k]]
-                pool[k, place], seats[moved]["pool_place"] = moved, place
+                patient = seats[seat]["patient"]
+                if is_taken:
+                    outcomes[row, patient] = event
+                if len(seat_of):
+                    seat_of[patient] = NOBODY
+                waiting -= 1
+                free[waiting] = seat
+                _leave(seats, seat)
+                timers = cancel_timer(seats, calendar, timers, opened, seat)
+                if sigma > 0:
+                    enter(winner, expiry, leaves + seat, zero - 1)
+                if is_pooled:
+                    k, place = recorded[row, patient], seats[seat]["pool_place"]
+                    pooled[k] -= 1
+                    moved = pool[k, pooled[k]]
+                    pool[k, place], seats[moved]["pool_place"] = moved, place

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import rankdata, wasserstein_distance
 
 import fitq
-from fitq.models.replay.model import DISCIPLINES, Replay
+from fitq.models.replay.model import Replay
 from fitq.models.replay.timeline import Timeline
 from fitq.objectives.overtakes import OvertakeDistance
 from fitq.simulation.randomness import exponential, root_key, subkey, uniform
@@ -21,12 +21,12 @@ def next_key(key, index=0):
 
 def plain_replay(model, row):
     """The event at which each patient is served. It draws the same keyed random numbers."""
-    luck = model.timeline.luck(model.seed, model.replicates, model.discipline == "discretion")
+    traffic = model.timeline.traffic(model.sampling, model.capacity)
     theta = np.array(model.theta) * (model.discipline == "switching")
     np.fill_diagonal(theta, 0)
 
     def place_in_line(patient, now):
-        arrived, grade = luck.arrivals[row, patient], luck.priority[row, patient]
+        arrived, grade = traffic.arrival_moments[row, patient], traffic.priority[row, patient]
         if model.discipline == "fcfs":
             return (arrived,)
         if model.discipline in ("priority", "switching"):
@@ -39,25 +39,35 @@ def plain_replay(model, row):
             return (grade, joined)
         rate, waited = model.b[grade], now - arrived
         if model.discipline == "discretion":
-            rate *= math.exp(model.sigma * luck.favour[row, patient])
+            rate *= math.exp(model.sigma * traffic.favour[row, patient])
         if model.discipline == "delayed-apq":
             waited = max(waited - model.d[grade], 0)
         return (-rate * waited, grade, arrived)
 
     served_at = np.full(len(model.timeline), -1)
-    for event, now in enumerate(model.timeline.events(model.capacity).times):
-        waiting = np.flatnonzero((luck.arrivals[row] <= now) & (served_at < 0))
+    for event, now in enumerate(traffic.slots):
+        is_there = (traffic.arrival_moments[row] <= now) & (served_at < 0)
+        if traffic.leaves_before is not None:
+            is_there &= traffic.leaves_before[row] > event
+        waiting = np.flatnonzero(is_there)
         if len(waiting):
             served_at[min(waiting, key=lambda patient: place_in_line(patient, now))] = event
     return served_at
 
 
-@pytest.mark.parametrize("discipline", DISCIPLINES)
-@given(st.integers(0, 1000), st.integers(2, 4), st.sampled_from([1, 1.3]))
-def test_the_kernel_agrees_with_a_plain_replay(discipline, seed, classes, capacity):
+@pytest.mark.parametrize(
+    "discipline", ["fcfs", "priority", "apq", "discretion", "delayed-apq", "switching"]
+)
+@given(st.integers(0, 1000), st.integers(2, 4), st.sampled_from([1, 1.3]), st.booleans())
+def test_the_kernel_agrees_with_a_plain_replay(discipline, seed, classes, capacity, leave):
     random = np.random.default_rng(seed)
     records = fitq.generate(
-        50, "fcfs", classes=dict.fromkeys(range(classes), 1), backlog=12, seed=seed
+        50,
+        "fcfs",
+        classes=dict.fromkeys(range(classes), 1),
+        backlog=12,
+        leaving_rate=0.05 * leave,
+        seed=seed,
     )
     model = Replay(
         timeline=Timeline(records, keep_stale=True),
@@ -70,7 +80,7 @@ def test_the_kernel_agrees_with_a_plain_replay(discipline, seed, classes, capaci
         replicates=2,
         seed=seed,
     )
-    assert model.histories()[0].left_at[1].tolist() == plain_replay(model, 1).tolist()
+    assert model.histories()[0].left_at[1].clip(-1).tolist() == plain_replay(model, 1).tolist()
 
 
 @pytest.mark.parametrize("theta", [0.002, 0.05, 2])
@@ -88,26 +98,32 @@ def with_removals():
     return Replay(timeline=Timeline(records), discipline="apq", b=[1, 0.6], replicates=5)
 
 
-def test_removals_keep_the_queue_at_its_true_length_and_fall_on_the_recorded_class():
+def test_one_who_really_left_keeps_that_time_and_others_outlast_the_wait_that_they_bore():
     model = with_removals()
-    records, [past] = model.timeline.records, model.histories()
-    is_removed = ~past.is_served & ~past.is_waiting
-    assert set(past.is_waiting.sum(axis=1)) == {records.waiting}
-    assert set(is_removed.sum(axis=1)) == {records.removed}
-    removed_from_b = (is_removed & (past.priority == 1)).sum(axis=1).mean()
-    assert removed_from_b == pytest.approx(records.priority[records.is_removed].sum(), rel=0.05)
+    timeline, [past] = model.timeline, model.histories()
+    source = timeline.traffic(model.sampling).source
+    real_waits, really_left = (
+        timeline.observed.waits[0][source],
+        timeline.records.is_removed[source],
+    )
+    assert (past.waits <= real_waits)[really_left].all()
+    assert (past.waits == real_waits)[really_left & past.is_removed].all()
+    assert (past.waits >= real_waits)[~really_left & past.is_removed].all()
+    assert (~really_left & past.is_removed).any()
 
 
 @pytest.mark.parametrize("slot_time", [0, 0.5, "spread"])
-def test_every_removal_happens_wherever_in_its_tick_it_falls(slot_time):
-    records = fitq.generate(2000, "fcfs", per_day=100, backlog=50, leaving_rate=0.2)
+def test_about_as_many_leave_wherever_in_its_tick_a_slot_falls(slot_time):
+    records = fitq.generate(2000, "fcfs", per_day=100, backlog=150, leaving_rate=0.2)
     [past] = Replay(timeline=Timeline(records), slot_time=slot_time).histories()
-    assert set((~past.is_served & ~past.is_waiting).sum(axis=1)) == {records.removed}
+    assert past.is_removed.sum(axis=1).mean() == pytest.approx(records.removed, rel=0.05)
 
 
 def test_removals_shrink_with_the_queue():
+    timeline = Timeline(fitq.generate(20_000, "fcfs", backlog=40, leaving_rate=0.02))
+
     def removed_per_day_waited(capacity):
-        [past] = with_removals().replace({"capacity": capacity, "replicates": 50}).histories()
+        [past] = Replay(timeline=timeline, discipline="fcfs", capacity=capacity).histories()
         return (~past.is_served & ~past.is_waiting).sum() / past.waits.sum()
 
     assert removed_per_day_waited(1.2) == pytest.approx(removed_per_day_waited(1), rel=0.15)

@@ -21,10 +21,24 @@ class CensoredWait(WaitDistribution):
 
     exact = False
 
-    def __init__(self, waits: Floats, is_served: Flags, is_member: Flags) -> None:
+    def __init__(
+        self, waits: Floats, is_served: Flags, is_member: Flags, is_removed: Flags | None = None
+    ) -> None:
         shape = (len(waits), -1)  # a class has as many members in every replicate
         self._waits = waits[is_member].reshape(shape)
         self._is_served = is_served[is_member].reshape(shape)
+        is_removed = np.zeros_like(is_served) if is_removed is None else is_removed
+        self._is_removed = is_removed[is_member].reshape(shape)
+
+    def arrivals_cdf(self, t: float) -> Estimate:
+        """The share served within t. A removal is a miss whenever it came."""
+        is_late = self._waits > t * _ROUNDING
+        counted = is_late | self._is_served | self._is_removed
+        return ratio_estimate((self._is_served & ~is_late).sum(1), counted.sum(1))
+
+    def removed_share(self) -> Estimate:
+        """Of those who have left the list, the share who left unserved."""
+        return ratio_estimate(self._is_removed.sum(1), (self._is_removed | self._is_served).sum(1))
 
     def mean(self) -> Estimate:
         """The mean wait of those served."""

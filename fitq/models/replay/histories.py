@@ -8,7 +8,10 @@ from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.numerics.caching import cached_property
 from fitq.records.waiting_list import WaitingList
 from fitq.simulation.ranks import doubled_overtakes
-from fitq.simulation.replay import SLOT, STILL_WAITING
+from fitq.simulation.replay import UNSERVED
+
+SLOT = -1  # an event's kind; any other kind is a removal from that recorded class
+STILL_WAITING, GAVE_UP = UNSERVED, -2  # outcomes; any other is the event at which the patient left
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +26,13 @@ class Events:
 
     @cached_property
     def turns(self) -> Integers:
-        """Each event's place among the distinct times, -1 for a removal; then the end's place."""
+        """Each event's place among the distinct times, or -1 for a removal.
+
+        Two more entries follow, for the outcomes GAVE_UP and STILL_WAITING.
+        """
         is_new = np.diff(self.times, prepend=-np.inf) > 0
         turns = np.where(self.kinds == SLOT, np.cumsum(is_new) - 1, -1)
-        return np.append(turns, is_new.sum())
+        return np.append(turns, [-1, is_new.sum()])
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +42,8 @@ class Histories:
     arrival: Floats  # one row, the same in every replicate
     events: Events
     priority: Integers  # the recorded class
-    left_at: Integers  # an event, or STILL_WAITING
+    left_at: Integers  # an event, STILL_WAITING or GAVE_UP
+    deadlines: Floats | None = None  # when each patient gives up, unless served by then
 
     @cached_property
     def doubled_overtakes(self) -> Integers:
@@ -48,7 +55,9 @@ class Histories:
     @cached_property
     def waits(self) -> Floats:
         """The time until service, removal or the end of the records."""
-        left: Floats = np.append(self.events.times, self.events.end)[self.left_at]
+        left: Floats = np.append(self.events.times, [self.events.end] * 2)[self.left_at]
+        if self.deadlines is not None:
+            left = np.where(self.left_at == GAVE_UP, self.deadlines, left)
         return left - self.arrival
 
     @cached_property
@@ -58,6 +67,10 @@ class Histories:
     @cached_property
     def is_waiting(self) -> Flags:
         return np.equal(self.left_at, STILL_WAITING)
+
+    @property
+    def is_removed(self) -> Flags:
+        return ~self.is_served & ~self.is_waiting
 
     @classmethod
     def of(cls, records: WaitingList, tick: float) -> "Histories":

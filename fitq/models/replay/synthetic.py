@@ -1,15 +1,21 @@
 """Synthetic waiting lists that look real, made under a known discipline."""
 
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from fitq.diagnostics import option
+from fitq.disciplines.linear import LinearDiscipline
+from fitq.disciplines.traffic import slots_until
 from fitq.errors import InputError
 from fitq.models import checks
 from fitq.models.replay.model import Replay
 from fitq.models.replay.timeline import Timeline
-from fitq.numerics.arrays import Floats, Integers
+from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.numerics.seeds import derived_seed
+from fitq.records.covariates import CategoricalCovariate, Covariate, take_covariate
 from fitq.records.waiting_list import WaitingList
 
 _FIRST_DAY = "2024-01-01T00:00:00"  # a Monday
@@ -27,13 +33,44 @@ def generate(
     per_day: float = 4.0,
     backlog: float = 100.0,
     leaving_rate: float = 0.0,
+    mean_patience: float | None = None,
+    patience_shape: float = 1.0,
+    covariates: Mapping[str, Mapping[str, float]] | None = None,
+    capacity: float = 1.0,
+    growth: float = 0.0,
     seed: int = 0,
 ) -> WaitingList:
-    """A synthetic list in days, with weekday clinics, a holiday gap and a standing backlog.
+    """Make a synthetic list in days, with weekday clinics, a holiday gap and a standing backlog.
 
-    `parameters` are the discipline's true ones, `classes` gives each class's share of arrivals,
-    and `leaving_rate` is the daily chance that a waiting patient gives up. The list ends on the
-    day of its last arrival, so about `backlog` patients are still waiting.
+    The list ends on the day of its last arrival, so about `backlog` patients are still waiting.
+
+    Args:
+        patients: How many arrive. The default is 2,000.
+        model: The discipline that chooses who is served. The default is ``"switching"``.
+        parameters: The discipline's true values by dotted name, with times in days. Any that is
+            left out has its default.
+        classes: Each class's share of the arrivals, most urgent first. By default there are none.
+        per_day: The mean arrivals a day. The default is 4.
+        backlog: How many usually wait. The default is 100.
+        leaving_rate: The daily chance that a waiting patient gives up. The default is 0.
+        mean_patience: The mean days that a patient will wait before giving up, in place of
+            `leaving_rate`. By default patience has no limit.
+        patience_shape: The shape of patience's Weibull distribution. At 1, the default, the chance
+            of giving up is the same at every wait; above 1 it grows with the wait.
+        covariates: For each covariate, each level's share of the arrivals, such as
+            ``{"sex": {"F": 1, "M": 1}}``. The first level is the reference. Only the ``choice``
+            discipline looks at them, through parameters such as ``"odds.sex.M"``.
+        capacity: A factor of 1 (the default) or more on the slots. The patients stay the same, so
+            this gives the true answer to a what-if.
+        growth: The yearly growth of arrivals, such as 0.1 for 10%. The slots do not grow with
+            them, so the backlog does. The default is 0.
+        seed: Seeds every random number. The default is 0.
+
+    Returns:
+        The records.
+
+    Raises:
+        InputError: If an argument is out of range, or the discipline has no such parameter.
 
     >>> import fitq
     >>> fitq.generate(500, "apq", {"b.routine": 0.3}, classes={"urgent": 1, "routine": 3}).classes
@@ -49,10 +86,12 @@ def generate(
         )
     labels = tuple(map(str, classes or ()))
     shares = np.array(checks.numbers("classes", (classes or {"": 1}).values(), positive=True))
-    random = np.random.default_rng(derived_seed(checks.count("seed", seed, least=0), "synthetic"))
-    arrival, slots, removals = _diary(
-        random, patients, per_day, checks.number("backlog", backlog), leaving_rate
-    )
+    backlog, seed = checks.number("backlog", backlog), checks.count("seed", seed, least=0)
+    random = np.random.default_rng(derived_seed(seed, "synthetic"))
+    patience = _patience(patients, leaving_rate, mean_patience, patience_shape, seed)
+    if mean_patience is not None:
+        leaving_rate = _usual_leaving_rate(patience, per_day, backlog)
+    arrival, slots, removals = _diary(random, patients, per_day, backlog, leaving_rate, growth)
     priority = random.choice(len(shares), patients, p=shares / shares.sum())
 
     # Any list with these events will do to replay them, so serve this one in order of arrival.
@@ -62,28 +101,115 @@ def generate(
     is_slot = np.arange(patients) < len(slots)
     order = np.argsort(events, kind="stable")
     blank = _records(arrival, events[order], is_slot[order], priority, labels)
-    timeline = Timeline(blank, keep_stale=True)
-    kinds = timeline.observed.events.kinds
-    kinds[kinds >= 0] = len(timeline.classes)  # a class that does not exist: anyone may leave
-    replay = Replay(
-        timeline=timeline, discipline=model, replicates=1, seed=int(random.integers(2**31))
+    blank = replace(blank, covariates=_covariates(covariates or {}, patients, seed))
+    shared = {"discipline": model, "replicates": 1, "seed": int(random.integers(2**31))}
+
+    def replay_of(times: Floats) -> Replay:
+        served = replace(
+            blank, service=times, removal=times * np.nan, is_removed=np.zeros(patients, bool)
+        )
+        timeline = Timeline(served, keep_stale=True)
+        return Replay(timeline=timeline).replace(
+            {**shared, "capacity": capacity, **(parameters or {})}
+        )
+
+    replay = replay_of(blank.service)
+    if replay.capacity < 1:
+        raise InputError(f"capacity is {replay.capacity:g}: give 1 or more.")
+    discipline, is_removal = replay.rule.discipline, ~is_slot[order][: len(slots) + len(removals)]
+    if isinstance(discipline, LinearDiscipline) and mean_patience is None and replay.capacity == 1:
+        # The diary's own removals, each of a patient at random, keep the backlog as it was drawn.
+        replay = replay_of(np.fmin(blank.service, blank.removal))
+        traffic = replay.timeline.traffic(replay.sampling)
+        [taken] = discipline.serve(replay.rule, traffic, is_removal)
+        left, is_served = (
+            np.append(traffic.slots, np.nan)[taken],
+            np.append(~is_removal, False)[taken],
+        )
+    else:
+        traffic = replay.timeline.traffic(replay.sampling, replay.capacity)
+        deadlines = arrival + patience
+        traffic = replace(traffic, leaves_before=slots_until(traffic.slots, deadlines, 1.0)[None])
+        [taken] = replay.rule.serve(traffic)
+        is_served = taken >= 0
+        deadlines[deadlines > arrival[-1]] = np.nan
+        left = np.where(is_served, np.append(traffic.slots, np.nan)[taken], deadlines)
+    known = [take_covariate(each, traffic.source[0]) for each in blank.covariates]
+    return _records(arrival, left, is_served, traffic.priority[0], labels, known)
+
+
+def _patience(
+    patients: int, leaving_rate: float, mean: float | None, shape: float, seed: int
+) -> Floats:
+    """The whole days that each patient will wait."""
+    random = np.random.default_rng(derived_seed(seed, "synthetic patience"))
+    if not 0.1 <= checks.number("patience_shape", shape) <= 100:
+        raise InputError(f"patience_shape is {shape}: give a Weibull shape from 0.1 to 100.")
+    if mean is None:
+        if shape != 1:
+            raise InputError(f"A patience shape needs a mean: give {option('mean_patience')}.")
+        if not leaving_rate:
+            return np.full(patients, np.inf)
+        return random.geometric(leaving_rate, patients) - 1.0
+    if leaving_rate:
+        raise InputError(
+            f"{option('leaving_rate')} and {option('mean_patience')} both say how soon patients "
+            "give up: give one of them."
+        )
+    scale = checks.number("mean_patience", mean, positive=True) / math.gamma(1 + 1 / shape)
+    return np.round(scale * random.weibull(shape, patients))
+
+
+def _usual_leaving_rate(patience: Floats, per_day: float, backlog: float) -> float:
+    """The daily share of a backlog who would give up, if it were served in order of arrival."""
+    ordered = np.sort(patience)
+    # By Little's law, the backlog at which each patience in turn is the wait of the served.
+    backlogs = (
+        per_day * (np.cumsum(ordered) + ordered * np.arange(len(ordered))[::-1]) / len(ordered)
     )
-    [past] = replay.replace(parameters or {}).histories()
-    left = np.where(past.is_waiting[0], np.nan, arrival + past.waits[0])
-    return _records(arrival, left, past.is_served[0], past.priority[0], labels)
+    share = np.searchsorted(backlogs, backlog) / len(ordered)
+    return min(float(per_day * share / backlog), 0.99) if backlog else 0.0
+
+
+def _covariates(
+    given: Mapping[str, Mapping[str, float]], patients: int, seed: int
+) -> tuple[Covariate, ...]:
+    found = []
+    for name, levels in given.items() if isinstance(given, Mapping) else [("covariates", None)]:
+        if not isinstance(levels, Mapping) or len(levels) < 2:
+            raise InputError(
+                f"covariates is {given!r}: give the shares of two or more levels for each, such "
+                "as {'sex': {'F': 1, 'M': 1}}."
+            )
+        shares = np.array(checks.numbers(name, levels.values(), positive=True))
+        random = np.random.default_rng(derived_seed(seed, "synthetic covariate", name))
+        codes = random.choice(len(shares), patients, p=shares / shares.sum())
+        labels = tuple(map(str, levels))
+        found.append(CategoricalCovariate(str(name), codes, labels, labels[0]))
+    return tuple(found)
 
 
 def _diary(
-    random: np.random.Generator, patients: int, per_day: float, backlog: float, leaving_rate: float
+    random: np.random.Generator,
+    patients: int,
+    per_day: float,
+    backlog: float,
+    leaving_rate: float,
+    growth: float,
 ) -> tuple[Floats, ...]:
     """The days of arrivals, slots and removals. Clinics open up as the backlog grows."""
+    growth = checks.number("growth", growth)
+    if growth > 10:
+        raise InputError(f"growth is {growth:g}: give a yearly share, such as 0.1 for 10%.")
+    most = 1.0 if growth else 1.5  # times the usual slots
     counts: list[Sequence[int]] = []
     arrived = waiting = 0
     while arrived < patients:
         day = len(counts)
-        new = min(random.poisson(per_day * _REFERRALS[day % 7]), patients - arrived)
+        mean = per_day * _REFERRALS[day % 7] * (1 + growth) ** (day / 365.25)
+        new = min(random.poisson(mean), patients - arrived)
         arrived, waiting = arrived + new, waiting + new
-        pressure = min(waiting / backlog, 1.5) if backlog else 1.5
+        pressure = min(waiting / backlog, most) if backlog else most
         clinics = 0 if day % 365 in _HOLIDAY else _CLINICS[day % 7]
         wanted = max(per_day - leaving_rate * backlog, 0.1 * per_day) * pressure * clinics
         served = min(random.poisson(wanted), waiting)
@@ -97,9 +223,10 @@ def _diary(
 def _records(
     arrival: Floats,
     left: Floats,
-    is_served: np.ndarray,
+    is_served: Flags,
     priority: Integers,
     labels: tuple[str, ...],
+    covariates: Sequence[Covariate] = (),
 ) -> WaitingList:
     service, removal = np.where(is_served, left, np.nan), np.where(is_served, np.nan, left)
     order = np.lexsort((removal, priority, service, arrival))
@@ -110,6 +237,7 @@ def _records(
         is_removed=~np.isnan(removal[order]),
         priority=priority[order],
         classes=labels,
+        covariates=tuple(take_covariate(each, order) for each in covariates),
         tick=1.0,
         time_unit="days",
         origin=_FIRST_DAY,

@@ -1,0 +1,1 @@
+"""Who goes next: one module for each rule, and the registry that lists them."""
