@@ -1,0 +1,33 @@
+"""Names for the periods of a cycle. A day starts at midnight, and a week on Monday."""
+
+import math
+
+from fitq.units import SECONDS_IN, seconds_in
+
+DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+DAY, WEEK = SECONDS_IN["days"], SECONDS_IN["weeks"]
+
+
+def cycle_name(cycle: float, time_unit: str | None) -> str:
+    """The word for a cycle of this length: "day", "week" or "cycle"."""
+    seconds = cycle * seconds_in(time_unit) if time_unit else math.nan
+    return (
+        "day" if math.isclose(seconds, DAY) else "week" if math.isclose(seconds, WEEK) else "cycle"
+    )
+
+
+def period_names(periods: int, period: float, time_unit: str | None) -> list[str]:
+    """When each period starts: by the clock in a day or a week, and otherwise as a number.
+
+    >>> period_names(3, 8, "hours"), period_names(2, 8, "hours")
+    (['00:00', '08:00', '16:00'], ['0', '8'])
+    """
+    cycle = cycle_name(periods * period, time_unit)
+    if time_unit is None or cycle == "cycle":
+        return [f"{place * period:.10g}" for place in range(periods)]
+    names = []
+    for place in range(periods):
+        day, minute = divmod(round(place * period * seconds_in(time_unit) / 60), 1440)
+        clock = f"{minute // 60:02}:{minute % 60:02}"
+        names.append(clock if cycle == "day" else f"{DAYS[day % 7]} {clock}")
+    return names

@@ -1,0 +1,34 @@
+"""Records from a simulated department."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fitq.models.department.replication import Customers
+from fitq.models.department.system import RunLength, System
+from fitq.models.runs import as_records
+
+if TYPE_CHECKING:
+    from fitq.records.waiting_list import WaitingList
+
+
+def records(
+    system: System, customers: int, seed: int, classes: tuple[str, ...], time_unit: str | None
+) -> "WaitingList":
+    """The first `customers` who come to an empty department, from the start of a cycle."""
+    cycles = int((customers + 12 * customers**0.5 + 50) / system.arrivals_per_cycle) + 2
+    drawn = Customers.draw(system, RunLength(1, 1, cycles, 0, 0), seed, 0)
+    outcome = drawn.serve(system)
+    first = np.argsort(drawn.arrival, kind="stable")[:customers]
+    arrival, served = drawn.arrival[first], outcome.served[first]
+    start = np.where(served, arrival + outcome.waited[first], np.nan)
+    found = as_records(
+        arrival,
+        start,
+        time_unit,
+        removal=np.where(served, np.nan, arrival + outcome.waited[first]),
+        priority=np.searchsorted(drawn.offsets[:, 0], first, side="right") - 1,
+        classes=classes,
+    )
+    return replace(found, end=start + drawn.service[first])

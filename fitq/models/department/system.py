@@ -1,0 +1,89 @@
+"""A department as arrays, and the length of a run of it."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from fitq.models.distributions import Distribution
+from fitq.numerics.arrays import Flags, Floats
+
+_REPLICATIONS = 4
+_BATCHES = 32
+_FEWEST_CYCLES = 16  # each is then a batch, and fewer would give a poor standard error
+_CUSTOMERS_AT_ONCE = 2_000_000  # in one replication, which bounds the memory
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """What the simulation needs of a department. Nothing here is checked."""
+
+    rates: Floats  # by class and period, with `demand` applied
+    period: float
+    roster: Floats
+    mean_service: Floats
+    service: tuple[Distribution, ...]
+    mean_patience: Floats  # infinite for a class that never leaves
+    patience: tuple[Distribution, ...]
+    b: Floats
+    d: Floats
+
+    @property
+    def periods(self) -> int:
+        return len(self.roster)
+
+    @property
+    def cycle(self) -> float:
+        return self.period * self.periods
+
+    @property
+    def arrivals_per_cycle(self) -> float:
+        return float(self.rates.sum() * self.period)
+
+    @property
+    def loads(self) -> Floats:
+        """The mean number of servers that each class would keep busy if nobody left."""
+        return np.asarray(self.rates.mean(axis=1) * self.mean_service)
+
+    @property
+    def never_leaves(self) -> Flags:
+        return np.asarray(np.isinf(self.mean_patience) & (self.loads > 0))
+
+
+@dataclass(frozen=True)
+class RunLength:
+    """Independent replications, each cut into batches of whole cycles.
+
+    A replication starts empty, `warm_up` periods early. Arrivals go on for `cool_down` periods
+    after its last cycle, so that the last customers who are counted can still be overtaken.
+    """
+
+    replications: int
+    batches: int  # in a replication
+    cycles: int  # in a batch
+    warm_up: int
+    cool_down: int
+
+    @classmethod
+    def of(cls, system: System, customers: float) -> Self:
+        """The run that counts about this many customers."""
+        # Where most periods are empty, it is the periods that cost time and memory.
+        per_cycle = max(system.arrivals_per_cycle, system.periods / 2)
+        cycles = max(customers / per_cycle, _FEWEST_CYCLES)
+        pairs = math.ceil(min(cycles * per_cycle / _CUSTOMERS_AT_ONCE, cycles) / 2)
+        replications = max(_REPLICATIONS, 2 * pairs)
+        batches = max(min(_BATCHES, round(cycles)) // replications, 1)
+        each = max(round(cycles / (replications * batches)), 1)
+        periods = batches * each * system.periods
+        services = math.ceil(30 * system.mean_service.max() / system.period)
+        warm_up = min(max(math.ceil(periods / 20), services), periods)
+        return cls(replications, batches, each, warm_up, math.ceil(warm_up / 4))
+
+    @property
+    def total_cycles(self) -> int:
+        return self.replications * self.batches * self.cycles
+
+    def counted(self, periods: int) -> slice:
+        """The periods of a replication that are measured, for a cycle of `periods`."""
+        return slice(self.warm_up, self.warm_up + self.batches * self.cycles * periods)
