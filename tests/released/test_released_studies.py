@@ -1,0 +1,183 @@
+"""Studies that release 0.1.0 stored open whole, and their jobs find them again.
+
+These tests pin keys, names and stored values, and not what a new search finds. `record.py` made
+the fixtures. The tests with "sample" in their names draw or search, and are the slower ones.
+"""
+
+import json
+import lzma
+import re
+import shutil
+import tarfile
+from pathlib import Path
+
+import pytest
+
+import fitq
+from fitq.storage.store import Store
+from tests.released.jobs import CUT_SHORT, JOBS
+
+HERE = Path(__file__).parent
+NAMES = json.loads((HERE / "names.json").read_text())
+STORED = json.loads(lzma.decompress((HERE / "studies.json.xz").read_bytes()))
+TWO_STUDIES = ("study fit-then-add-slots", "what-if with removals")
+
+
+@pytest.fixture(scope="session")
+def unpacked(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("released")
+    with tarfile.open(HERE / "inputs.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    (folder / "studies.db").write_bytes(lzma.decompress((HERE / "studies.db.xz").read_bytes()))
+    return folder
+
+
+@pytest.fixture
+def store(unpacked, monkeypatch):
+    """The released store, to read only. Its paths are relative to the folder that holds it."""
+    monkeypatch.chdir(unpacked)
+    return unpacked / "studies.db"
+
+
+class NewStudyError(Exception):
+    """A job did not find a finished study, and was about to search."""
+
+
+@pytest.fixture
+def no_searching(monkeypatch):
+    def refuse(self, name, *_):
+        raise NewStudyError(name)
+
+    monkeypatch.setattr(Store, "writing", refuse)
+
+
+def is_corrected(study):
+    return any(each.code == "corrected_method" for each in getattr(study, "diagnostics", ()))
+
+
+def changes(stored, now, place=""):
+    """Where `now` lacks or alters something that is stored. It may add keys and warnings."""
+    if isinstance(stored, dict) and isinstance(now, dict):
+        for key, value in stored.items():
+            if key in now:
+                yield from changes(value, now[key], f"{place}/{key}")
+            else:
+                yield f"{place}/{key} is gone"
+    elif place == "/warnings":
+        yield from (f"the warning {text!r} is gone" for text in stored if text not in now)
+    elif isinstance(stored, list) and isinstance(now, list) and len(stored) == len(now):
+        for index, pair in enumerate(zip(stored, now, strict=True)):
+            yield from changes(*pair, f"{place}/{index}")
+    elif stored != now or isinstance(stored, bool) != isinstance(now, bool):
+        yield f"{place} was {stored!r:.80}, and is {now!r:.80}"
+
+
+def keys(value, place=""):
+    """The path of every key, with the items of a list taken together."""
+    if isinstance(value, list):
+        return {path for item in value for path in keys(item, f"{place}/*")}
+    items = value.items() if isinstance(value, dict) else ()
+    return {path for key, x in items for path in (f"{place}/{key}", *keys(x, f"{place}/{key}"))}
+
+
+def test_the_comparison_sees_a_lost_key_and_a_changed_value():
+    stored = {"a": [{"b": 1, "c": True}], "d": None, "warnings": ["x"]}
+    assert not list(changes(stored, stored | {"e": 1, "warnings": ["y", "x"]}))
+    assert len(list(changes(stored, {"a": [{"b": 2, "c": 1}], "warnings": []}))) == 4
+    assert keys(stored) == {"/a", "/a/*/b", "/a/*/c", "/d", "/warnings"}
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_a_stored_study_opens_whole_and_prints(name, store):
+    study, stored = fitq.load(name, store), STORED[name]
+    expected = stored["json"] | ({} if study.finished else {"warnings": []})  # which is not stored
+    assert not list(changes(expected, json.loads(json.dumps(study.to_dict(), allow_nan=False))))
+    assert not list(changes(expected["parameters"], study.parameters))
+    assert study.value == expected["value"]
+    assert len(study.trials) == expected["trials"]
+    assert set(stored["trial_columns"]) <= set(study.trials.columns)
+    assert set(stored["plots"]) <= set(study.plots)
+    assert len(str(study).split()) > 5
+
+
+@pytest.mark.parametrize("label", JOBS)
+def test_the_same_job_finds_its_study_unless_its_method_was_corrected(label, store, no_searching):
+    try:
+        study = JOBS[label](storage=store)
+    except NewStudyError as error:
+        old_name = re.fullmatch(r"(.*)-r\d+", str(error))
+        assert old_name, f"The default name was {NAMES[label]}, and is {error}."  # noqa: PT017
+        assert old_name[1] == NAMES[label] or label in TWO_STUDIES
+        assert is_corrected(fitq.load(old_name[1], store))
+    else:
+        assert study.name == NAMES[label]
+        assert not is_corrected(study)
+
+
+@pytest.mark.parametrize("label", [label for label in JOBS if label not in TWO_STUDIES])
+def test_a_job_under_its_stored_name_has_the_stored_hash(label, store, no_searching):
+    study = JOBS[label](storage=store, name=NAMES[label])
+    assert study.to_dict()["created"] == STORED[NAMES[label]]["json"]["created"]
+
+
+def test_a_what_if_on_a_stored_fit_has_the_stored_hash(store, no_searching):
+    fitted, name = fitq.load(NAMES["fit apq with removals"], store), NAMES["what-if with removals"]
+    what_if = {"vary": {"capacity": [1, 1.1]}, "metrics": ["mean_wait"]}
+    assert fitq.sweep(fitted.model, **what_if, name=name, storage=store).finished
+
+
+@pytest.mark.parametrize("label", [label for label in JOBS if label not in ("fit by", "own model")])
+def test_a_stored_model_is_rebuilt_at_its_parameters(label, store):
+    data = fitq.read("no-classes.csv").to_frame() if label == "fit in memory" else None
+    study = fitq.load(NAMES[label], store, data=data)
+    rebuilt = study.model.parameters
+    assert {name: rebuilt[name] for name in study.parameters} == pytest.approx(study.parameters)
+
+
+@pytest.mark.parametrize("label", CUT_SHORT)
+def test_sample_a_study_that_was_cut_short_resumes(label, store, tmp_path):
+    copy = shutil.copy(store, tmp_path)
+    before = fitq.load(NAMES[label], copy)
+    assert not before.finished
+    CUT_SHORT[label][0](storage=copy, workers=1, name=before.name if is_corrected(before) else None)
+    after = fitq.load(NAMES[label], copy)
+    assert after.finished
+    assert len(after.table) > 0
+    saved = before.trials.dropna(axis="columns")
+    assert after.trials[saved.columns][: len(saved)].values.tolist() == saved.values.tolist()
+
+
+@pytest.mark.parametrize(
+    "label",
+    [
+        *("fit all", "fit by", "fit apq with removals", "study conflicting-targets"),
+        *("study tail-against-mean", "study least-rate-by-delay", "morris", "cut-short fit"),
+    ],
+)
+def test_sample_a_stored_study_draws_and_writes_its_page_and_exports(label, store, tmp_path):
+    study = fitq.load(NAMES[label], store)
+    study.report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert ("<img" in page or "<svg" in page) or not study.plots
+    for ending in ("csv", "xlsx", "json"):
+        study.export(tmp_path / f"study.{ending}", trials=not study.finished)
+        assert (tmp_path / f"study.{ending}").stat().st_size > 20
+
+
+@pytest.mark.parametrize(
+    "label",
+    [
+        *("fit apq", "fit by", "study ctas-two-doctors", "study conflicting-targets"),
+        *("study loss-staffing", "study cost-by-policy", "morris", "elasticity of rates"),
+    ],
+)
+def test_sample_a_fresh_run_has_every_released_key(label, store):
+    released = STORED[NAMES[label]]["json"] | {"versions": {}}
+    assert not keys(released) - keys(JOBS[label](workers=1).to_dict())
+
+
+def test_no_fixture_holds_an_absolute_path(unpacked):
+    stored = (unpacked / "studies.db").read_bytes() + json.dumps(STORED).encode()
+    paths = re.findall(rb'"(?:path|study_file)": "([^"]*)"', stored)
+    assert paths
+    assert not [path for path in paths if path.startswith(b"/")]
