@@ -1,11 +1,21 @@
-"""The one way that fitq compiles a function."""
+"""The one way that fitq compiles a function.
 
+A compiled kernel holds copies of the kernels and constants that it uses from other files, but
+Numba's cache looks only at the kernel's own file, and pip leaves the cache behind on an upgrade. So
+each cache file's name also has a digest of every fitq source that the kernel's module imports.
+"""
+
+import inspect
 import logging
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
+
+from fitq.numerics import sources
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,12 +38,53 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _Announcer())
 
 
+def source_files(function: Callable[..., Any]) -> frozenset[Path]:
+    """The files that a kernel can depend on, with those of any functions that it closes over."""
+    found: frozenset[Path] = frozenset()
+    seen, waiting = set(), [function]
+    while waiting:
+        each = inspect.unwrap(waiting.pop())
+        if inspect.isfunction(each) and each not in seen:
+            seen.add(each)
+            found |= sources.with_imports(Path(inspect.getfile(each)).resolve())
+            for cell in each.__closure__ or ():
+                with suppress(ValueError):  # a cell that is not yet filled
+                    waiting.append(cell.cell_contents)
+    return found
+
+
+class _NamedBySources(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.digest = sources.digest(source_files(function))[:12]
+        super().__init__(function)
+
+    def get_filename_base(self, fullname: str, abiflags: str) -> str:
+        return f"{super().get_filename_base(fullname, abiflags)}-{self.digest}"
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    _impl_class = _NamedBySources
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # a full disk costs only the time to compile again
+            super().save_overload(sig, data)
+            if self._py_func.__closure__ is None:  # closures share a name, and differ in digest
+                self._remove_outdated()
+
+    def _remove_outdated(self) -> None:
+        name, place, _ = self._impl.filename_base.rsplit("-", 2)
+        python = place.partition(".")[2]
+        for path in Path(self.cache_path).glob(f"{name}-*.{python}*.nb[ic]"):
+            if not path.name.startswith(self._impl.filename_base):
+                path.unlink(missing_ok=True)
+
+
 def _compiled(function: Function, **options: Any) -> Function:
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder can hold the cache, so compile in every process
-        return cast(Function, numba.njit(**options)(function))
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    # Without a source to read or a folder for the cache, every process compiles for itself.
+    with suppress(RuntimeError, OSError):
+        dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:
