@@ -1,0 +1,83 @@
+"""What a fit of the choice rule finds besides its parameters, as plain data."""
+
+from dataclasses import asdict, dataclass
+from typing import Self
+
+import numpy as np
+
+from fitq.errors import InputError
+from fitq.numerics.arrays import Floats
+from fitq.options import JsonObject
+from fitq.records.waiting_list import WaitingList
+from fitq.simulation.choice_score import KNOTS, Layout
+
+_UNIT_SHARE = 0.05  # of the median wait, where time is continuous
+_MOST_STEPS_IN_A_WAIT = 1000
+
+
+def wait_unit(records: WaitingList, step: float) -> float:
+    """The unit of w in log(1 + w): the step, or in continuous time a share of the median wait."""
+    if step:
+        return step
+    waits = records.waits[records.waits > 0]
+    return _UNIT_SHARE * float(np.median(waits)) if len(waits) else 1.0
+
+
+def in_whole_ticks(time: float, tick: float) -> float:
+    return max(round(time / tick), 1) * tick if tick else time
+
+
+@dataclass(frozen=True)
+class Departures:
+    """The whole model's score less the core's, so that a change to the core shifts the whole.
+
+    Times are in the records' unit.
+    """
+
+    step: float  # waits are counted in whole steps: the tick, unless that would be too slow
+    wait_unit: float
+    usual_pause: float = 1.0  # the median time from one slot's step to the next
+    knots: tuple[tuple[float, ...], ...] = ()  # of each class's curve, as waits
+    coefficients: tuple[float, ...] = ()  # in the order of `Layout`; none for the core alone
+
+    @classmethod
+    def none(cls, records: WaitingList) -> Self:
+        """The core alone, as in a synthetic list."""
+        finest = float(np.nan_to_num(records.mean_wait)) / _MOST_STEPS_IN_A_WAIT
+        step = in_whole_ticks(finest, records.tick)
+        return cls(step, records.tick or wait_unit(records, 0))
+
+    @classmethod
+    def load(cls, details: JsonObject, classes: int) -> Self:
+        try:
+            departures = cls(
+                *(float(details[name]) for name in ("step", "wait_unit", "usual_pause")),  # type: ignore[arg-type]
+                knots=tuple(tuple(map(float, each)) for each in details["knots"]),
+                coefficients=tuple(map(float, details["coefficients"])),
+            )
+            is_whole = (
+                len(departures.knots) == classes
+                and all(len(each) <= KNOTS for each in departures.knots)
+                and len(departures.coefficients) == Layout(classes).size
+                and min(departures.wait_unit, departures.usual_pause) > 0
+            )
+        except (KeyError, TypeError, ValueError):
+            is_whole = False
+        if not is_whole:
+            raise InputError(
+                f"The model's details are not those of a choice rule with {classes} classes: "
+                "fit the rule to this list, or give details={} for its core alone.",
+                code="invalid_details",
+            )
+        return departures
+
+    def plain(self) -> JsonObject:
+        lists = {"knots": list(map(list, self.knots)), "coefficients": list(self.coefficients)}
+        return asdict(self) | lists
+
+    def log_knots(self, classes: int) -> Floats:
+        """The knots as values of log(1 + w), a row a class, as the kernels take them."""
+        table = np.full((classes, KNOTS), np.inf)
+        for row, knots in zip(table, self.knots, strict=False):
+            row[: len(knots)] = np.log1p(np.array(knots) / self.wait_unit)
+        return table

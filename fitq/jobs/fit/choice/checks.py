@@ -1,0 +1,126 @@
+"""Covariates that cannot be given an odds ratio are refused by name, before any work."""
+
+import numpy as np
+
+from fitq.diagnostics import Diagnostic
+from fitq.disciplines.choice.covariates import FEWEST_IN_A_LEVEL, Term, reference_level, terms_of
+from fitq.errors import InputError
+from fitq.numerics.arrays import Floats
+from fitq.records.covariates import MISSING_LEVEL, CategoricalCovariate, Covariate
+from fitq.records.waiting_list import WaitingList
+from fitq.reporting.formatting import count, joined
+
+MOST_LEVELS = 20
+_ALIASED = 1e-8  # the share of a term's variance that others may leave unexplained
+
+
+def _check_levels(covariate: Covariate) -> None:
+    name = covariate.name
+    if isinstance(covariate, CategoricalCovariate):
+        sizes = np.bincount(covariate.codes, minlength=len(covariate.levels))
+        is_known = np.array([level != MISSING_LEVEL for level in covariate.levels])
+        if (levels := np.count_nonzero(sizes * is_known)) > MOST_LEVELS:
+            raise InputError(
+                f"The covariate {name!r} has {levels:,} levels, and a fit takes at most "
+                f"{MOST_LEVELS}: group them in a new column, or leave it out.",
+                code="too_many_levels",
+                options=["covariates"],
+            )
+    else:
+        sizes = np.unique(covariate.values[np.isfinite(covariate.values)], return_counts=True)[1]
+    if (others := int(sizes.sum() - sizes.max(initial=0))) < FEWEST_IN_A_LEVEL:
+        but = f" for all but fewer than {FEWEST_IN_A_LEVEL} patients" if others else ""
+        raise InputError(
+            f"The covariate {name!r} has only one value{but}, so there is nothing to compare: "
+            "leave it out.",
+            code="constant_covariate",
+            options=["covariates"],
+        )
+    if isinstance(covariate, CategoricalCovariate):
+        if sizes[reference_level(covariate)] < FEWEST_IN_A_LEVEL:
+            remedy = "name a commoner one" if sizes.max() >= FEWEST_IN_A_LEVEL else "group them"
+            raise InputError(
+                f"The reference level of the covariate {name!r} has fewer than "
+                f"{FEWEST_IN_A_LEVEL} patients: {remedy}.",
+                code="small_reference",
+                options=["covariates"],
+            )
+
+
+def _correlations(records: WaitingList, terms: list[Term]) -> tuple[Floats, list[int]]:
+    """Those of the terms and of the classes but the first, and where the classes' lie."""
+    classes = [records.priority == k for k in np.unique(records.priority)[1:]]
+    columns = np.array([*(term.values for term in terms), *classes], dtype=float)
+    columns -= columns.mean(axis=1, keepdims=True)
+    products = columns @ columns.T
+    spreads = np.sqrt(np.diag(products))
+    return products / np.outer(spreads, spreads), list(range(len(terms), len(columns)))
+
+
+def _explains(correlations: Floats, known: list[int], others: list[int]) -> bool:
+    """Whether each of some columns is a linear function of the known ones."""
+    if not known or not others:
+        return False
+    links = correlations[np.ix_(known, others)]
+    slopes = np.linalg.lstsq(correlations[np.ix_(known, known)], links, rcond=1e-12)[0]
+    return bool(np.all(1 - (links * slopes).sum(axis=0) < _ALIASED))
+
+
+def _repeats(name: str, what: str) -> InputError:
+    return InputError(
+        f"The covariate {name!r} repeats {what}, so their effects cannot be told apart: "
+        "leave it out.",
+        code="repeated_covariate",
+        options=["covariates"],
+    )
+
+
+def usable_terms(records: WaitingList) -> tuple[list[Term], list[Diagnostic]]:
+    """The terms to fit, less any that others determine, and what a reader should know of them."""
+    for covariate in records.covariates:
+        _check_levels(covariate)
+    terms = terms_of(records)
+    if not terms:
+        return [], []
+    names = [term.name for term in terms]
+    for term in (term for term in terms if names.count(term.name) > 1):
+        raise _repeats(term.covariate, f"the parameter name {term.name!r}")
+    correlations, classes = _correlations(records, terms)
+    earlier, known, diagnostics = {"the priority class": classes}, list(classes), []
+    for covariate in records.covariates:
+        own = [place for place, term in enumerate(terms) if term.covariate == covariate.name]
+        for what, columns in earlier.items():
+            if _explains(correlations, columns, own) or _explains(correlations, own, columns):
+                raise _repeats(covariate.name, what)
+        if _explains(correlations, known, own):
+            raise _repeats(covariate.name, joined([w for w in earlier if earlier[w]]) + " together")
+        for place in own:
+            if _explains(correlations, known, [place]):
+                diagnostics.append(_aliased(terms[place]))
+            else:
+                known.append(place)
+        earlier[f"the covariate {covariate.name!r}"] = own
+        diagnostics += _pooling(covariate, [terms[place] for place in own])
+    return [term for place, term in enumerate(terms) if place in known], diagnostics
+
+
+def _aliased(term: Term) -> Diagnostic:
+    return Diagnostic(
+        "aliased_level",
+        f"{term.name} was not fitted, as the class and the other covariates already mark out the "
+        "same patients. Their odds include its effect.",
+    )
+
+
+def _pooling(covariate: Covariate, terms: list[Term]) -> list[Diagnostic]:
+    if not isinstance(covariate, CategoricalCovariate):
+        return []
+    sizes = np.bincount(covariate.codes)
+    small = int(np.count_nonzero((sizes > 0) & (sizes < FEWEST_IN_A_LEVEL)))
+    pool = next((term for term in terms if term.pooled), None)
+    where = f"pooled as {pool.level!r}" if pool else f"counted with {terms[0].reference!r}"
+    message = (
+        f"The covariate {covariate.name!r} has {count(small, 'level')} with fewer than "
+        f"{FEWEST_IN_A_LEVEL} patients. They were {where}, so that no result points to a person."
+    )
+    return [Diagnostic("levels_pooled", message)] if small else []
