@@ -11,11 +11,13 @@ from fitq.errors import FitqError, InputError, StorageError, UnstableError
 
 if TYPE_CHECKING:
     from fitq.api.fit import fit
+    from fitq.api.run import run
     from fitq.api.sensitivity import sensitivity
     from fitq.api.studies import load
     from fitq.api.sweep import sweep
     from fitq.api.tune import tune
     from fitq.models.apq import APQ
+    from fitq.models.department.model import Department
     from fitq.models.loss import Loss
     from fitq.models.ordered import Ordered
     from fitq.models.protocol import Model
@@ -27,13 +29,13 @@ if TYPE_CHECKING:
     from fitq.reading.reader import read
     from fitq.records.waiting_list import WaitingList
     from fitq.study import Study
-    from fitq.study_file.loading import run
 
 __version__ = "0.1.0"
 
 __all__ = [
     "APQ",
     "Bound",
+    "Department",
     "Diagnostic",
     "Estimate",
     "FitqError",
@@ -62,6 +64,7 @@ __all__ = [
 _HOMES = {
     "APQ": "models.apq",
     "Bound": "objectives.targets",
+    "Department": "models.department.model",
     "Estimate": "numerics.estimates",
     "Loss": "models.loss",
     "Model": "models.protocol",
@@ -74,7 +77,7 @@ _HOMES = {
     "generate": "models.replay.synthetic",
     "load": "api.studies",
     "read": "reading.reader",
-    "run": "study_file.loading",
+    "run": "api.run",
     "sensitivity": "api.sensitivity",
     "standard": "objectives.standards",
     "sweep": "api.sweep",

@@ -6,11 +6,14 @@ A module of options imports nothing heavy, since ``fitq --help`` loads it.
 """
 
 import dataclasses
+import json
+import re
 import tomllib
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeAlias, get_origin, get_type_hints
 
+from fitq.diagnostics import OPTION_IN_TEXT
 from fitq.errors import InputError
 
 # Plain data, for the edges: the store, JSON, TOML and `Study.result`.
@@ -27,6 +30,9 @@ class Flag:
     type: type = str  # of one word on the command line: str, int, float or bool
     repeats: bool = False  # it may be given many times, and arrives as a list
     parse: Callable[[Any], object] | None = None  # from what was typed to the option's value
+    # From the stored value to what to type after the flag, each time that it is given. Numbers,
+    # text, lists of them and NAME=VALUE pairs need none.
+    unparse: Callable[[Any], Sequence[str] | None] | None = None
 
 
 def flags_of(options: type) -> Iterator[tuple[str, Flag]]:
@@ -99,3 +105,52 @@ def parse_ranges(texts: Sequence[str] | None) -> dict[str, tuple[float, ...] | N
             )
         found[name] = ends if sign else None
     return found
+
+
+def flag_words(flag: Flag, value: object) -> list[str] | None:
+    """The words that give an option a value, or None if the command line cannot express it."""
+    name = str(flag.name)
+    if isinstance(value, bool):
+        return [name] if value else [f"--no-{name[2:]}"]
+    if flag.unparse is not None:
+        entries = flag.unparse(value)
+        return None if entries is None else [word for x in entries for word in (name, x)]
+    values = list(value) if isinstance(value, list | tuple) else [value]
+    if isinstance(value, Mapping):
+        values = [word for key, each in value.items() for word in _assignments(key, each)]
+    if any(isinstance(each, Mapping | list) for each in values):
+        return None
+    texts = [str(each) for each in values if each is not None]
+    return [
+        word for text in (texts if flag.repeats else [",".join(texts)]) for word in (name, text)
+    ]
+
+
+def _assignments(name: str, value: object) -> list[str]:
+    if isinstance(value, Mapping) and {"low", "high"} <= value.keys():
+        return [f"{name}={value['low']}:{value['high']}"]
+    values = value if isinstance(value, list) else [value]
+    return [name if each is None else f"{name}={each}" for each in values]
+
+
+def with_flags(message: str, flags: Mapping[str, Flag]) -> str:
+    """A message with the options that it names written as flags, where they are among `flags`.
+
+    >>> with_flags('Give `date_order="dmy"`.', {"date_order": Flag("", name="--date-order")})
+    'Give --date-order dmy.'
+    """
+
+    def respelt(found: re.Match[str]) -> str:
+        if found[1] not in flags:
+            return found[0]
+        flag = flags[found[1]]
+        try:
+            value = {"True": True, "False": False}.get(found[2])
+            words = flag_words(flag, json.loads(found[2]) if value is None else value)
+        except json.JSONDecodeError:
+            words = [str(flag.name), found[2]] if found[2] else [str(flag.name)]
+        # Double quotes mean the same to every shell.
+        quoted = (x if re.fullmatch(r"[\w.,:/=+-]+", x) else f'"{x}"' for x in words or ())
+        return " ".join(quoted) or found[0]
+
+    return OPTION_IN_TEXT.sub(respelt, message)

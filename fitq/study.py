@@ -1,17 +1,36 @@
 """The result of any job."""
 
+import copy
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from importlib import import_module
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from fitq.errors import InputError
-from fitq.jobs import tables
+from fitq.diagnostics import Diagnostic
+from fitq.errors import InputError, unknown
+from fitq.jobs import reproduce
+from fitq.jobs.execution import execute
+from fitq.jobs.job_type import JobType
+from fitq.jobs.model_summary import with_model
+from fitq.jobs.plan import Job, check_seed
+from fitq.jobs.registry import job_type
+from fitq.jobs.results import Cell, JobResult, Row
+from fitq.jobs.run_options import RunOptions
+from fitq.jobs.stored import StoredStudy
+from fitq.jobs.tables import parameter_rows
+from fitq.jobs.unfinished import UnfinishedResult, result_so_far, unfinished_summary
 from fitq.models.registry import rebuild_model
 from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import Estimate
-from fitq.storage.rows import SEARCH
+from fitq.numerics.plain import plain
+from fitq.options import JsonObject, with_flags
+from fitq.reporting import export, text
+from fitq.reporting.files import check_output, write_whole
+from fitq.reporting.page import Page
+from fitq.reporting.plotting import Plot
+from fitq.reporting.summary import Summary
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,20 +40,14 @@ _HEADING = (
     *("job", "format_version", "seed", "created", "versions"),
     *("data_hash", "settings", "origin"),
 )
-
-
-def _shown_by(module: str) -> Any:
-    # Reporting is built on this class, so the link back is made late, as pandas does for plots.
-    return import_module(
-        "fitq.jobs.study_plots" if module == "plots" else f"fitq.reporting.{module}"
-    )
+_PLOTS_ON_A_PAGE, _PLOTS_IN_A_NOTEBOOK = 10, 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
     """What a job was asked, what it tried and what it found. Printing one gives the answer.
 
-    Rates and times are in the unit of the model or the records.
+    Jobs and `load` return one. Rates and times are in the unit of the model or the records.
 
     >>> import fitq
     >>> queue = fitq.APQ(arrival_rates=[0.81, 0.81], server_rates=[1, 1], r="fastest")
@@ -44,140 +57,304 @@ class Study:
     """
 
     name: str
-    _attributes: Mapping[str, Any]
-    _records: Sequence[Mapping[str, Any]]  # the trials, as they are stored
+    _attributes: JsonObject
+    _records: Sequence[JsonObject]  # the trials, as they are stored
     _base_model: Any = field(default=None)  # else it is built again from the settings
     _data: Any = field(default=None)  # where the records are now, if they have moved
 
     @property
     def job(self) -> str:
-        """``"fit"``, ``"tune"``, ``"sweep"`` or ``"sensitivity"``."""
+        """The kind of job, such as ``"fit"``, ``"tune"`` or ``"forecast"``."""
         return str(self._attributes["job"])
 
     @property
-    def settings(self) -> Mapping[str, Any]:
-        """All that the job was asked, as plain data."""
-        return dict(self._attributes["settings"])
+    def settings(self) -> JsonObject:
+        """A copy of all that the job was asked, as plain data."""
+        return copy.deepcopy(dict(self._attributes["settings"]))
 
     @property
     def seed(self) -> int:
-        return int(self._attributes["seed"])
+        """The seed of every random number in the study."""
+        return self._stored.heading.seed
 
     @property
     def finished(self) -> bool:
-        return "result" in self._attributes
+        """False for a study that was cut short. Running its job again continues it."""
+        return self._stored.finished
 
-    @cached_property
-    def result(self) -> Mapping[str, Any]:
-        """All that was found, as plain data. For an unfinished study, the best so far."""
-        return dict(self._attributes["result"]) if self.finished else self._so_far()
-
-    def _so_far(self) -> dict[str, Any]:
-        result: dict[str, Any] = {"parameters": {}, "value": None}
-        scored = [record for record in self._records if "rank" in record]
-        # Until its own search starts, a ranked fit has only its rivals' trials to show.
-        scored = [record for record in scored if record["stage"] == SEARCH] or scored
-        if scored and self.job in ("fit", "tune"):
-            best = min(scored, key=lambda record: record["rank"])
-            sign = next(iter(self._attributes["aims"].values()))
-            result = {"parameters": best["parameters"], "value": sign * best["rank"][1]}
-        if "by" in self.settings:
-            result["groups_done"] = sum(key.startswith("step:group ") for key in self._attributes)
-        warning = "This study is unfinished: run the same command again to continue it."
-        return result | {"warnings": [warning]}
+    @property
+    def result(self) -> JsonObject:
+        """A copy of all that was found, as plain data. For an unfinished study, the best so far."""
+        return copy.deepcopy(self._plain_result)
 
     @property
     def parameters(self) -> dict[str, Any]:
         """The best value of each parameter that was searched."""
-        return dict(self.result["parameters"])
+        return dict(self._plain_result["parameters"])
 
     @property
     def value(self) -> Any:
         """A fit's distance, or a tune's aim or smallest margin. An `Estimate` if simulated."""
-        value, error = self.result["value"], self.result.get("standard_error")
-        return value if error is None else Estimate(value, error)
+        value, error = self._plain_result["value"], self._plain_result.get("standard_error")
+        return copy.copy(value) if error is None else Estimate(value, error)
+
+    @property
+    def diagnostics(self) -> list[Diagnostic]:
+        """What to know before relying on the answer, each with a `code` and a `message`."""
+        corrections = self._type.corrections_since(self._stored)
+        return [*(each.diagnostic for each in corrections), *self._result.diagnostics]
 
     @property
     def warnings(self) -> list[str]:
-        return list(self.result["warnings"])
+        """The messages of the `diagnostics`."""
+        return [each.message for each in self.diagnostics]
 
     @property
     def intervals(self) -> dict[str, tuple[float, float]]:
         """A fit's 95% interval for each parameter. An open one ends at the search's bound."""
-        return {name: tuple(ends) for name, ends in self.result.get("intervals", {}).items()}
+        return {name: tuple(x) for name, x in self._plain_result.get("intervals", {}).items()}
 
     @property
     def feasible(self) -> bool | None:
-        """Whether a tune met every target. None for other jobs."""
-        return self.result.get("feasible")
+        """Whether every target was met. None for a job that has no targets to meet."""
+        return self._plain_result.get("feasible")
 
     @property
     def ranges(self) -> dict[str, tuple[Any, ...]]:
         """For a feasible tune, each parameter's (low, high) that meets every target.
 
-        The other parameters are held at their best. A choice gives the values that work.
+        The ranges hold one at a time, with the other parameters at their best. A choice gives the
+        values that work.
         """
-        return {name: tuple(ends) for name, ends in self.result.get("ranges", {}).items()}
+        return {name: tuple(x) for name, x in self._plain_result.get("ranges", {}).items()}
 
     @cached_property
     def trials(self) -> "pd.DataFrame":
         """A row for each evaluation: its parameters and what was read there."""
-        return tables.frame(self._trial_rows())
-
-    def _trial_rows(self) -> list[dict[str, Any]]:
-        return tables.trial_rows(self._records)
+        return _frame(self._stored.trial_rows())
 
     @cached_property
     def table(self) -> "pd.DataFrame":
-        """The answer as a tidy table: a sweep's grid, a Pareto front, a fit's estimates."""
-        return tables.frame(tables.answer_rows(self.job, self.result, self._records))
+        """The answer as a tidy table: a sweep's grid, a forecast's weeks, a fit's estimates."""
+        return _frame(self._table_rows())
 
     @cached_property
     def indices(self) -> "pd.DataFrame":
-        """A sensitivity study's indices and their 95% intervals, by parameter."""
-        if "indices" not in self.result:
+        """A sensitivity study's indices and their 95% intervals, by parameter.
+
+        Raises:
+            InputError: If this is not a finished sensitivity study.
+        """
+        if "indices" not in self._plain_result:
             raise InputError(f"This {self.job} study has no indices: finish a sensitivity study.")
         return self.table.set_index("parameter")
 
     @cached_property
     def model(self) -> Any:
         """The model at the best parameters. A loaded fit reads its data file again for this."""
-        if "groups" in self.result:
-            raise InputError(f"Each group has its own model: load {self.name + '/GROUP'!r}.")
-        base = self._base_model
-        if base is None:
-            base = rebuild_model(self._attributes["settings"]["model"], self._data)
-        changes = {**self.result.get("held", {}), **self.parameters}
-        if cautions := self.result.get("what_if_cautions"):
-            changes["cautions"] = cautions
-        return base.replace(changes) if changes else base
-
-    def to_dict(self) -> dict[str, Any]:
-        """The study as the strict JSON that ``--json`` prints."""
-        heading = {key: self._attributes.get(key) for key in _HEADING}
-        state = {"finished": self.finished, "trials": len(self._records)}
-        table = tables.answer_rows(self.job, self.result, self._records)
-        return {"name": self.name, **heading, **state, **self.result, "table": table}
-
-    def plot(self, name: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """Draw one of `plots`, or the first of them, on `ax` or on a new figure."""
-        return _shown_by("plots").draw(self, name, ax)  # type: ignore[no-any-return]
+        if self.finished:
+            return self._type.model(self._stored, self._starting_model)
+        start = self._starting_model()
+        return start.replace(self.parameters) if self.parameters else start
 
     @property
     def plots(self) -> list[str]:
-        """The names of the pictures that this study has."""
-        return list(_shown_by("plots").available(self))
+        """The names of the plots that this study has. The first shows the answer."""
+        return list(self._plots)
+
+    def to_dict(self) -> JsonObject:
+        """The whole study as plain data.
+
+        Returns:
+            A copy of the strict JSON that ``--json`` prints.
+        """
+        heading = {key: self._attributes.get(key) for key in _HEADING}
+        state = {"finished": self.finished, "trials": len(self._records)}
+        whole: JsonObject = plain(
+            {
+                "name": self.name,
+                **heading,
+                "revision": self._stored.heading.revision,
+                **state,
+                **self._plain_result,
+                "warnings": self.warnings,
+                "diagnostics": [asdict(each) for each in self.diagnostics],
+                "table": self._table_rows(),
+            }
+        )
+        return whole
+
+    def plot(self, name: str | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw one plot with Matplotlib.
+
+        Args:
+            name: One of `plots`. By default, the first.
+            ax: The axes to draw on. By default, those of a new figure.
+
+        Returns:
+            The axes.
+
+        Raises:
+            InputError: If the study has no such plot.
+        """
+        if not self._plots:
+            raise InputError(f"The study {self.name!r} has nothing to draw: print it to see why.")
+        if name is not None and name not in self._plots:
+            raise unknown("plot", name, self._plots)
+        plot = self._plots[name or self.plots[0]]
+        if ax is None:
+            from matplotlib import pyplot
+
+            _, ax = pyplot.subplots(figsize=plot.size, layout="constrained")
+        plot.draw(ax)
+        return ax
 
     def report(self, path: "str | os.PathLike[str]") -> None:
-        """Write the study as one HTML page that needs no other file."""
-        _shown_by("page").write_page(self, path)
+        """Write the study as one HTML page that needs no other file.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            InputError: If the file cannot be written, or is one of the study's inputs.
+        """
+        write_whole(check_output(path, self._inputs), self._page().document())
 
     def export(self, path: "str | os.PathLike[str]", *, trials: bool = False) -> None:
-        """Write the `table`, or else the trials, as CSV, xlsx or JSON, by the path's ending."""
-        _shown_by("export").export(self, path, trials=trials)
+        """Write the study as a table, as JSON or as a study file.
+
+        Args:
+            path: The file to write. Its ending chooses the format: .csv, .xlsx, .json or .toml.
+            trials: Whether a CSV file holds the `trials` in place of the `table`, and JSON holds
+                them too. False by default.
+
+        Raises:
+            InputError: If the ending is unknown, or the file cannot be written or is an input.
+        """
+        target, rows = check_output(path, self._inputs), self._stored.trial_rows()
+        match target.suffix.lower():
+            case ".csv":
+                contents = export.csv_bytes(rows if trials else self._table_rows() or rows)
+            case ".json":
+                more = {"trial_rows": rows} if trials else {}
+                contents = export.json_bytes(self.to_dict() | more)
+            case ".xlsx":
+                contents = export.workbook_bytes(self._sheets(rows))
+            case ".toml":
+                contents = export.toml_bytes(reproduce.study_file(self._type, self._stored))
+            case _:
+                raise InputError(
+                    f"Cannot tell the format of {target}: end it in .csv, .xlsx, .json or .toml."
+                )
+        write_whole(target, contents)
 
     def __repr__(self) -> str:
-        return str(_shown_by("text").study_text(self))
+        summary = self._summary()
+        parts = [text.summary_text(summary, 100), text.warnings_text(summary.diagnostics, 100)]
+        encoding = getattr(sys.stdout, "encoding", None)
+        return text.encodable("\n\n".join(filter(None, parts)), encoding)
 
     def _repr_html_(self) -> str:
-        return str(_shown_by("page").notebook_html(self))
+        return self._page(_PLOTS_IN_A_NOTEBOOK).fragment()
+
+    @property
+    def _type(self) -> JobType[Any, Any]:
+        return job_type(self.job)
+
+    @cached_property
+    def _stored(self) -> StoredStudy[Any]:
+        return StoredStudy(self.name, self._attributes, self._records, self._type.result)
+
+    @cached_property
+    def _result(self) -> JobResult:
+        return self._stored.result if self.finished else result_so_far(self._type, self._stored)
+
+    @property
+    def _plain_result(self) -> JsonObject:
+        return self._attributes["result"] if self.finished else self._result.to_json()
+
+    @property
+    def _plots(self) -> dict[str, Plot]:
+        return dict(self._type.plots(self._stored)) if self.finished else {}
+
+    @property
+    def _inputs(self) -> list[object]:
+        records = self._stored.model.timeline
+        return [*(records.paths if records else ()), self._stored.heading.origin.study_file]
+
+    def _starting_model(self) -> Any:
+        if self._base_model is not None:
+            return self._base_model
+        return rebuild_model(self.settings["model"], self._data)
+
+    def _table_rows(self) -> list[Row]:
+        table = self._type.table if self.finished else self._type.unfinished_table
+        rows: list[Row] = plain(
+            table(self._stored) if table else parameter_rows(self.parameters, {})
+        )
+        return rows
+
+    def _sheets(self, trials: Sequence[Row]) -> dict[str, Sequence[Row]]:
+        heading = self._stored.heading
+        about: list[tuple[str, Cell]] = [
+            ("name", self.name),
+            ("job", self.job),
+            ("created", heading.created),
+        ]
+        notes: list[Row] = [
+            {"key": key, "value": value}
+            for key, value in (
+                *about,
+                ("seed", self.seed),
+                ("finished", self.finished),
+                *(("warning", warning) for warning in self.warnings),
+                *(("answer", sentence) for sentence in self._summary().answer),
+            )
+        ]
+        more = self._type.sheets(self._stored) if self._type.sheets and self.finished else {}
+        return {"answer": self._table_rows(), "trials": trials, "about": notes, **plain(more)}
+
+    def _summary(self) -> Summary:
+        if isinstance(self._result, UnfinishedResult):
+            summary = unfinished_summary(self._stored, self._result)
+        else:
+            summary = self._type.summary(self._stored)
+        if self._type.subject == "model":
+            summary = with_model(summary, self._stored)
+        title = self._stored.heading.origin.description or summary.title
+        return replace(summary, diagnostics=self.diagnostics, title=title)
+
+    def _page(self, most_plots: int = _PLOTS_ON_A_PAGE) -> Page:
+        heading, count = self._stored.heading, len(self._records)
+        flags = reproduce.flags_for(self._type, self._stored)
+        footer = (
+            f"Study {self.name}: {f'{count:,} trials with ' if count else ''}seed {self.seed}, "
+            f"made on {heading.created[:10]} by fitq {heading.versions.get('fitq')}."
+            + (
+                f" The hash of its data starts {heading.data_hash[:12]}."
+                if heading.data_hash
+                else ""
+            )
+        )
+        return Page(
+            self._summary().reworded(partial(with_flags, flags=flags)),
+            [plot for plot in self._plots.values() if plot.on_page][:most_plots],
+            reproduce.repeat_command(self._type, self._stored),
+            footer,
+        )
+
+
+def _frame(rows: Sequence[Row]) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(rows)
+
+
+def run_job(name: str, subject: object, options: object, seed: int, run: RunOptions) -> Study:
+    """Check a job of a registered kind, and then run it, resume it or find it in the store."""
+    return run_planned(job_type(name).plan(subject, options, check_seed(seed)), run)
+
+
+def run_planned(job: Job, run: RunOptions) -> Study:
+    """Run a job that has been checked."""
+    return execute(job_type(job.kind), job, run, partial(Study, _base_model=job.model))

@@ -1,42 +1,38 @@
 """The fit job."""
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fitq.errors import InputError
-from fitq.jobs.execution import RunOptions, execute
-from fitq.jobs.fit.groups import grouped_job
-from fitq.jobs.fit.plan import FitOptions
-from fitq.jobs.job import Job, check_seed
-from fitq.records.waiting_list import WaitingList
-from fitq.study import Study
+from fitq.jobs.fit.options import FitOptions
+from fitq.jobs.records_source import RecordsSource
+from fitq.jobs.run_options import Location, ProgressOption, RunOptions
+from fitq.study import Study, run_job
 
 
 def fit(
     records: Any,
-    model: str = "switching",
+    model: str = FitOptions.model,
     *,
     vary: Mapping[str, Any] | Sequence[str] | None = None,
     fixed: Mapping[str, float] | None = None,
-    warm_up: float | str = 0.0,
-    slot_time: float | str = 1.0,
-    keep_stale: bool = False,
-    intervals: bool = True,
-    method: str = "replay",
+    warm_up: float | str = FitOptions.warm_up,
+    slot_time: float | str = FitOptions.slot_time,
+    keep_stale: bool = FitOptions.keep_stale,
+    intervals: bool = FitOptions.intervals,
+    method: str = FitOptions.method,
     service_rate: float | Sequence[float] | None = None,
     servers: int | None = None,
-    optimizer: str = "auto",
+    optimizer: str = FitOptions.optimizer,
     trials: int | None = None,
     replicates: int | None = None,
     by: str | None = None,
     reading: Mapping[str, Any] | None = None,
     seed: int = 0,
     name: str | None = None,
-    storage: str | os.PathLike[str] | None = None,
+    storage: Location = None,
     workers: int | None = None,
     cluster: Any = None,
-    progress: bool | None = None,
+    progress: ProgressOption = None,
 ) -> Study:
     """Find the rule that best explains who overtook whom on a waiting list.
 
@@ -53,7 +49,7 @@ def fit(
     >>> low < 0.02 < high
     True
     """
-    question = FitOptions(
+    options = FitOptions(
         model=model,
         vary=vary,
         fixed=fixed,
@@ -67,23 +63,7 @@ def fit(
         optimizer=optimizer,
         trials=trials,
         replicates=replicates,
+        by=by,
     )
-    running = RunOptions(name, storage, workers, cluster, progress)
-    return execute(fit_job(records, question, by, reading or {}, seed), running)
-
-
-def fit_job(
-    source: Any, question: FitOptions, by: str | None, reading: Mapping[str, Any], seed: int
-) -> Job:
-    seed = check_seed(seed)
-    if isinstance(source, WaitingList):
-        if by is None and not reading:
-            return question.job(source, seed)
-        if reading or source.path is None:
-            raise InputError("by and reading need the table itself: give the file or DataFrame.")
-        source, reading = source.path, source.options
-    from fitq.reading.reader import read, read_groups
-
-    if by is None:
-        return question.job(read(source, **reading), seed)
-    return grouped_job(question, read_groups(source, by, **reading), by, seed)
+    run = RunOptions(name, storage, workers, cluster, progress)
+    return run_job("fit", RecordsSource(records, reading or {}), options, seed, run)

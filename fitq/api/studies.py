@@ -1,19 +1,33 @@
 """Open, list and delete stored studies."""
 
-import os
+from dataclasses import dataclass, field
 from typing import Any
 
+from pydantic import ValidationError
+
+from fitq.errors import FitqError
+from fitq.jobs.registry import JOBS
+from fitq.jobs.run_options import Location
 from fitq.storage.store import Entry, Store, usual_storage
 from fitq.study import Study
 
-Location = str | os.PathLike[str] | None
-
 
 def load(name: str, storage: Location = None, *, data: Any = None) -> Study:
-    """Open a stored study. `storage` is ``FITQ_STORAGE`` or ``fitq.db`` unless given.
+    """Open a stored study.
 
-    A store holds no patient's row, so a fit's `model` reads its data file again. Give `data`, as
-    a path, a DataFrame or a `WaitingList`, if that file has moved.
+    Args:
+        name: The study's name, as ``fitq list`` shows it.
+        storage: A file or a PostgreSQL URL. By default, ``FITQ_STORAGE`` or ``fitq.db``.
+        data: Where the study's records are now, as a path, a DataFrame or a `WaitingList`. A store
+            holds no patient's row, so a fit's `model` reads its records again. By default they
+            are read from where they were.
+
+    Returns:
+        The study.
+
+    Raises:
+        InputError: If the store has no study of this name.
+        StorageError: If the store cannot be read, or the study needs a later fitq.
 
     >>> import fitq, pathlib, tempfile
     >>> storage = pathlib.Path(tempfile.mkdtemp()) / "fitq.db"
@@ -27,24 +41,50 @@ def load(name: str, storage: Location = None, *, data: Any = None) -> Study:
         return Study(entry.name, entry.attributes, store.trials(entry.study), _data=data)
 
 
-def summaries(storage: Location = None) -> list[dict[str, Any]]:
-    """A line about each study in a store."""
+@dataclass(frozen=True)
+class Listing:
+    """A line about one stored study."""
+
+    name: str
+    job: str | None
+    created: str | None
+    state: str  # "finished", "unfinished", "newer format" or "damaged"
+    finished: bool | None = None
+    parameters: dict[str, object] = field(default_factory=dict)
+    value: object = None
+    corrected: bool = False  # whether its method has since been corrected
+
+
+def listings(storage: Location = None) -> list[Listing]:
+    """A line about each study in a store. One that cannot be read does not hide the others."""
     with Store(storage or usual_storage()) as store:
-        return [_summary(store, entry) for entry in store.entries()]
+        return [_listing(store, entry) for entry in store.entries()]
 
 
-def _summary(store: Store, entry: Entry) -> dict[str, Any]:
-    line = {"name": entry.name, **{key: entry.attributes.get(key) for key in ("job", "created")}}
-    if not entry.is_readable:
-        return line | {"state": "newer format", "finished": None, "parameters": {}, "value": None}
-    is_finished = "result" in entry.attributes
-    study = Study(entry.name, entry.attributes, [] if is_finished else store.trials(entry.study))
-    return line | {
-        "state": "finished" if is_finished else "unfinished",
-        "finished": is_finished,
-        "parameters": study.parameters,
-        "value": study.result["value"],
-    }
+def _listing(store: Store, entry: Entry) -> Listing:
+    heading = (entry.name, entry.attributes.get("job"), entry.attributes.get("created"))
+    if getattr(entry, "is_damaged", False):
+        return Listing(*heading, "damaged")
+    if not entry.is_readable or entry.attributes["job"] not in JOBS:
+        return Listing(*heading, "newer format")
+    finished = "result" in entry.attributes
+    is_current = entry.attributes.get("revision") == JOBS[entry.attributes["job"]].revision
+    try:
+        trials = [] if finished and is_current else store.trials(entry.study)
+        study = Study(entry.name, entry.attributes, trials)
+        corrected = any(each.code == "corrected_method" for each in study.diagnostics)
+        state = "finished" if finished else "unfinished"
+        return Listing(
+            *heading, state, finished, study.parameters, study.result["value"], corrected
+        )
+    except (FitqError, ValidationError, KeyError):
+        return Listing(*heading, "damaged")
+
+
+def require(name: str, storage: Location = None) -> None:
+    """Refuse a name that no study in a store has."""
+    with Store(storage or usual_storage()) as store:
+        store.require(name)
 
 
 def delete(name: str, storage: Location = None) -> None:

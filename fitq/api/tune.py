@@ -1,17 +1,11 @@
 """The tune job."""
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
-from fitq.jobs.execution import RunOptions, execute
-from fitq.jobs.job import Job, check_seed, check_trials, model_job
-from fitq.jobs.tune.run import Tune
-from fitq.models.identity import seeded
-from fitq.objectives.goal import Goal
-from fitq.search.optimizers import check_optimizer
-from fitq.search.space import Space
-from fitq.study import Study
+from fitq.jobs.run_options import Location, ProgressOption, RunOptions
+from fitq.jobs.tune.options import TuneOptions
+from fitq.study import Study, run_job
 
 
 def tune(
@@ -21,14 +15,14 @@ def tune(
     targets: Any = None,
     minimize: Any = None,
     maximize: Any = None,
-    optimizer: str = "auto",
+    optimizer: str = TuneOptions.optimizer,
     trials: int | None = None,
     seed: int = 0,
     name: str | None = None,
-    storage: str | os.PathLike[str] | None = None,
+    storage: Location = None,
     workers: int | None = None,
     cluster: Any = None,
-    progress: bool | None = None,
+    progress: ProgressOption = None,
 ) -> Study:
     """Search a model's parameters for the point that best meets targets or aims.
 
@@ -45,31 +39,14 @@ def tune(
     >>> study.feasible, [round(end, 3) for end in study.ranges["b.2"]]
     (True, [0.256, 0.299])
     """
-    running = RunOptions(name, storage, workers, cluster, progress)
-    return execute(
-        tune_job(model, seed, vary, targets, minimize, maximize, optimizer, trials), running
+    options = TuneOptions(
+        vary=vary,
+        targets=targets,
+        minimize=minimize,
+        maximize=maximize,
+        optimizer=optimizer,
+        trials=trials,
     )
-
-
-def tuning(
-    model: Any,
-    seed: int,
-    vary: Any = None,
-    targets: Any = None,
-    minimize: Any = None,
-    maximize: Any = None,
-    optimizer: str = "auto",
-    trials: int | None = None,
-) -> tuple[Tune, dict[str, Any]]:
-    """The checked work of a tune, and its settings."""
-    space = Space.parse(model, vary)
-    goal = Goal.parse(space.largest(model), targets, minimize, maximize)
-    work = Tune(model, space, goal, seed, check_optimizer(optimizer), check_trials(trials))
-    settings = {"vary": space.settings(), **goal.settings()}
-    return work, settings | {"optimizer": optimizer, "trials": work.trials}
-
-
-def tune_job(model: Any, seed: int, *question: Any, **named: Any) -> Job:
-    model = seeded(model, seed := check_seed(seed))
-    work, settings = tuning(model, seed, *question, **named)
-    return model_job("tune", model, seed, settings, work.space, work.goal.signs, work)
+    return run_job(
+        "tune", model, options, seed, RunOptions(name, storage, workers, cluster, progress)
+    )

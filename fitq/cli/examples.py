@@ -7,6 +7,7 @@ import typer
 
 from fitq.cli import options as o
 from fitq.cli import output
+from fitq.options import parse_assignments
 
 
 def examples(
@@ -21,9 +22,9 @@ def examples(
     if as_json:
         output.show_json({"written": list(map(str, written)), "kept": list(map(str, kept))})
     else:
-        print(f"Copied {len(written)} files. Try one of these:")
-        print(f"  fitq fit {folder / 'datasets' / 'day-surgery.csv'}")
-        print(f"  fitq run {folder / 'studies' / 'ctas-two-doctors.toml'}")
+        output.say(f"Copied {len(written)} files. Try one of these:")
+        output.say(f"  fitq fit {folder / 'datasets' / 'day-surgery.csv'}")
+        output.say(f"  fitq run {folder / 'studies' / 'ctas-two-doctors.toml'}")
 
 
 def generate(
@@ -47,8 +48,8 @@ def generate(
     from fitq.reporting.export import write_records
 
     records = synthetic(
-        *(patients, model, o.assignments("--set", changes)),
-        classes=o.assignments("--class", shares) or None,
+        *(patients, model, parse_assignments(changes)),
+        classes=parse_assignments(shares) or None,
         per_day=per_day,
         backlog=backlog,
         leaving_rate=leaving_rate,

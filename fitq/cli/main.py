@@ -4,15 +4,18 @@ import gc
 import io
 import logging
 import sys
-from collections.abc import Callable
 from functools import wraps
 from typing import Annotated, Any
 
 import typer
 
 from fitq import __version__
-from fitq.cli import examples, jobs, output, studies
+from fitq.cli import examples, output, studies
+from fitq.cli.describe import describe
+from fitq.cli.jobs import job_command, run
+from fitq.cli.options import Command
 from fitq.errors import FitqError
+from fitq.jobs.fit.options import FitOptions
 
 # Plain help, since loading Rich to draw boxes would double the time that it takes.
 app = typer.Typer(
@@ -38,11 +41,12 @@ def _fitq(
     """Fit, tune and explore the parameters of priority queues."""
 
 
-def _guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """Bad input exits 2 with one message, and an interrupted study says how to go on."""
+def _guarded(command: Command) -> Command:
+    """Bad input exits 2 with one message, and an interruption exits 130."""
 
     @wraps(command)
     def guarded(**given: Any) -> None:
+        output.flags_in_use.set(getattr(command, "flags", None) or _ALL_FLAGS)
         try:
             command(**given)
         except FitqError as error:
@@ -50,27 +54,36 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
                 output.show_study(error.study, given.get("as_json", False))
             output.aside(f"Error: {error}")
             raise typer.Exit(2) from None
-        except KeyboardInterrupt:
-            is_job = command in (jobs.fit, jobs.run)
-            saved = " The work so far is saved: run the same command again to continue."
-            output.aside("Interrupted." + (saved if is_job else ""))
+        except KeyboardInterrupt as interruption:
+            output.aside(f"Interrupted. {interruption}".strip())
             raise typer.Exit(130) from None
 
     return guarded
 
 
-for _command in (
-    *(jobs.describe, jobs.fit, jobs.run),
-    *(studies.list_studies, studies.show, studies.report, studies.export, studies.delete),
-    *(examples.examples, examples.generate),
-):
-    app.command(_command.__name__.removesuffix("_studies"))(_guarded(_command))
+COMMANDS: dict[str, Command] = {
+    "describe": describe,
+    "fit": job_command("fit", FitOptions, "Find the rule that decides who goes next on a list."),
+    "run": run,
+    "list": studies.list_studies,
+    "show": studies.show,
+    "report": studies.report,
+    "export": studies.export,
+    "delete": studies.delete,
+    "examples": examples.examples,
+    "generate": examples.generate,
+}
+# A stored study's messages may name the options of any command.
+_ALL_FLAGS = {n: x for each in COMMANDS.values() for n, x in getattr(each, "flags", {}).items()}
+
+for _name, _command in COMMANDS.items():
+    app.command(_name)(_guarded(_command))
 
 
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a console that lacks ± must not end the run
-            stream.reconfigure(errors="replace")
+        if isinstance(stream, io.TextIOWrapper):  # nothing that is printed may end the run
+            stream.reconfigure(errors="backslashreplace")
     logger = logging.getLogger("fitq")
     logger.setLevel(logging.INFO)
     logger.addHandler(logging.StreamHandler())
@@ -78,6 +91,6 @@ def main() -> None:
     # add a second to every command.
     gc.set_threshold(200_000)
     try:
-        app()
+        app(windows_expand_args=False)  # which would also expand --missing "*"
     finally:
         gc.freeze()

@@ -1,93 +1,92 @@
-"""The options that several commands share."""
+"""Command-line options: those that several commands share, and those made from declared ones."""
 
-import tomllib
+import glob
+import inspect
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from fitq.errors import InputError
+from fitq.jobs.run_options import STORAGE_FLAG
+from fitq.options import Flag, flags_of
+
+Command = Callable[..., None]
+Given = dict[str, Any]  # the options that were given, by their names in Python
 
 
 def option(text: str, metavar: str | None = None, *names: str) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, show_default=False)
 
 
-def column(text: str) -> Any:
-    return option(text, "COLUMN")
-
-
-Text = str | None
 Texts = list[str] | None
-
-File = Annotated[str, typer.Argument(help="CSV, Excel, ODS or Parquet; - reads standard input.")]
-Arrival = Annotated[Texts, column("When each patient joined. Give twice for a date and a time.")]
-Service = Annotated[Texts, column("When service started. Give twice for a date and a time.")]
-Wait = Annotated[Text, column("The wait, in place of a service column.")]
-Priority = Annotated[Text, column("Each patient's class, or none.")]
-Classes = Annotated[Text, option("The classes, most urgent first.", "A,B,C")]
-Removal = Annotated[Texts, column("When an unserved patient left the list, or none.")]
-RemovedIf = Annotated[Texts, option("Rows that were removed, never served.", "COLUMN=VALUE")]
-Where = Annotated[Texts, option("Read only these rows.", "COLUMN=VALUE")]
-Missing = Annotated[Texts, option("Another way that the file writes a missing value.", "TEXT")]
-DateOrder = Annotated[Text, option("dmy, mdy or ymd.", "ORDER")]
-TimeUnit = Annotated[Text, option("seconds, minutes, hours, days or weeks.", "UNIT")]
-Sheet = Annotated[Text, option("The workbook's sheet.", "NAME")]
-Encoding = Annotated[Text, option("The text's encoding.", "NAME")]
-Id = Annotated[Text, option("Keep one row for each value of this column.", "COLUMN", "--id")]
-READING = (
-    *("arrival", "service", "wait", "priority", "classes", "removal", "removed_if", "where"),
-    *("missing", "date_order", "time_unit", "sheet", "encoding", "id"),
-)
-
-StudyName = Annotated[str, typer.Argument(help="The study's name, as `fitq list` shows it.")]
-Name = Annotated[Text, option("The study's name. By default it comes from the job.", "TEXT")]
-Storage = Annotated[
-    Text, option("A file or postgresql:// URL; else FITQ_STORAGE, or fitq.db.", "PLACE")
+Files = Annotated[
+    list[str],
+    typer.Argument(
+        help="CSV, Excel, ODS or Parquet. Several are read as one list; - reads standard input.",
+    ),
 ]
+StudyName = Annotated[str, typer.Argument(help="The study's name, as `fitq list` shows it.")]
+Storage = Annotated[str | None, option(STORAGE_FLAG.help, STORAGE_FLAG.metavar)]
 Seed = Annotated[int | None, option("Seeds every random number; 0 unless given.", "N")]
-Workers = Annotated[int | None, option("How many cores to use; all unless given.", "N")]
-Cluster = Annotated[Text, option("The address of a Dask scheduler to run on.", "ADDRESS")]
 Report = Annotated[Path | None, option("Also write the study as a web page.", "PAGE.html")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
 
 
-def chosen(given: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
-    """Those of some options that the user gave."""
-    return {name: given[name] for name in names if given[name] not in (None, [], ())}
+def files_named(words: list[str]) -> str | list[str]:
+    """One file or several. Wildcards are expanded here, since Windows' shells leave them."""
+    files = [
+        file
+        for word in words
+        for file in ([word] if Path(word).exists() else sorted(glob.glob(word)) or [word])
+    ]
+    return files[0] if len(files) == 1 else files
 
 
-def assignments(flag: str, texts: Texts) -> dict[str, Any]:
-    """NAME=VALUE pairs. A value is read as TOML where it can be, and is otherwise text."""
-    found = {}
-    for text in texts or ():
-        name, sign, value = (part.strip() for part in text.partition("="))
-        if not (name and sign and value):
-            raise InputError(f"{flag} {text} has no value: write it as NAME=VALUE.")
-        found[name] = value_of(value)
-    return found
+def _parameter(name: str, flag: Flag, default: object) -> inspect.Parameter:
+    word: Any = flag.type
+    spelling = str(flag.name)
+    if word is bool and default is True:
+        spelling += f"/--no-{spelling[2:]}"
+    hint: Any = (list[word] if flag.repeats else word) | None
+    annotation = Annotated[hint, option(flag.help, flag.metavar, spelling)]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
 
 
-def ranges(texts: Texts) -> dict[str, Any]:
-    """NAME, or NAME=LOW:HIGH."""
-    found: dict[str, Any] = {}
-    for text in texts or ():
-        name, sign, span = (part.strip() for part in text.partition("="))
-        ends = tuple(value_of(end) for end in span.split(":"))
-        if sign and (len(ends) != 2 or not all(isinstance(end, int | float) for end in ends)):
-            raise InputError(
-                f"--vary {text} is not a range: write {name}=LOW:HIGH, or {name} alone."
-            )
-        found[name] = ends if sign else None
-    return found
+def with_options(**groups: type) -> Callable[[Command], Command]:
+    """Give a command the flags that classes of options declare.
 
+    Each keyword names a parameter of the command, which receives a dict of the options of that
+    class that the user gave. The command's `flags` has them all, for the wording of messages.
+    """
 
-def value_of(text: str) -> Any:
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        try:
-            return float(text)  # TOML has no .5
-        except ValueError:
-            return text
+    def decorated(command: Command) -> Command:
+        declared = {group: dict(flags_of(options)) for group, options in groups.items()}
+
+        @wraps(command)
+        def with_groups(**typed: Any) -> None:
+            given: dict[str, Given] = {group: {} for group in declared}
+            for group, flags in declared.items():
+                for name, flag in flags.items():
+                    if (value := typed.pop(name)) not in (None, [], ()):
+                        given[group][name] = flag.parse(value) if flag.parse else value
+            command(**typed, **given)
+
+        parameters = []
+        for name, own in inspect.signature(command).parameters.items():
+            parameters += [
+                _parameter(key, flag, getattr(groups[name], key, None))
+                for key, flag in declared.get(name, {}).items()
+            ] or [own.replace(kind=own.KEYWORD_ONLY)] * (name not in declared)
+        with_groups.__annotations__ = {each.name: each.annotation for each in parameters}
+        vars(with_groups).update(
+            __signature__=inspect.Signature(parameters),
+            flags={name: flag for flags in declared.values() for name, flag in flags.items()},
+        )
+        return with_groups
+
+    return decorated

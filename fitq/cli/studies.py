@@ -1,6 +1,7 @@
 """The commands that look at stored studies."""
 
 import sys
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +10,9 @@ import typer
 from fitq.cli import options as o
 from fitq.cli import output
 from fitq.errors import InputError
+from fitq.reporting.formatting import format_number, point
+from fitq.reporting.summary import Table
+from fitq.reporting.text import table_text, wrapped
 
 
 def _label(storage: str | None) -> str:
@@ -38,14 +42,24 @@ def _done(key: str, what: object, as_json: bool) -> None:
 
 def list_studies(storage: o.Storage = None, as_json: o.Json = False) -> None:
     """List the stored studies."""
-    from fitq.api.studies import summaries
-    from fitq.reporting.text import catalogue_text
+    from fitq.api.studies import listings
 
-    studies = summaries(storage)
+    studies, label = listings(storage), _label(storage)
     if as_json:
-        output.show_json({"studies": studies})
-    else:
-        print(catalogue_text(studies, _label(storage)))
+        output.show_json({"studies": [asdict(each) for each in studies]})
+        return
+    rows = [
+        [
+            *(each.name, format_number(each.job), each.state + " *" * each.corrected),
+            str(each.created or "–")[:16].replace("T", " "),
+            *(format_number(each.value), point(each.parameters, 3)),
+        ]
+        for each in studies
+    ]
+    header = ["name", "job", "state", "created (UTC)", "value", "best parameters"]
+    note = "* Made by a method that has since been corrected: run the job again."
+    table = Table(f"Studies in {label}", header, rows, note * any(x.corrected for x in studies))
+    output.say(table_text(table) if rows else wrapped(f"There are no studies in {label}.", None))
 
 
 def show(name: o.StudyName, storage: o.Storage = None, as_json: o.Json = False) -> None:
@@ -68,7 +82,7 @@ def export(
     storage: o.Storage = None,
     as_json: o.Json = False,
 ) -> None:
-    """Write a stored study as .csv, .xlsx or .json."""
+    """Write a stored study as .csv, .xlsx or .json, or as a study file (.toml)."""
     _loaded(name, storage, file).export(file, trials=trials)
     _done("wrote", file, as_json)
 
@@ -81,10 +95,11 @@ def delete(
 ) -> None:
     """Remove a stored study for good."""
     from fitq.api.studies import delete as remove
+    from fitq.api.studies import require
 
-    study = _loaded(name, storage)
     if not yes:
-        output.aside(f"Delete the {study.job} study {name} from {_label(storage)} for good? [y/N]")
+        require(name, storage)
+        output.aside(f"Delete the study {name} from {_label(storage)} for good? [y/N]")
         if sys.stdin.readline().strip().lower() not in ("y", "yes"):
             raise InputError(f"{name} was not deleted: answer y, or give --yes.")
     remove(name, storage)

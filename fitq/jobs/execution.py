@@ -1,119 +1,91 @@
-"""Run any job as a study: name it, resume it, save it as it goes."""
+"""Run any job as a study: name it, and return, resume or start it."""
 
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 from fitq.errors import FitqError, InputError, StorageError
-from fitq.jobs.job import Job
+from fitq.jobs.job_type import JobType
+from fitq.jobs.journal import STEP_PREFIX, StoreJournal
+from fitq.jobs.plan import Job
+from fitq.jobs.run_options import RunOptions
+from fitq.jobs.stored import StoredStudy
 from fitq.models import checks
-from fitq.numerics.plain import plain
+from fitq.options import JsonObject
 from fitq.search.loop import Loop
 from fitq.search.progress import Progress
-from fitq.search.space import Space
-from fitq.search.trial import Trial
 from fitq.search.workers import LocalWorkers, Workers
 from fitq.storage.rows import decode, encode
 from fitq.storage.store import Entry, Store
-from fitq.study import Study
 
-_STEP = "step:"
-_LONGEST_NAME = 200
-
-
-@dataclass(frozen=True)
-class RunOptions:
-    """Where a job runs and is kept. None of this changes its answer."""
-
-    name: str | None = None
-    storage: "str | os.PathLike[str] | None" = field(default=None, repr=False)
-    workers: Any = None
-    cluster: Any = None
-    progress: bool | None = None
-
-    def __post_init__(self) -> None:
-        name = self.name
-        is_fit = isinstance(name, str) and name.strip() and name.isprintable()
-        if name is not None and not (is_fit and len(name) <= _LONGEST_NAME):
-            raise InputError(
-                f"name is {name!r}: give printable text of at most {_LONGEST_NAME} characters."
-            )
-        if self.workers not in (None, -1) and not hasattr(self.workers, "scheduler"):
-            checks.count("workers", self.workers, most=1024)
-
-    def open_workers(self) -> Workers:
-        is_client = hasattr(self.workers, "scheduler")
-        if self.cluster is None and not is_client:
-            return LocalWorkers(None if self.workers in (None, -1) else int(self.workers))
-        from fitq.search.cluster import ClusterWorkers
-
-        return ClusterWorkers(self.workers if is_client else self.cluster)
+Study = TypeVar("Study")
+# Makes a study of a name, its attributes and its trials.
+StudyMaker = Callable[[str, JsonObject, list[JsonObject]], Study]
 
 
-class StoreJournal:
-    """Saves one study's loop."""
-
-    def __init__(self, store: Store, entry: Entry, job: Job) -> None:
-        self.store, self.entry, self._job = store, entry, job
-        self._saved = 0
-
-    def save(self, trials: Sequence[Trial]) -> None:
-        if len(trials) > self._saved:
-            self.store.append(self.entry.study, trials, self._job.space, self._job.signs)
-            self._saved = len(trials)
-
-    def keep(self, key: str, value: Any) -> None:
-        self.store.update(self.entry.study, {_STEP + key: value})
-
-    def keep_part(
-        self, label: str, attributes: Mapping[str, Any], trials: Sequence[Trial], space: Space
-    ) -> str:
-        """Store a finished study as a part of this one, and return its name."""
-        name = f"{self.entry.name}/{''.join(c if c.isprintable() else ' ' for c in label)[:200]}"
-        taken = self.store.find(name)
-        if taken is not None and taken.attributes["job_hash"] != attributes["job_hash"]:
-            name += f"-{attributes['job_hash'][:8]}"
-        heading = {key: x for key, x in attributes.items() if key != "result"}
-        study = self.store.create(name, heading | {"part_of": self.entry.name}, self._job.signs)
-        self.store.append(study, trials, space, self._job.signs)
-        self.store.update(study, {"result": attributes["result"]})
-        return name
-
-
-def execute(job: Job, running: RunOptions) -> Study:
+def execute(kind: JobType[Any, Any], job: Job, run: RunOptions, study: StudyMaker[Study]) -> Study:
     """Run a job, continue it, or return it if the store holds it finished."""
-    name = running.name or job.default_name
-    if running.storage is None:
-        with closing(running.open_workers()) as workers:
-            return work_through(
-                job, name, job.attributes(), Loop(workers, Progress(running.progress))
-            )
-    with Store(running.storage) as store, ExitStack() as stack:
+    open_workers = _workers(run)
+    attributes = job.attributes() | {"revision": kind.revision}
+    if run.storage is None:
+        with closing(open_workers()) as workers:
+            loop = Loop(workers, Progress(run.progress))
+            return _work_through(job, run.name or job.default_name, attributes, loop, study)
+    with Store(run.storage) as store, ExitStack() as stack:
+        name = run.name or _default_name(kind, job, store)
         entry = _same_job(store, name, job)
         if entry is None or "result" not in entry.attributes:
             stack.enter_context(store.writing(name))
             entry = _same_job(store, name, job)  # another run may have moved it on meanwhile
         records = store.trials(entry.study) if entry else []
         if entry is not None and "result" in entry.attributes:
-            return Study(name, entry.attributes, records, job.model)
-        workers = stack.enter_context(closing(running.open_workers()))
+            return study(name, entry.attributes, records)
+        workers = stack.enter_context(closing(open_workers()))
         is_new = entry is None
         if entry is None:
-            attributes = job.attributes()
             entry = Entry(store.create(name, attributes, job.signs), name, attributes)
         steps = {
-            k.removeprefix(_STEP): x for k, x in entry.attributes.items() if k.startswith(_STEP)
+            key.removeprefix(STEP_PREFIX): value
+            for key, value in entry.attributes.items()
+            if key.startswith(STEP_PREFIX)
         }
         journal = StoreJournal(store, entry, job)
-        loop = Loop(workers, Progress(running.progress), journal, map(decode, records), steps)
+        loop = Loop(workers, Progress(run.progress), journal, map(decode, records), steps)
         try:
-            return work_through(job, name, entry.attributes, loop)
+            return _work_through(job, name, entry.attributes, loop, study)
         except InputError:
-            if is_new:  # the question was at fault, so its name must be free for the mended one
+            if is_new:  # the options were at fault, so the name must be free for the mended job
                 store.delete(entry)
             raise
+
+
+def _workers(run: RunOptions) -> Callable[[], Workers]:
+    """Check the options now. Open the workers later, and only if there is work to do."""
+    is_client = hasattr(run.workers, "scheduler")  # Dask's Client, without importing Dask
+    is_default = is_client or run.workers in (None, -1)
+    count = None if is_default else checks.count("workers", run.workers, most=1024)
+
+    def open_workers() -> Workers:
+        if run.cluster is None and not is_client:
+            return LocalWorkers(count)
+        from fitq.search.cluster import ClusterWorkers
+
+        return ClusterWorkers(run.workers if is_client else run.cluster)
+
+    return open_workers
+
+
+def _default_name(kind: JobType[Any, Any], job: Job, store: Store) -> str:
+    """The job's own name, unless a study by a method that has since been corrected holds it."""
+    name = job.default_name
+    while (entry := _same_job(store, name, job)) is not None:
+        if entry.attributes.get("revision", 1) >= kind.revision:
+            break
+        stored = StoredStudy(name, entry.attributes, store.trials(entry.study), kind.result)
+        if not (corrections := kind.corrections_since(stored)):
+            break
+        name = f"{job.default_name}-r{max(each.revision for each in corrections)}"
+    return name
 
 
 def _same_job(store: Store, name: str, job: Job) -> Entry | None:
@@ -121,26 +93,30 @@ def _same_job(store: Store, name: str, job: Job) -> Entry | None:
     if entry is not None and entry.attributes["job_hash"] != job.identity:
         raise InputError(
             f"The name {name!r} in {store.label} already holds a different job, which is left as "
-            "it is: choose another name, or remove that study with `fitq delete`."
+            "it is: choose another name, or remove that study with `fitq delete`.",
+            code="name_taken",
+            options=["name"],
         )
     return entry
 
 
-def work_through(job: Job, name: str, attributes: Mapping[str, Any], loop: Loop) -> Study:
+def _work_through(
+    job: Job, name: str, attributes: JsonObject, loop: Loop, study: StudyMaker[Study]
+) -> Study:
     """Do the job's work on a loop. If that is cut short, save what there is."""
     attributes = dict(attributes)
 
-    def study() -> Study:
-        return Study(name, attributes, [encode(trial) for trial in loop.trials], job.model)
+    def so_far() -> Study:
+        return study(name, attributes, [encode(trial) for trial in loop.trials])
 
     try:
-        attributes["result"] = plain(job.work(loop))
+        attributes["result"] = job.work(loop).to_json()
         loop.save()
         if isinstance(loop.journal, StoreJournal):
             loop.journal.store.update(loop.journal.entry.study, {"result": attributes["result"]})
     except BaseException as error:
         if isinstance(error, FitqError) and not isinstance(error, InputError):
-            error.study = study()
+            error.study = so_far()
         if loop.journal is not None and not isinstance(error, StorageError):
             with suppress(StorageError):
                 loop.save()
@@ -149,4 +125,4 @@ def work_through(job: Job, name: str, attributes: Mapping[str, Any], loop: Loop)
         raise
     finally:
         loop.progress.close()
-    return study()
+    return so_far()

@@ -1,51 +1,76 @@
 """The model that a study assumed, for a reader who has only the page."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-from fitq.jobs.job import varied_in
-from fitq.reporting.formatting import figure, joined, labelled
-from fitq.reporting.summary import Table
+from fitq.disciplines.registry import DISCIPLINES, discipline_named
+from fitq.errors import InputError
+from fitq.jobs.plan import varied_in
+from fitq.jobs.stored import ModelSettings, StoredStudy
+from fitq.models.registry import QUEUES, rebuild_model
+from fitq.numerics.plain import plain
+from fitq.reporting.formatting import format_number, joined, labelled
+from fitq.reporting.summary import Summary, Table
 
-_TITLES = {
-    "apq": "an accumulating priority queue",
-    "ordered": "servers tried in order",
-    "loss": "a loss system",
-    "switching": "a priority-switching queue",
-    "replay": "a replay of the fitted list",
-    "rerun": "the fitted priority-switching queue",
-    "user": "your own",
-}
-_OF_THE_METHOD = ("kind", "time_unit", "seed", "customers", "replicates", "timeline", "cautions")
-_LONGEST_LIST = 20
+_OF_THE_METHOD = ("time_unit", "seed", "customers", "replicates", "cautions", "details")
+_LONGEST_LIST = 24
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{name} {_shown(each)}" for name, each in value.items())
     if not isinstance(value, list):
-        return figure(value, 5)
-    between = "; " if value and isinstance(value[0], list) else ", "
+        return format_number(value, 5)
+    between = "; " if any(isinstance(each, list | Mapping) for each in value) else ", "
     rest = [f"… ({len(value):,} in all)"] if len(value) > _LONGEST_LIST else []
     return between.join([*map(_shown, value[:_LONGEST_LIST]), *rest])
 
 
-def _settings(model: Mapping[str, Any]) -> Mapping[str, Any]:
-    if model["kind"] == "user":
-        return dict(model["parameters"])
-    left_out = set(_OF_THE_METHOD)
-    if model["kind"] == "replay":
-        from fitq.models.replay.model import DISCIPLINES
+def _settings(model: ModelSettings, tuned: Mapping[str, object]) -> Mapping[str, object]:
+    """The model's arguments, with the tuned values in place of those that it started from."""
+    arguments = model.arguments
+    if model.kind == "user":
+        return {**arguments["parameters"], **tuned}
+    if model.kind in QUEUES:
+        with suppress(InputError):
+            queue = rebuild_model({"kind": model.kind, "time_unit": model.time_unit, **arguments})
+            settings: Mapping[str, object] = plain(queue.replace(tuned).settings())
+            return settings
+    # A model of records cannot be built without them, so the arguments that were tuned are dropped.
+    changed = {name.partition(".")[0] for name in tuned}
+    unused = _unused_by_rule(arguments.get("discipline"))
+    values = arguments.pop("values", {})
+    kept = {name: x for name, x in arguments.items() if name not in changed | unused}
+    return {**kept, **values, **tuned}
 
-        left_out |= set().union(*DISCIPLINES.values()) - set(DISCIPLINES[model["discipline"]])
-    return {name: x for name, x in model.items() if name not in left_out and x is not None}
+
+def _unused_by_rule(discipline: str | None) -> set[str]:
+    if discipline is None:
+        return set()
+    every = {each.name for rule in DISCIPLINES.values() for each in rule.parameters}
+    return every - {each.name for each in discipline_named(discipline).parameters}
 
 
-def model_tables(study: Mapping[str, Any]) -> list[Table]:
-    """Nothing for a fit, whose model is its answer."""
-    if study["job"] == "fit":
-        return []
-    model, varied = study["settings"]["model"], varied_in(study["settings"][study["job"]])
-    rows = [[labelled(n, model.get("time_unit")), _shown(x)] for n, x in _settings(model).items()]
-    note = f"The study varied {joined(varied)}, and took all else from here."
-    return [Table(f"The model: {_TITLES[model['kind']]}", ["setting", "value"], rows, note)]
+def with_model(summary: Summary, study: StoredStudy[Any]) -> Summary:
+    """A summary with a table of the model for its page, and a note on what its errors cover."""
+    model, varied = study.model, varied_in(study.options)
+    tuned = study.result.parameters if study.finished else {}
+    rows = [
+        [labelled(name, model.time_unit), _shown(value)]
+        for name, value in _settings(model, tuned).items()
+        if name not in _OF_THE_METHOD and value is not None
+    ]
+    note = f"The study varied {joined(varied)}, and took all else from here." if varied else ""
+    note += " Tuned parameters are shown at their best values." if tuned else ""
+    table = Table(f"The model ({model.kind})", ["setting", "value"], rows, note.strip())
+    reading = list(summary.reading)
+    if model.kind == "replay":
+        reading.append(
+            "The list's own arrivals and slots were replayed under "
+            f"{discipline_named(model.arguments['discipline']).title}. "
+            "Errors are those of the replay: they leave out the "
+            "uncertainty in the fitted parameters, and chance in another year's demand."
+        )
+    return replace(summary, page_tables=[*summary.page_tables, table], reading=reading)

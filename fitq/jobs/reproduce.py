@@ -1,44 +1,98 @@
-"""The command that runs a study again."""
+"""The command, the Python or the study file that runs a stored study again. None names a store."""
 
+import dataclasses
 import json
+import os
+import re
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-_FIT_DEFAULTS = {
-    "model": "switching",
-    "method": "replay",
-    "optimizer": "auto",
-    "intervals": True,
-    "slot_time": 1,
-}
-_CLASSES = {"apq": "APQ", "ordered": "Ordered", "loss": "Loss", "switching": "Switching"}
+from fitq.errors import InputError
+from fitq.jobs.job_type import JobType
+from fitq.jobs.stored import ModelSettings, StoredStudy
+from fitq.models.registry import QUEUES
+from fitq.options import Flag, JsonObject, flag_words, flags_of
+from fitq.reading.options import ReadOptions
+
+_NOT_OF_A_WHAT_IF = ("seed", "cautions")
 
 
-def repeat_command(study: Mapping[str, Any]) -> str:
-    """A shell command where there is one, and otherwise Python. It never names the store."""
-    origin, settings = study["origin"], study["settings"]
-    if "study_file" in origin:
-        changes = (("--set", f"{name}={_toml(x)}") for name, x in origin["set"].items())
-        return shlex.join(["fitq", "run", origin["study_file"], *(w for c in changes for w in c)])
-    if study["job"] == "fit":
-        source = settings["model"]["timeline"]
-        asked = {
-            k: x
-            for k, x in settings["fit"].items()
-            if x != _FIT_DEFAULTS.get(k) and (x or k in _FIT_DEFAULTS)
-        }
-        asked |= {"by": settings["by"]} if "by" in settings else {}
-        if source["path"] is None:
-            return _call("fit", "records", asked | {"seed": study["seed"]})
-        asked |= {
-            "vary": _ranges(asked.get("vary", {})),
-            "seed": study["seed"],
-        }
-        return shlex.join(["fitq", "fit", source["path"], *_flags({**source["options"], **asked})])
-    job = study["job"]
-    call = _call(job, "model", _question(settings[job]) | {"seed": study["seed"]})
-    return f"{_model(settings['model'])}\n{call}"
+def shell_command(words: Sequence[str], windows: bool = os.name == "nt") -> str:
+    """Words quoted for the user's shell. Both cmd and PowerShell take double quotes."""
+    if not windows:
+        return shlex.join(words)
+
+    def quoted(word: str) -> str:
+        if re.fullmatch(r"[\w.:/\\=+-]+", word):
+            return word
+        return '"' + re.sub(r'(\\*)("|$)', lambda x: x[1] * 2 + (x[2] and '\\"'), word) + '"'
+
+    return " ".join(map(quoted, words))
+
+
+def flags_for(kind: JobType[Any, Any], study: StoredStudy[Any]) -> dict[str, Flag]:
+    """The flags of the command that repeats a study. None if it takes a study file, or Python."""
+    records, own = study.model.timeline, dict(flags_of(kind.options))
+    if (
+        kind.subject == "model"
+        or study.heading.origin.study_file
+        or not (records and records.paths)
+    ):
+        return {}
+    return dict(flags_of(ReadOptions)) | own if own else {}
+
+
+def repeat_command(kind: JobType[Any, Any], study: StoredStudy[Any]) -> str:
+    """A shell command where there is one, and otherwise Python."""
+    origin, records, seed = study.heading.origin, study.model.timeline, study.heading.seed
+    if origin.study_file:
+        changes = (("--set", f"{name}={_toml(x)}") for name, x in origin.changes.items())
+        return shell_command(["fitq", "run", origin.study_file, *(w for c in changes for w in c)])
+    asked = _chosen_options(kind, study)
+    if kind.subject == "model":
+        call = _call(kind.name, ["model"], _as_code(asked) | {"seed": seed})
+        return f"{_model_code(study.model)}\n{call}"
+    flags = flags_for(kind, study)
+    if records and flags:
+        given = {**records.options, **asked}
+        words = {name: flag_words(flags[name], x) for name, x in given.items() if name in flags}
+        if all(words.get(name) is not None for name in given):
+            options = [word for each in words.values() for word in each or ()]
+            return shell_command(["fitq", kind.name, *records.paths, *options, "--seed", str(seed)])
+    if records and records.paths:
+        asked |= {"reading": records.options} if records.options else {}
+    source = repr(records.path) if records and records.paths else "records"
+    return _call(kind.name, [source], _as_code(asked) | {"seed": seed})
+
+
+def study_file(kind: JobType[Any, Any], study: StoredStudy[Any]) -> JsonObject:
+    """The tables of a study file that repeats a study, or of the one that its job prefers."""
+    top: JsonObject = {"seed": study.heading.seed}
+    if description := study.heading.origin.description:
+        top = {"description": description, **top}
+    if kind.study_file and study.finished:
+        return top | kind.study_file(study)
+    model, records, asked = study.model, study.model.timeline, _chosen_options(kind, study)
+    if kind.subject == "records" and records and records.paths:
+        return top | {"data": {"file": records.path, **records.options}, kind.name: asked}
+    if kind.subject == "model" and model.kind in QUEUES and '"function"' not in json.dumps(asked):
+        arguments = model.model_dump(exclude={"timeline", "seed"})
+        return top | {"model": arguments, kind.name: asked}
+    raise InputError(
+        f"A study file cannot repeat {study.name!r}, which rests on a DataFrame, a fitted model or "
+        "your own code: its page gives the command or the Python that does.",
+        code="no_study_file",
+    )
+
+
+def _chosen_options(kind: JobType[Any, Any], study: StoredStudy[Any]) -> JsonObject:
+    defaults = {field.name: field.default for field in dataclasses.fields(kind.options)}
+    return {
+        name: value
+        for name, value in study.options.items()
+        if name in defaults and value != defaults[name] and value not in (None, [], {})
+    }
 
 
 def _toml(value: Any) -> str:
@@ -47,70 +101,45 @@ def _toml(value: Any) -> str:
     return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else json.dumps(value)
 
 
-def _ranges(vary: Mapping[str, Any]) -> list[str]:
-    return [n if x is None else f"{n}={x['low']}:{x['high']}" for n, x in vary.items()]
-
-
-def _flags(options: Mapping[str, Any]) -> Iterator[str]:
-    for name, given in options.items():
-        flag = "--fix" if name == "fixed" else f"--{name.replace('_', '-')}"
-        if isinstance(given, bool):
-            yield flag if given else f"--no-{flag[2:]}"
-            continue
-        if isinstance(given, Mapping):
-            given = [
-                f"{k}={x}"
-                for k, xs in given.items()
-                for x in (xs if isinstance(xs, list) else [xs])
-            ]
-        if name == "classes" and isinstance(given, list):
-            given = ",".join(map(str, given))
-        for value in given if isinstance(given, list) else [given]:
-            yield from () if value is None else (flag, str(value))
-
-
 class _Code(str):
     """Text that is shown as code, without quotes."""
 
     __repr__ = str.__str__
 
 
-def _call(function: str, first: str, arguments: Mapping[str, Any]) -> str:
-    given = [f"{name}={x!r}" for name, x in arguments.items() if x not in (None, [], "auto")]
-    return (
-        f"fitq.{function}(\n" + "".join(f"    {x},\n" for x in filter(None, [first, *given])) + ")"
-    )
+def _call(function: str, first: Sequence[str], arguments: Mapping[str, object]) -> str:
+    given = [f"{name}={x!r}" for name, x in arguments.items() if x not in (None, [])]
+    return f"fitq.{function}(\n" + "".join(f"    {x},\n" for x in (*first, *given)) + ")"
 
 
-def _model(settings: Mapping[str, Any]) -> str:
-    kind = settings["kind"]
-    if kind in _CLASSES:
-        return "model = " + _call(
-            _CLASSES[kind], "", {k: x for k, x in settings.items() if k != "kind"}
-        )
-    if kind == "user":
-        return f"model = ...  # your own {settings['class']}, with {settings['parameters']}"
-    changes = {
-        k: x
-        for k, x in settings.items()
-        if k not in ("kind", "timeline", "time_unit", "seed", "cautions")
-    }
-    return f"model = fitted.model.replace({changes})  # fitted is the study that fitq.fit returned"
+def _model_code(model: ModelSettings) -> str:
+    arguments = model.arguments
+    if model.kind in QUEUES:
+        name = QUEUES[model.kind].__name__
+        return "model = " + _call(name, [], {"time_unit": model.time_unit, **arguments})
+    if model.kind == "user":
+        return f"model = ...  # your own {arguments['class']}, with {arguments['parameters']}"
+    changes = {name: x for name, x in arguments.items() if name not in _NOT_OF_A_WHAT_IF}
+    return f"model = earlier.model.replace({changes})  # earlier is the study that gave the model"
 
 
-def _question(settings: Mapping[str, Any]) -> dict[str, Any]:
+def _as_code(options: Mapping[str, Any]) -> dict[str, object]:
+    """Options with their targets, bounds and functions written as Python."""
+
     def code(entry: Any) -> Any:
         if isinstance(entry, list):
             return [code(each) for each in entry]
-        if not isinstance(entry, Mapping) or not entry.keys() & {"function", "class", "metric"}:
+        if not isinstance(entry, Mapping):
             return entry
         if "function" in entry:
             return _Code(entry["function"])
-        kind, key = ("Target", "class") if "class" in entry else ("Bound", "metric")
+        if not ({"within", "share"} <= entry.keys() or "metric" in entry):
+            return entry
+        kind, key = ("Target", "class") if "within" in entry else ("Bound", "metric")
         rest = "".join(f", {name}={x!r}" for name, x in entry.items() if name != key)
-        return _Code(f"fitq.{kind}({entry[key]!r}{rest})")
+        return _Code(f"fitq.{kind}({entry.get(key)!r}{rest})")
 
     return {
-        key: _question(x) if key == "tune" else x if key == "vary" else code(x)
-        for key, x in settings.items()
+        key: _as_code(x) if key == "tune" else x if key == "vary" else code(x)
+        for key, x in options.items()
     }

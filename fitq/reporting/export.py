@@ -1,8 +1,9 @@
-"""A study as CSV, xlsx or JSON."""
+"""Rows as CSV or a workbook, and plain data as JSON or TOML. Text never becomes a formula."""
 
 import csv
 import io
 import json
+import math
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,37 +12,35 @@ import numpy as np
 
 from fitq.errors import InputError
 from fitq.records.waiting_list import WaitingList
-from fitq.reporting.files import check_output, inputs_of, write_whole
-from fitq.study import Study
+from fitq.reporting.files import check_output, write_whole
+from fitq.reporting.tables import aligned
 
-Rows = Sequence[Mapping[str, Any]]
+Rows = Sequence[Mapping[str, object]]
 
 
-def export(study: Study, path: "str | os.PathLike[str]", *, trials: bool = False) -> None:
-    whole = study.to_dict()
-    target = check_output(path, inputs_of(whole))
-    trial_rows = study._trial_rows()
-    match target.suffix.lower():
-        case ".csv":
-            contents = _csv(trial_rows if trials or not whole["table"] else whole["table"])
-        case ".json":
-            whole |= {"trial_rows": trial_rows} if trials else {}
-            contents = json.dumps(whole, indent=2, allow_nan=False).encode()
-        case ".xlsx":
-            about = [(key, whole[key]) for key in ("name", "job", "created", "seed", "finished")]
-            about += [("warning", warning) for warning in whole["warnings"]]
-            notes = [{"key": key, "value": value} for key, value in about]
-            contents = _xlsx({"answer": whole["table"], "trials": trial_rows, "about": notes})
-        case _:
-            raise InputError(f"Cannot tell the format of {target}: end it in .csv, .xlsx or .json.")
-    write_whole(target, contents)
+def json_bytes(data: Mapping[str, object]) -> bytes:
+    return json.dumps(data, indent=2, allow_nan=False).encode()
+
+
+def toml_bytes(tables: Mapping[str, object]) -> bytes:
+    import tomli_w
+
+    def without_none(value: object) -> Any:
+        if isinstance(value, Mapping):
+            return {key: without_none(each) for key, each in value.items() if each is not None}
+        if isinstance(value, list | tuple):  # in a list, None stands for "no limit"
+            return [math.inf if each is None else without_none(each) for each in value]
+        return value
+
+    return tomli_w.dumps(without_none(tables)).encode()
 
 
 def _cells(rows: Rows) -> list[list[Any]]:
+    rows = aligned(rows)
     return [list(rows[0]), *(list(row.values()) for row in rows)] if rows else []
 
 
-def _csv(rows: Rows) -> bytes:
+def csv_bytes(rows: Rows) -> bytes:
     def as_text(cell: Any) -> Any:
         is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
         return f"'{cell}" if is_formula else cell
@@ -54,7 +53,7 @@ def _csv(rows: Rows) -> bytes:
     return contents.encode("utf-8" if contents.isascii() else "utf-8-sig")  # Excel needs the mark
 
 
-def _xlsx(sheets: Mapping[str, Rows]) -> bytes:
+def workbook_bytes(sheets: Mapping[str, Rows]) -> bytes:
     from xlsxwriter import Workbook
 
     file = io.BytesIO()
@@ -85,4 +84,4 @@ def write_records(records: WaitingList, path: "str | os.PathLike[str]") -> None:
             text = (start + np.nan_to_num(days).astype("timedelta64[D]")).astype(str)
             columns[f"{name}_date"] = np.where(np.isnan(days), "", text)
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    write_whole(target, _csv(rows))
+    write_whole(target, csv_bytes(rows))

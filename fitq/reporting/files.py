@@ -1,10 +1,9 @@
 """Writing an output file whole, or not at all."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from fitq.errors import InputError
 
@@ -30,8 +29,3 @@ def write_whole(target: Path, contents: bytes) -> None:
         raise InputError(
             f"Cannot write {target} ({error.strerror}): close it if it is open, or choose another."
         ) from None
-
-
-def inputs_of(study: Mapping[str, Any]) -> list[object]:
-    data = study["settings"]["model"].get("timeline", {}).get("path")
-    return [data, study["origin"].get("study_file")]

@@ -24,14 +24,14 @@ _OTHERS = {
 }
 
 
-def figure(value: Any, digits: int = 3) -> str:
+def format_number(value: Any, digits: int = 3) -> str:
     """A number to a few significant figures, with no exponent unless it is tiny."""
-    if value is None:
+    if value is None or value != value:
         return "–"
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if isinstance(value, list):
-        return ", ".join(figure(each, digits) for each in value)
+    if isinstance(value, list | tuple):
+        return ", ".join(format_number(each, digits) for each in value)
     if not isinstance(value, int | float):
         return str(value)
     if isinstance(value, int) or 10**digits <= abs(value) + 0.5 < 1e15:
@@ -39,16 +39,19 @@ def figure(value: Any, digits: int = 3) -> str:
     return f"{value:.{digits}g}"
 
 
+figure = format_number
+
+
 def with_error(value: float | None, error: float | None, digits: int = 3) -> str:
-    """A figure, and its standard error if it has one, both to the error's precision."""
-    if value is None or not error or error < 1e-9 * abs(value):
-        return figure(value, digits)
+    """A number, and its standard error if it has one, both to the error's precision."""
+    if value is None or not error or not math.isfinite(value + error) or error < 1e-9 * abs(value):
+        return format_number(value, digits)
     places = max(-math.floor(math.log10(error / 2)), 0)  # two digits of an error that starts with 1
     return f"{value:,.{places}f} ± {error:,.{places}f}"
 
 
 def percent(share: float | None, error: float | None = None) -> str:
-    if share is None:
+    if share is None or math.isnan(share):
         return "–"
     if error:
         return f"{with_error(100 * share, 100 * error)}%"
@@ -93,8 +96,10 @@ def joined(words: Sequence[str]) -> str:
     return " and ".join([", ".join(words[:-1]), words[-1]] if words[1:] else words)
 
 
-def point(parameters: Mapping[str, Any], digits: int = 5) -> str:
-    return joined([f"{name} = {figure(value, digits)}" for name, value in parameters.items()])
+def point(parameters: Mapping[str, object], digits: int = 5) -> str:
+    return joined(
+        [f"{name} = {format_number(value, digits)}" for name, value in parameters.items()]
+    )
 
 
 def count(number: int, noun: str) -> str:

@@ -1,64 +1,74 @@
-"""A study as one HTML page that loads nothing."""
+"""A summary and its plots as one HTML page that loads nothing."""
 
 import base64
 import io
-import os
+import re
 import warnings
-from itertools import islice
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-import jinja2
-import matplotlib
-from matplotlib.figure import Figure
+from fitq.reporting.plotting import Plot
+from fitq.reporting.summary import HEADLINE_SENTENCES, Summary
 
-from fitq.jobs import study_plots as plots
-from fitq.jobs.model_summary import model_tables
-from fitq.jobs.reproduce import repeat_command
-from fitq.jobs.study_summary import study_summary
-from fitq.reporting.files import check_output, inputs_of, write_whole
-from fitq.reporting.plotting import SIZE, Plot
-from fitq.study import Study
-
-_MOST_PICTURES = 6
-_OTHER_FORMS = ("lines", "heatmap")  # of a sweep's first picture
+_SENTENCE_END = re.compile(r"(?<!\bet al\.)(?<=[.?])\s+(?=[A-Z])")
 
 
-def _image(picture: Plot) -> str:
-    """The picture as an image's address. Inside an image, nothing in a label can run."""
+@dataclass(frozen=True)
+class Page:
+    summary: Summary
+    plots: Sequence[Plot]
+    command: str = ""  # that repeats the study
+    footer: str = ""
+
+    def fragment(self) -> str:
+        """HTML to put inside another page, such as a notebook or the app."""
+        return self._rendered("study.html")
+
+    def document(self) -> bytes:
+        return self._rendered("page.html").encode(errors="replace")
+
+    def _rendered(self, template: str) -> str:
+        import jinja2
+
+        environment = jinja2.Environment(
+            loader=jinja2.PackageLoader("fitq.reporting"),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        headline, rest = _headline(self.summary.answer)
+        return environment.get_template(template).render(
+            page=self,
+            summary=self.summary,
+            headline=headline,
+            rest=rest,
+            images=[(plot_address(each), each) for each in self.plots],
+        )
+
+
+def _headline(answer: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
+    """The opening of an answer, and the rest. An entry of several sentences is kept whole."""
+    taken = sentences = 0
+    while taken < len(answer):
+        sentences += len(_SENTENCE_END.split(answer[taken]))
+        if taken and sentences > HEADLINE_SENTENCES:
+            break
+        taken += 1
+    return answer[:taken], answer[taken:]
+
+
+def plot_address(plot: Plot) -> str:
+    """A plot as an image's address. Inside an image, nothing in a label can run."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
     file = io.BytesIO()
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "fitq", "font.size": 11}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, in its own fonts
-        figure = Figure(figsize=SIZE, layout="constrained")
-        picture.draw(figure.add_subplot())
+        figure = Figure(figsize=plot.size, layout="constrained")
+        plot.draw(figure.add_subplot())
         figure.savefig(file, format="svg", dpi=150, metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
-
-
-def _rendered(template: str, study: Study, most_pictures: int) -> str:
-    whole = study.to_dict()
-    account = study_summary(whole)
-    account.tables += model_tables(whole)
-    pictures = (x for name, x in plots.available(study).items() if name not in _OTHER_FORMS)
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("fitq.reporting"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template(template).render(
-        study=whole,
-        account=account,
-        pictures=[(_image(each), each.caption) for each in islice(pictures, most_pictures)],
-        command=repeat_command(whole),
-    )
-
-
-def write_page(study: Study, path: "str | os.PathLike[str]") -> None:
-    target = check_output(path, inputs_of(study.to_dict()))
-    write_whole(target, _rendered("page.html", study, _MOST_PICTURES).encode(errors="replace"))
-
-
-def notebook_html(study: Study) -> str:
-    return _rendered("study.html", study, 2)

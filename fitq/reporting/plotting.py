@@ -1,14 +1,18 @@
-"""What every picture shares."""
+"""What every plot shares."""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from fitq.numerics.arrays import Floats
 from fitq.reporting.formatting import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Result = Mapping[str, Any]
 
@@ -24,6 +28,8 @@ SIZE = (5.8, 3.9)  # inches
 class Plot:
     draw: Callable[[Axes], None]
     caption: str
+    on_page: bool = True  # false for another form of a plot that the page has already
+    size: tuple[float, float] = SIZE
 
 
 def literal(text: object) -> str:
@@ -86,7 +92,7 @@ def heat_map(ax: Axes, places: list[Floats], cells: Floats, label: str) -> None:
 
 
 def mark(ax: Axes, label: str, across: Floats, up: Floats | None = None) -> None:
-    """Mark points that have no figure, along the foot of the axes if they have no height."""
+    """Mark points that have no value, along the foot of the axes if they have no height."""
     if len(across):
         where: dict[str, Any] = {"transform": ax.get_xaxis_transform()} if up is None else {}
         heights = np.full(len(across), 0.03) if up is None else up

@@ -1,19 +1,36 @@
-"""The parts of an account."""
+"""A result in words and tables. The terminal, the page and the app show the same summary."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from fitq.diagnostics import Diagnostic
+
+HEADLINE_SENTENCES = 3
 
 
 @dataclass(frozen=True)
 class Table:
     title: str
-    header: list[str]
-    rows: list[list[str]]
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
     note: str = ""
 
 
-@dataclass
+@dataclass(frozen=True)
 class Summary:
-    answer: list[str]  # the few sentences that a manager will read
-    tables: list[Table] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    reading: list[str] = field(default_factory=list)  # how the data was read
+    answer: Sequence[str]  # sentences, of which a page's first screen has the first three
+    tables: Sequence[Table] = ()
+    diagnostics: Sequence[Diagnostic] = ()  # a study adds those of its result
+    reading: Sequence[str] = ()  # how the data was read
+    title: str = ""  # what it is about, such as "Who is seen next on the outpatients list"
+    page_tables: Sequence[Table] = ()  # detail that is too long for the terminal
+
+    def reworded(self, reword: Callable[[str], str]) -> "Summary":
+        """A copy with its sentences changed, as when options are to be written as flags."""
+        return replace(
+            self,
+            answer=[reword(each) for each in self.answer],
+            tables=[replace(each, note=reword(each.note)) for each in self.tables],
+            diagnostics=[replace(each, message=reword(each.message)) for each in self.diagnostics],
+            reading=[reword(each) for each in self.reading],
+        )

@@ -1,19 +1,54 @@
-"""Accounts as plain text."""
+"""Summaries as plain text."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-from fitq.reporting.formatting import figure, point, printable
+from fitq.diagnostics import Diagnostic
+from fitq.reporting.formatting import printable
 from fitq.reporting.summary import Summary, Table
+
+# Windows' usual code page lacks the first of these, so plain text never uses them.
+_NOT_IN_CP1252 = {
+    "≤": "<=",
+    "≥": ">=",
+    "≈": "~",
+    "≠": "!=",
+    "→": "->",
+    "−": "-",
+    "∞": "infinity",
+    "θ": "theta",
+    "Θ": "Theta",
+    "λ": "lambda",
+    "ρ": "rho",
+    "σ": "sigma",
+    "μ": "mu",
+}
+_NOT_IN_ASCII = {"±": "+/-", "×": "x", "–": "-", "—": "-", "…": "...", "²": "^2", "’": "'"}
+_SYMBOLS = str.maketrans({x: plain for x, plain in _NOT_IN_CP1252.items() if not x.isalpha()})
+
+
+def encodable(text: str, encoding: str | None) -> str:
+    """Text with whatever an encoding lacks spelt out, so that printing it cannot fail."""
+
+    def spelt(character: str) -> str:
+        try:
+            character.encode(encoding or "utf-8")
+        except UnicodeEncodeError:
+            return (_NOT_IN_CP1252 | _NOT_IN_ASCII).get(character) or ascii(character)[1:-1]
+        return character
+
+    return text if text.isascii() else text.translate({ord(x): spelt(x) for x in set(text)})
+
+
+def _plain(text: str) -> str:
+    return printable(text).translate(_SYMBOLS)
 
 
 def wrapped(text: str, width: int | None, first: str = "", rest: str = "") -> str:
-    text = printable(text)
     if width is None:
-        return first + text
+        return first + _plain(text)
     return textwrap.fill(
-        text,
+        _plain(text),
         width,
         initial_indent=first,
         subsequent_indent=rest,
@@ -23,50 +58,25 @@ def wrapped(text: str, width: int | None, first: str = "", rest: str = "") -> st
 
 
 def table_text(table: Table, width: int | None = None) -> str:
-    rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
+    rows = [[_plain(cell) for cell in row] for row in (table.header, *table.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  " + "  ".join(cell.ljust(size) for cell, size in zip(row, widths, strict=True)).rstrip()
         for row in rows
     ]
     note = [wrapped(table.note, width, "  ", "  ")] if table.note else []
-    return "\n".join([printable(table.title), *lines, *note])
+    return "\n".join([_plain(table.title), *lines, *note])
 
 
-def summary_text(account: Summary, width: int | None = None) -> str:
+def summary_text(summary: Summary, width: int | None = None) -> str:
     """All but the warnings, which a command sends to standard error."""
-    parts = ["\n".join(wrapped(sentence, width) for sentence in account.answer)]
-    parts += [table_text(table, width) for table in account.tables]
-    if account.reading:
-        lines = (wrapped(line, width, "  ", "    ") for line in account.reading)
+    parts = ["\n".join(wrapped(sentence, width) for sentence in summary.answer)]
+    parts += [table_text(table, width) for table in summary.tables]
+    if summary.reading:
+        lines = (wrapped(line, width, "  ", "    ") for line in summary.reading)
         parts.append("\n".join(["How the data was read", *lines]))
     return "\n\n".join(parts)
 
 
-def warnings_text(warnings: Sequence[str], width: int | None = None) -> str:
-    return "\n".join(wrapped(warning, width, "Warning: ", "  ") for warning in warnings)
-
-
-def study_text(study: Any) -> str:
-    from fitq.jobs.study_summary import study_summary
-
-    account = study_summary(study.to_dict())
-    return "\n\n".join(
-        filter(None, [summary_text(account, 100), warnings_text(account.warnings, 100)])
-    )
-
-
-def catalogue_text(studies: Sequence[Mapping[str, Any]], label: str) -> str:
-    if not studies:
-        return f"There are no studies in {printable(label)}."
-    rows = [
-        [
-            *(figure(study[key]) for key in ("name", "job", "state")),
-            str(study["created"])[:16].replace("T", " "),
-            figure(study["value"]),
-            point(study["parameters"], 3),
-        ]
-        for study in studies
-    ]
-    header = ["name", "job", "state", "created (UTC)", "value", "best parameters"]
-    return table_text(Table(f"Studies in {label}", header, rows))
+def warnings_text(diagnostics: Sequence[Diagnostic], width: int | None = None) -> str:
+    return "\n".join(wrapped(each.message, width, "Warning: ", "  ") for each in diagnostics)

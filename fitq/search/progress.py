@@ -1,18 +1,29 @@
-"""A progress bar on standard error."""
+"""Progress on standard error: a bar in a terminal, and elsewhere a line now and then."""
 
 import sys
 import time
+from collections.abc import Callable
 from typing import Any
 
-_QUIET_SECONDS = 0.3  # a job that ends sooner shows nothing
+_QUIET_SECONDS = 0.3  # a job that ends sooner shows no bar
+LINE_EVERY = 10.0  # seconds
 
 
 class Progress:
-    """Shows where `shown` is true. None means wherever standard error is a terminal."""
+    """`shown` is True for a bar, False for nothing, or None to suit standard error.
 
-    def __init__(self, shown: bool | None = None) -> None:
-        self._shown = bool(sys.stderr and sys.stderr.isatty()) if shown is None else shown
-        self._started = time.monotonic()
+    It may also be a function, which is told the stage, the steps done and the steps known of.
+    """
+
+    def __init__(self, shown: bool | Callable[[str, int, int], None] | None = None) -> None:
+        self._show: Callable[[str, int, int], None] | None
+        if shown is None:
+            self._show = (
+                self._update_bar if sys.stderr and sys.stderr.isatty() else self._print_line
+            )
+        else:
+            self._show = shown if callable(shown) else self._update_bar if shown else None
+        self._started = self._printed = time.monotonic()
         self._bar: Any = None
         self._label, self._done, self._total = "", 0, 0
 
@@ -24,14 +35,25 @@ class Progress:
 
     def advance(self) -> None:
         self._done += 1
-        if self._shown and time.monotonic() - self._started > _QUIET_SECONDS:
-            self._bar = self._bar or _open_bar()
-            [task] = self._bar.task_ids
-            self._bar.update(task, description=self._label, completed=self._done, total=self._total)
+        if self._show is not None:
+            self._show(self._label, self._done, self._total)
 
     def close(self) -> None:
         if self._bar is not None:
             self._bar.stop()
+
+    def _update_bar(self, label: str, done: int, total: int) -> None:
+        if time.monotonic() - self._started > _QUIET_SECONDS:
+            self._bar = self._bar or _open_bar()
+            [task] = self._bar.task_ids
+            self._bar.update(task, description=label, completed=done, total=total)
+
+    def _print_line(self, label: str, done: int, total: int) -> None:
+        now = time.monotonic()
+        if now - self._printed >= LINE_EVERY and sys.stderr:
+            self._printed = now
+            line = f"Working ({label}): {done:,} steps done, after {now - self._started:.0f} s."
+            print(line.encode("ascii", "backslashreplace").decode(), file=sys.stderr, flush=True)
 
 
 def _open_bar() -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 from fitq.diagnostics import Diagnostic, collecting_diagnostics
 from fitq.errors import InputError, OptionError, UnstableError
 from fitq.models.identity import seeded
-from fitq.numerics.estimates import Estimate
+from fitq.numerics.estimates import Estimate, is_sampled
 from fitq.objectives.protocol import Objective, Readings, Score
 from fitq.search.space import Point
 
@@ -29,7 +29,7 @@ class Outcome:
 
     @property
     def is_simulated(self) -> bool:
-        return any(isinstance(figure, Estimate) for figure in self.readings.values())
+        return any(is_sampled(value) for value in self.readings.values())
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Trial:
 
 
 def trial_diagnostics(trials: Sequence[Trial]) -> list[Diagnostic]:
-    """A warning for each way in which some of the trials have no figures, or doubtful ones."""
+    """A warning for each way in which some of the trials have no values, or doubtful ones."""
     found = []
     for failure in ("unstable", "invalid", None):
         if hit := [t.outcome for t in trials if t.outcome.failure == failure and t.outcome.reason]:
@@ -84,18 +84,18 @@ def evaluate(objective: Objective, model: Any, point: Point) -> Outcome:
         raise
     except InputError as error:
         return Outcome(failure="invalid", reason=str(error), code=error.code)
-    stored = {name: _stored(figure) for name, figure in readings.items()}
+    stored = {name: _stored(value) for name, value in readings.items()}
     if diagnostics:
         return Outcome(stored, reason=diagnostics[0].message, code=diagnostics[0].code)
     return Outcome(stored)
 
 
-def _stored(figure: Any) -> Any:
-    """A figure just as a store will give it back, so that a resumed run takes the same path."""
-    figure = figure.item() if isinstance(figure, np.generic) else figure
-    if isinstance(figure, float) and not math.isfinite(figure):
+def _stored(value: Any) -> Any:
+    """A value just as a store will give it back, so that a resumed run takes the same path."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and not math.isfinite(value):
         return None
-    if isinstance(figure, Estimate):
-        error = figure.standard_error
-        return Estimate(figure, error if math.isfinite(error) else 0.0, figure.method)
-    return figure
+    if isinstance(value, Estimate):
+        error = value.standard_error
+        return Estimate(value, error if math.isfinite(error) else 0.0, value.method)
+    return value

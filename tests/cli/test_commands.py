@@ -14,7 +14,7 @@ import openpyxl
 import pytest
 
 import fitq
-from fitq.api.studies import summaries
+from fitq.api.studies import listings
 from tests.examples import Ishigami, short_list
 
 QUICK = ("--trials", 20, "--replicates", 3)
@@ -69,7 +69,7 @@ def test_the_command_in_a_report_repeats_the_study(cli, waiting_list):
     cli("fit", waiting_list, *QUICK, *options.split(), "--time-unit", "weeks", "--report", "r.html")
     command = html.unescape(re.search("<pre>(.*)</pre>", Path("r.html").read_text())[1])
     cli(*shlex.split(command)[1:])
-    assert len(summaries("fitq.db")) == 1
+    assert len(listings("fitq.db")) == 1
 
 
 def test_the_environment_names_the_store(cli, waiting_list, monkeypatch):
@@ -185,7 +185,7 @@ def test_ctrl_c_says_how_to_continue(waiting_list):
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as running:
-        while running.poll() is None and not any(line["value"] for line in summaries("fitq.db")):
+        while running.poll() is None and not any(line.value for line in listings("fitq.db")):
             time.sleep(0.1)
         running.send_signal(signal.SIGINT)
         message = running.stderr.read()

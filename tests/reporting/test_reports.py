@@ -11,8 +11,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import fitq
-from fitq.jobs.reproduce import repeat_command
-from fitq.reporting.formatting import figure, with_error
+from fitq.reporting.formatting import format_number, with_error
 from tests.examples import JOBS, TARGETS, answer, two_doctors
 
 AWKWARD = "<script>x</script> $x^$ [bold]"
@@ -136,14 +135,14 @@ def test_plot_makes_its_own_figure_and_suggests_a_name():
 @pytest.mark.parametrize("job", ["tune", "sweep", "sensitivity"])
 def test_the_python_in_a_report_repeats_the_study(job):
     study, names = JOBS[job](), {"fitq": fitq}
-    exec(repeat_command(study.to_dict()).replace(f"fitq.{job}(", f"again = fitq.{job}("), names)
+    exec(study._page().command.replace(f"fitq.{job}(", f"again = fitq.{job}("), names)
     assert answer(names["again"]) == answer(study)
 
 
 def test_figures_are_rounded_to_what_is_known():
     assert with_error(1.53862, 0.0074) == "1.539 ± 0.007"
     assert with_error(1234.5, 150) == "1,234 ± 150"
-    assert [figure(x) for x in (0.012345, 999.7, 12345.6, None)] == [
+    assert [format_number(x) for x in (0.012345, 999.7, 12345.6, None)] == [
         "0.0123",
         "1,000",
         "12,346",

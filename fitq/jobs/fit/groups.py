@@ -2,20 +2,19 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from contextlib import closing
 from functools import partial
 from typing import Any
 
 from fitq.errors import InputError, listed
-from fitq.jobs.execution import StoreJournal, work_through
-from fitq.jobs.fit.plan import FitOptions, list_name
-from fitq.jobs.job import Job
+from fitq.jobs.fit.plan import FitPlan
+from fitq.jobs.fit.result import FitResult
+from fitq.jobs.journal import StoreJournal, run_in_memory
+from fitq.jobs.plan import Job
+from fitq.jobs.records_source import list_name
 from fitq.records.summary import tick_name
 from fitq.records.waiting_list import WaitingList
 from fitq.search.loop import Loop
-from fitq.search.progress import Progress
 from fitq.search.space import Space
-from fitq.search.workers import LocalWorkers
 
 _COUNTS = ("rows", "served", "waiting", "removed", "rejected")
 _MOST_REMARKS = 12
@@ -35,32 +34,27 @@ _SUMMARY = (
 )
 
 
-def _fit_alone(question: FitOptions, seed: int, _: None, records: WaitingList) -> Any:
+def _fit_alone(question: FitPlan, seed: int, _: None, records: WaitingList) -> Any:
     """A whole fit on one worker. What comes back is all that the coordinator needs to store it."""
     try:
-        job = question.job(records, seed)
-        with closing(LocalWorkers(1)) as workers:
-            loop = Loop(workers, Progress(False))
-            result = work_through(job, "", {}, loop).result
+        return run_in_memory(question.job(records, seed))
     except Exception as error:  # one bad group must not cost the others
         return str(error) if isinstance(error, InputError) else f"The fit failed: {error!r}"
-    return job.attributes() | {"result": result}, loop.trials, job.space
 
 
 def _kept(loop: Loop, label: str, outcome: Any) -> dict[str, Any]:
     if isinstance(outcome, str):
         return {"error": outcome}
-    attributes, trials, space = outcome
-    result = attributes["result"]
+    result = outcome.result.to_json()
     summary = {key: result[key] for key in _SUMMARY} | {"mean_wait": result["data"]["mean_wait"]}
     if isinstance(loop.journal, StoreJournal):
-        summary["study"] = loop.journal.keep_part(label, attributes, trials, space)
+        summary["study"] = loop.journal.keep_part(label, outcome)
     return summary
 
 
 def _fit_all(
-    question: FitOptions, seed: int, groups: Mapping[str, WaitingList | str], loop: Loop
-) -> dict[str, Any]:
+    question: FitPlan, seed: int, groups: Mapping[str, WaitingList | str], loop: Loop
+) -> FitResult:
     lists = {label: group for label, group in groups.items() if isinstance(group, WaitingList)}
     left = [label for label in lists if not loop.has_step(f"group {label}")]
     outcomes = loop.map(
@@ -88,7 +82,7 @@ def _fit_all(
     data = _how_read(lists)
     nothing: dict[str, Any] = {"parameters": {}, "value": None, "intervals": {}}
     found = {"groups": rows, "data": data, "time_unit": data["time_unit"]}
-    return nothing | found | {"warnings": warnings}
+    return FitResult(**nothing | found | {"warnings": warnings})
 
 
 def _said_once(remarks: Mapping[str, Sequence[str]]) -> list[str]:
@@ -129,7 +123,7 @@ def _unlike_references(rows: Sequence[Mapping[str, Any]]) -> list[str]:
 
 
 def grouped_job(
-    question: FitOptions, found: Mapping[str, WaitingList | InputError], by: str, seed: int
+    question: FitPlan, found: Mapping[str, WaitingList | InputError], by: str, seed: int
 ) -> Job:
     """One study of the comparison, with a study of its own for each group."""
     groups: dict[str, WaitingList | str] = {}

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,8 @@ from fitq.jobs.fit import ranking
 from fitq.jobs.fit.candidates import candidates, disciplines_for
 from fitq.jobs.fit.record_diagnostics import FEWEST_SERVED, require_enough
 from fitq.jobs.fit.run import Fit
-from fitq.jobs.job import Job, check_trials
+from fitq.jobs.plan import Job, check_trials
+from fitq.jobs.records_source import list_name
 from fitq.models import checks
 from fitq.models.identity import model_settings
 from fitq.models.replay.model import Replay
@@ -25,7 +25,7 @@ from fitq.search.space import Space
 
 
 @dataclass(frozen=True, kw_only=True)
-class FitOptions:
+class FitPlan:
     """The arguments of `fit` that decide its answer."""
 
     model: str = "switching"
@@ -104,7 +104,3 @@ def _scored(timeline: Timeline, warm_up: float) -> range:
             f"{FEWEST_SERVED}: give a shorter one."
         )
     return range(first, len(timeline))
-
-
-def list_name(records: WaitingList) -> str:
-    return Path(records.path).name.split(".")[0] if records.path else "list"

@@ -14,7 +14,9 @@ from fitq.jobs.fit.candidates import Candidate
 from fitq.jobs.fit.checking import compare, fresh_distance
 from fitq.jobs.fit.record_diagnostics import cautions, is_first_come_first_served, left_out
 from fitq.jobs.fit.refitting import city_block
+from fitq.jobs.fit.result import FitResult
 from fitq.models.replay.model import Replay
+from fitq.numerics.plain import plain
 from fitq.objectives.overtakes import OvertakeDistance
 from fitq.search.loop import BudgetSpentError, Loop, Problem
 from fitq.search.optimizers import solve
@@ -98,7 +100,7 @@ class Fit:
         distance = fresh_distance(problem.loop, self.model, self.objective, best)
         return {"parameters": {name: best[name] for name in estimate}, "distance": distance}
 
-    def __call__(self, loop: Loop) -> dict[str, Any]:
+    def __call__(self, loop: Loop) -> FitResult:
         timeline, candidate = self.model.timeline, self.candidates[0]
         result: dict[str, Any] = {}
         if self.candidates[1:]:
@@ -124,7 +126,7 @@ class Fit:
             "patients": len(self.objective.patients),
             "data": timeline.source.describe(),
         }
-        return result | self._warnings(result, candidate.space)
+        return FitResult(**plain(result | self._warnings(result, candidate.space)))
 
     def _reference(self, point: Point) -> dict[str, Any]:
         """The first class that has patients, and its b, against which the others' are told."""

@@ -159,7 +159,7 @@ def _failure(result: Result, bounds: Result) -> list[str]:
 
 def tune_summary(result: Result, bounds: Result) -> Summary:
     unit = result["time_unit"]
-    account = Summary((_success if result["feasible"] else _failure)(result, bounds))
+    account = Summary((_success if result["feasible"] else _failure)(result, bounds), [])
     if result["simulated"]:
         account.answer.append("These figures are simulated, and were taken again on fresh seeds.")
     if result["targets"]:

@@ -1,4 +1,4 @@
-"""A question that has been checked: what it asks, and what tells it from any other."""
+"""A job that has been checked and is ready to run, and the hash that identifies it."""
 
 import hashlib
 import json
@@ -13,9 +13,12 @@ from importlib import metadata
 from typing import Any
 
 from fitq import __version__
+from fitq.diagnostics import Diagnostic
+from fitq.jobs.results import JobResult
 from fitq.models import checks
 from fitq.models.identity import model_settings
 from fitq.numerics.plain import plain
+from fitq.options import JsonObject
 from fitq.search.loop import Loop
 from fitq.search.space import Space
 from fitq.storage.store import FORMAT_VERSION
@@ -30,21 +33,23 @@ _DERIVED = {
 
 @dataclass(frozen=True)
 class Job:
-    """A question that has been checked, and the work that answers it."""
+    """Checked options, and the work that gives their result."""
 
     kind: str
     stem: str  # the start of its default name
     seed: int
-    settings: Mapping[str, Any]
+    # {"model": ..., kind: the options}. A job on records has their path, reading options and hash
+    # under model.timeline. Leave out an option added after release while it is at its default.
+    settings: JsonObject
     model: Any
     space: Space
     signs: Mapping[str, int]  # of each aim: 1 to minimise, -1 to maximise
-    work: Callable[[Loop], Mapping[str, Any]]
-    origin: Mapping[str, Any] = field(default_factory=dict)  # how it was asked, for its report
+    work: Callable[[Loop], JobResult]
+    origin: Mapping[str, object] = field(default_factory=dict)  # how it was asked, for its report
 
     @property
     def identity(self) -> str:
-        """A hash of the question. Records count by their content, not by where they lie."""
+        """A hash of what is asked. Records count by their content, not by where they lie."""
         settings = plain(self.settings)
         for key in ("path", "options"):
             settings["model"].get("timeline", {}).pop(key, None)
@@ -58,7 +63,7 @@ class Job:
         stem = re.sub(r"[^\w.]+", "-", self.stem).strip("-.")[:60]
         return f"{stem or self.kind}-{self.identity[:8]}"
 
-    def attributes(self) -> dict[str, Any]:
+    def attributes(self) -> JsonObject:
         return {
             "format_version": FORMAT_VERSION,
             "job": self.kind,
@@ -77,35 +82,35 @@ def model_job(
     kind: str,
     model: Any,
     seed: int,
-    question: Mapping[str, Any],
+    options: JsonObject,
     space: Space,
     signs: Mapping[str, int],
-    work: Callable[[Loop], Mapping[str, Any]],
+    work: Callable[[Loop], JobResult],
 ) -> Job:
     """A job on any model, whose settings are laid out as a study file's are."""
-    settings = {"model": model_settings(model), kind: question}
+    settings = {"model": model_settings(model), kind: options}
     stem = f"{settings['model'].get('class', settings['model']['kind']).lower()}-{kind}"
-    standing = _overlaps(question) + [
-        f"From the fit that this rests on: {x}" for x in settings["model"].get("cautions", ())
+    standing = [Diagnostic("overlapping_parameters", text) for text in _overlaps(options)] + [
+        Diagnostic("from_the_fit", f"From the fit that this rests on: {text}", serious=True)
+        for text in settings["model"].get("cautions", ())
     ]
 
-    def cautious(loop: Loop) -> dict[str, Any]:
-        result = work(loop)
-        return {**result, "warnings": [*result["warnings"], *standing]}
+    def work_and_warn(loop: Loop) -> JobResult:
+        return work(loop).with_diagnostics(*standing)
 
-    return Job(kind, stem, seed, settings, model, space, signs, cautious)
+    return Job(kind, stem, seed, settings, model, space, signs, work_and_warn)
 
 
-def varied_in(question: Mapping[str, Any]) -> list[str]:
+def varied_in(options: JsonObject) -> list[str]:
     """The parameters that a job varies, with those that a sweep tunes at each point."""
-    return [*question["vary"], *question.get("tune", {}).get("vary", ())]
+    return [*(options.get("vary") or ()), *options.get("tune", {}).get("vary", ())]
 
 
-def _overlaps(question: Mapping[str, Any]) -> list[str]:
+def _overlaps(options: JsonObject) -> list[str]:
     """Warnings of varied parameters that undo one another."""
-    if question.get("method") == "elasticity":  # which moves one at a time
+    if options.get("method") == "elasticity":  # which moves one at a time
         return []
-    varied, tuned = varied_in(question), question.get("tune", {}).get("vary", ())
+    varied, tuned = varied_in(options), options.get("tune", {}).get("vary", ())
     found = []
     for derived, (rescaled, moving) in _DERIVED.items():
         for name in varied if derived in varied else ():

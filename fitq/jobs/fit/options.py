@@ -1,0 +1,71 @@
+"""The options of a fit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated
+
+from fitq.options import Flag, parse_assignments, parse_ranges, parse_value
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitOptions:
+    """The arguments of `fitq.fit` that decide its answer, as the user gives them."""
+
+    model: Annotated[
+        str,
+        Flag(
+            "switching (the default), fcfs, priority, apq, discretion, delayed-apq or all.", "RULE"
+        ),
+    ] = "switching"
+    by: Annotated[str | None, Flag("Fit each value of this column as its own queue.", "COLUMN")] = (
+        None
+    )
+    vary: Annotated[
+        Mapping[str, object] | Sequence[str] | None,
+        Flag("Free a parameter, or bound it.", "NAME[=LOW:HIGH]", repeats=True, parse=parse_ranges),
+    ] = None
+    fixed: Annotated[
+        Mapping[str, object] | None,
+        Flag(
+            "Hold a parameter at a value.",
+            "NAME=VALUE",
+            "--fix",
+            repeats=True,
+            parse=parse_assignments,
+        ),
+    ] = None
+    warm_up: Annotated[
+        float | str,
+        Flag("Leave this long at the start out of the score.", "TIME", parse=parse_value),
+    ] = 0.0
+    slot_time: Annotated[
+        float | str,
+        Flag(
+            "When in a tick the slots fall: 0 to 1 (the default), or spread.",
+            "WHEN",
+            parse=parse_value,
+        ),
+    ] = 1.0
+    keep_stale: Annotated[
+        bool, Flag("Keep unserved rows that seem to have left unrecorded.", type=bool)
+    ] = False
+    intervals: Annotated[
+        bool, Flag("Give intervals and a test of fit (the default).", type=bool)
+    ] = True
+    method: Annotated[
+        str, Flag("replay (the default), or queue to simulate the whole queue.", "NAME")
+    ] = "replay"
+    service_rate: Annotated[
+        float | Sequence[float] | None,
+        Flag("For --method queue: once, or once for each class.", "RATE", type=float, repeats=True),
+    ] = None
+    servers: Annotated[int | None, Flag("For --method queue; 1 unless given.", "N", type=int)] = (
+        None
+    )
+    optimizer: Annotated[
+        str, Flag("auto (the default), optuna, scipy, cmaes, random and others.", "NAME")
+    ] = "auto"
+    trials: Annotated[
+        int | None, Flag("The most points that the search may try.", "N", type=int)
+    ] = None
+    replicates: Annotated[int | None, Flag("Replays for each point tried.", "N", type=int)] = None

@@ -1,0 +1,14 @@
+"""The options of a sensitivity."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class SensitivityOptions:
+    vary: Any
+    metric: Any
+    method: str = "sobol"
+    samples: int | None = None
+    emulate: bool | None = None
+    targets: Any = None

@@ -1,0 +1,12 @@
+"""The options of a sweep."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepOptions:
+    vary: Any
+    metrics: Any = None
+    targets: Any = None
+    tune: Any = None

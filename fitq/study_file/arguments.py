@@ -1,0 +1,63 @@
+"""A job's table in a study file becomes the arguments that Python would give.
+
+Options of the same name mean the same in every job, so each is converted by its name.
+"""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fitq.jobs.job_type import JobType
+from fitq.jobs.registry import JOBS
+from fitq.objectives.measures import one_or_many
+from fitq.objectives.standards import standard
+from fitq.objectives.targets import Bound, Target
+from fitq.options import JsonObject
+from fitq.study_file import schema
+from fitq.study_file.schema import checked, flattened
+from fitq.study_file.source import Source
+
+_BY_PARAMETER = ("vary", "fixed")
+_LISTS_OF_METRICS = ("minimize", "maximize", "metrics")
+
+
+def job_arguments(
+    kind: JobType[Any, Any], table: object, source: Source, place: str, held: Mapping[str, object]
+) -> JsonObject:
+    """`place` is the table's name in the file, and `held` has the parameters that --set names."""
+    folder = source.path.parent
+    with source.at(place):
+        given = checked(kind.options, table)
+        for key, value in given.items():
+            if key in _BY_PARAMETER:
+                given[key] = flattened(value)
+            elif key in _LISTS_OF_METRICS:
+                given[key] = [_metric(each, folder) for each in one_or_many(value)]
+            elif key == "metric":
+                given[key] = _metric(value, folder)
+            elif key == "targets":
+                given[key] = [_requirement(each, folder) for each in one_or_many(value)]
+            elif key in JOBS:  # a job within this one, such as a tune at each point of a sweep
+                given[key] = job_arguments(JOBS[key], value, source, f"{place}.{key}", held)
+        if isinstance(vary := given.get("vary"), dict):
+            vary |= {name: {"choices": [held[name]]} for name in held.keys() & vary.keys()}
+        return given
+
+
+def _metric(entry: object, folder: Path) -> object:
+    is_target = isinstance(entry, Mapping) and "within" in entry
+    return _requirement(entry, folder) if is_target else flattened(entry)
+
+
+def _requirement(entry: object, folder: Path) -> object:
+    entry = {"standard": entry} if isinstance(entry, str) else entry
+    keys = entry.keys() if isinstance(entry, Mapping) else set()
+    if keys & {"metric", "at_most", "at_least"}:
+        return Bound(**checked(schema.BoundEntry, entry))
+    if not keys & {"standard", "classes"}:
+        given = checked(schema.TargetEntry, entry)
+        return Target(given.pop("class", None), **given)
+    chosen = schema.StandardEntry(**checked(schema.StandardEntry, entry))
+    is_file = chosen.standard.lower().endswith(".toml")
+    name = folder / chosen.standard if is_file else chosen.standard
+    return name if chosen.classes is None else standard(name, chosen.classes)
