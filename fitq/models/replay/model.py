@@ -23,6 +23,7 @@ from fitq.numerics.estimates import mean_estimate, ratio_estimate
 DISCIPLINES = {
     name: tuple(each.name for each in rule.parameters)
     for name, rule in registry.DISCIPLINES.items()
+    if rule.fitted_by == "distance"
 }
 MOST_CAPACITY = 20
 
