@@ -7,6 +7,7 @@ import typer
 
 from fitq.cli import options as o
 from fitq.cli import output
+from fitq.errors import InputError
 from fitq.options import parse_assignments
 
 
@@ -27,6 +28,14 @@ def examples(
         output.say(f"  fitq run {folder / 'studies' / 'ctas-two-doctors.toml'}")
 
 
+def _levels(text: object) -> dict[str, float]:
+    pairs = (each.partition(":") for each in str(text).split(","))
+    try:
+        return {level.strip(): float(share or 1) for level, _, share in pairs}
+    except ValueError:
+        raise InputError(f"{text!r} is not a list of levels: write it as F:0.6,M:0.4.") from None
+
+
 def generate(
     file: Annotated[Path, typer.Argument(help="The CSV file to write.")],
     patients: Annotated[int, typer.Option(help="How many.")] = 2000,
@@ -41,6 +50,21 @@ def generate(
     per_day: Annotated[float, typer.Option(help="Arrivals a day.")] = 4,
     backlog: Annotated[float, typer.Option(help="How many usually wait.")] = 100,
     leaving_rate: Annotated[float, typer.Option(help="The daily chance of giving up.")] = 0,
+    mean_patience: Annotated[
+        float | None, typer.Option(help="The mean days before giving up, in place of a rate.")
+    ] = None,
+    patience_shape: Annotated[
+        float, typer.Option(help="Weibull shape: above 1, giving up grows likelier with the wait.")
+    ] = 1,
+    covariates: Annotated[
+        o.Texts,
+        typer.Option(
+            "--covariate",
+            metavar="NAME=LEVEL:SHARE,...",
+            help="A covariate's levels and their shares, such as sex=F:1,M:1.",
+        ),
+    ] = None,
+    growth: Annotated[float, typer.Option(help="Yearly growth of arrivals: 0.1 is 10%.")] = 0,
     seed: Annotated[int, typer.Option(help="Seeds every random number.")] = 0,
 ) -> None:
     """Write a synthetic waiting list under a known rule."""
@@ -53,6 +77,10 @@ def generate(
         per_day=per_day,
         backlog=backlog,
         leaving_rate=leaving_rate,
+        mean_patience=mean_patience,
+        patience_shape=patience_shape,
+        covariates={name: _levels(x) for name, x in parse_assignments(covariates).items()},
+        growth=growth,
         seed=seed,
     )
     write_records(records, file)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fitq.errors import InputError
+from fitq.records.covariates import NumericCovariate
 from fitq.records.waiting_list import WaitingList
 from fitq.reporting.files import check_output, write_whole
 from fitq.reporting.tables import aligned
@@ -78,6 +79,10 @@ def write_records(records: WaitingList, path: "str | os.PathLike[str]") -> None:
     columns: dict[str, Any] = {"patient": [f"S{row + 1:05}" for row in range(len(records))]}
     if records.classes:
         columns["priority"] = np.array(records.classes)[records.priority]
+    for each in records.covariates:
+        columns[each.name] = (
+            each.values if isinstance(each, NumericCovariate) else np.array(each.levels)[each.codes]
+        )
     dates = {"referral": records.arrival, "treatment": records.service, "removal": records.removal}
     for name, days in dates.items():
         if not np.isnan(days).all():
