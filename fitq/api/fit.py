@@ -1,4 +1,4 @@
-"""The fit job."""
+"""Fit a rule to a waiting list."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,20 +13,20 @@ def fit(
     records: Any,
     model: str = FitOptions.model,
     *,
-    vary: Mapping[str, Any] | Sequence[str] | None = None,
-    fixed: Mapping[str, float] | None = None,
+    vary: Mapping[str, Any] | Sequence[str] | None = FitOptions.vary,
+    fixed: Mapping[str, float] | None = FitOptions.fixed,
     warm_up: float | str = FitOptions.warm_up,
     slot_time: float | str = FitOptions.slot_time,
     keep_stale: bool = FitOptions.keep_stale,
     intervals: bool = FitOptions.intervals,
     method: str = FitOptions.method,
-    service_rate: float | Sequence[float] | None = None,
-    servers: int | None = None,
+    service_rate: float | Sequence[float] | None = FitOptions.service_rate,
+    servers: int | None = FitOptions.servers,
     optimizer: str = FitOptions.optimizer,
-    trials: int | None = None,
-    replicates: int | None = None,
-    by: str | None = None,
-    reading: Mapping[str, Any] | None = None,
+    trials: int | None = FitOptions.trials,
+    replicates: int | None = FitOptions.replicates,
+    by: str | None = FitOptions.by,
+    reading: Mapping[str, object] | None = None,
     seed: int = 0,
     name: str | None = None,
     storage: Location = None,
@@ -34,14 +34,51 @@ def fit(
     cluster: Any = None,
     progress: ProgressOption = None,
 ) -> Study:
-    """Find the rule that best explains who overtook whom on a waiting list.
+    """Find the rule that best explains who was served next on a waiting list.
 
-    `records` is a `WaitingList`, or a file or DataFrame to `read` with the options in `reading`.
-    `model` is ``fcfs``, ``priority``, ``apq``, ``discretion``, ``delayed-apq``, ``switching``, or
-    ``all`` to rank them. `vary` frees or bounds parameters, and `fixed` sets them. `warm_up` is a
-    time at the start that is left out of the score. `slot_time` is how far through a tick its slots
-    fall, from 0 to 1, or ``"spread"``. `by` fits each value of a column as its own queue. Rates and
+    The list's own arrivals and slots are replayed under the rule. Most rules are fitted by making
+    the replay's overtakes match the observed ones, and ``choice`` by maximum likelihood. Rates and
     times are in the records' `time_unit`.
+
+    Args:
+        records: A `WaitingList`, or a file, several files or a DataFrame to `read`.
+        model: ``"fcfs"``, ``"priority"``, ``"apq"``, ``"discretion"``, ``"delayed-apq"``,
+            ``"switching"``, ``"choice"``, or ``"all"`` to rank them. The default is switching, or
+            choice if the records have covariates.
+        vary: Parameters to free besides the rule's usual ones, as names or as
+            ``{name: (low, high)}``, with None for the usual range. None by default.
+        fixed: Parameters to hold, as ``{name: value}``. None by default.
+        warm_up: A time at the start to leave out of the score, as a number or as text such as
+            ``"8 weeks"``. 0 by default.
+        slot_time: How far through a tick its slots fall, from 0 to 1 (the default), or
+            ``"spread"``.
+        keep_stale: Whether to keep unserved rows that seem to have left unrecorded. False by
+            default.
+        intervals: Whether to give 95% intervals and the test of fit. True by default.
+        method: ``"replay"`` (the default), or ``"queue"`` to simulate a whole switching queue.
+        service_rate: For the queue method, one rate per unit of time, or one for each class.
+            None by default.
+        servers: For the queue method, the number of servers. By default, 1.
+        optimizer: The search, as for `tune`. ``"auto"`` by default.
+        trials: The most points that the search may try. By default it stops by itself.
+        replicates: The replays at each point. By default 2 to 64, by the length of the list.
+        by: A column, each of whose values is fitted as its own queue. None by default.
+        reading: The arguments of `read`, where `records` is a file or DataFrame. None by default.
+        seed: The seed of every random number. 0 by default.
+        name: The study's name. By default it comes from the records and the options.
+        storage: An SQLite file or a ``postgresql://`` URL to keep the study in. By default it is
+            not kept.
+        workers: How many cores to use. By default, all.
+        cluster: A Dask client, or the address of a scheduler. None by default.
+        progress: Whether to show progress, or a function to tell it to. By default it is shown.
+
+    Returns:
+        A study. Its `parameters` and `intervals` are the estimates, its `value` is the distance
+        in places, and its `model` answers what-ifs on this list.
+
+    Raises:
+        InputError: If the records cannot be read or are too few, or an option does not suit them.
+        StorageError: If the store cannot be opened or written.
 
     >>> import fitq
     >>> records = fitq.generate(2000, parameters={"theta.1.2": 0.02, "theta.2.1": 0.05}, seed=1)
@@ -51,6 +88,7 @@ def fit(
     """
     options = FitOptions(
         model=model,
+        by=by,
         vary=vary,
         fixed=fixed,
         warm_up=warm_up,
@@ -63,7 +101,6 @@ def fit(
         optimizer=optimizer,
         trials=trials,
         replicates=replicates,
-        by=by,
     )
     run = RunOptions(name, storage, workers, cluster, progress)
     return run_job("fit", RecordsSource(records, reading or {}), options, seed, run)

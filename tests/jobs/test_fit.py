@@ -10,8 +10,8 @@ from tests.examples import TRUE_THETA, TWO_CLASSES, answer, short_list
 QUICK = {"trials": 30, "replicates": 4, "intervals": False}
 
 
-def warned(study, words):
-    return any(words in warning for warning in study.warnings)
+def warned(study, code, naming=""):
+    return any(each.code == code and naming in each.message for each in study.diagnostics)
 
 
 def test_the_endoscopy_list(shared_data):
@@ -19,8 +19,9 @@ def test_the_endoscopy_list(shared_data):
     assert study.value <= 1.75
     assert 0 < study.value.standard_error < 0.05
     assert study.result["rejected"]
-    assert warned(study, "only the treated")
-    assert "too narrow" in str(study)
+    assert warned(study, "only_the_treated")
+    assert study.result["widened"]
+    assert warned(study, "try_choice")
     assert study.result["bumped"]["up"]["observed"] == pytest.approx(15.808, abs=1e-3)
 
 
@@ -39,8 +40,8 @@ def test_the_emergency_department(shared_data, model, most):
     path = shared_data / "emergency-department.xlsx"
     study = fitq.fit(path, model, reading=reading, replicates=1, intervals=False)
     assert study.value <= most
-    assert warned(study, "3,303 removals (10.9%")
-    assert warned(study, "87 unserved patients (0.3%")
+    assert warned(study, "undated_removals", "3,303")
+    assert warned(study, "stale_rows", "87")
 
 
 @pytest.mark.parametrize("rates", [(0.02, 0.06), (0.06, 0.02)])
@@ -95,7 +96,7 @@ def test_ranking_names_the_discipline_that_made_the_list(truth, parameters):
     records = fitq.generate(2000, truth, parameters, classes=TWO_CLASSES, backlog=40, seed=15)
     study = fitq.fit(records, "all", replicates=3, intervals=False)
     assert study.result["discipline"] == study.model.discipline == truth
-    assert len(study.result["ranking"]) == 6
+    assert len(study.result["ranking"]) == 7
 
 
 def test_one_seed_gives_one_answer_on_any_number_of_workers():
@@ -114,14 +115,14 @@ def test_each_optimizer_keeps_to_its_trials_and_beats_first_come_first_served(op
 
 def test_a_first_come_first_served_list_is_said_to_be_so_and_its_rates_left_open():
     study = fitq.fit(fitq.generate(200, "fcfs", backlog=15), trials=60, replicates=8)
-    assert warned(study, "already first come, first served")
+    assert warned(study, "already_fcfs")
     assert any(any(ends) for ends in study.result["open_ends"].values())
 
 
 def test_a_parameter_that_does_nothing_is_said_to_be_beyond_the_data():
     study = fitq.fit(short_list(), fixed={"theta.1.2": 0}, trials=20, replicates=4)
     assert study.result["open_ends"] == {"theta.2.1": [True, True]}
-    assert warned(study, "cannot pin down theta.2.1")
+    assert warned(study, "at_bound", "theta.2.1") or warned(study, "not_pinned_down", "theta.2.1")
 
 
 def test_parameters_can_be_freed_fixed_and_bounded():
@@ -137,7 +138,7 @@ def test_a_rate_at_a_bound_is_warned_of():
     study = fitq.fit(
         short_list(), vary={"theta.1.2": (1e-4, 1e-3)}, fixed={"theta.2.1": 0.2}, intervals=False
     )
-    assert warned(study, "theta.1.2 ended at the upper bound")
+    assert warned(study, "at_bound", "theta.1.2")
 
 
 def test_a_warm_up_is_left_out_of_the_score():
@@ -151,12 +152,12 @@ def test_stale_rows_are_left_out_unless_the_user_overrules():
     records = dataclasses.replace(records, service=np.append(np.nan, records.service[1:]))
     left_out, kept = (fitq.fit(records, "fcfs", keep_stale=flag) for flag in (False, True))
     assert (left_out.result["patients"], kept.result["patients"]) == (599, 600)
-    assert warned(left_out, "left unrecorded")
+    assert warned(left_out, "stale_rows")
 
 
 def test_a_class_too_small_to_fit_is_named():
     records = fitq.generate(300, "fcfs", classes={"rare": 0.01, "usual": 1}, backlog=20)
-    assert warned(fitq.fit(records, "apq", **QUICK), "Class rare has only")
+    assert warned(fitq.fit(records, "apq", **QUICK), "small_class", "rare")
 
 
 @pytest.mark.parametrize(
@@ -169,7 +170,7 @@ def test_a_class_too_small_to_fit_is_named():
         ({"vary": {"theta.1.2": (2, 1)}}, "low must be below high"),
         ({"fixed": {"theta.12": 1}}, "did you mean 'theta.1.2'"),
         ({"method": "queue"}, "needs a service rate"),
-        ({"service_rate": 1}, "add --method queue"),
+        ({"service_rate": 1}, 'add `method="queue"`'),
         ({"warm_up": 1e4}, "give a shorter one"),
         ({"trials": 0}, "trials is 0"),
         ({"workers": 0}, "workers is 0"),

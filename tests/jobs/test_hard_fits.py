@@ -18,8 +18,8 @@ def exact_times(b, patients=600, wait=5.0, seed=1):
     return pd.DataFrame({"arrival": arrival, "service": service, "priority": grade + 1})
 
 
-def warned(study, words):
-    return any(words in warning for warning in study.warnings)
+def warned(study, code, naming=""):
+    return any(each.code == code and naming in each.message for each in study.diagnostics)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -34,7 +34,7 @@ def test_short_waits_on_a_list_of_dates_are_doubted_and_the_slot_time_mends_them
     days = np.floor(exact_times([1, 0.3]))
     usual = fitq.fit(days, "apq")
     assert usual.intervals["b.2"][0] > 0.3
-    assert warned(usual, "--slot-time")
+    assert warned(usual, "coarse_ticks", "`slot_time=`")
     assert "may bias this" in " ".join(str(usual).split())
     low, high = fitq.fit(days, "apq", slot_time="spread").intervals["b.2"]
     assert low < 0.3 < high
@@ -52,12 +52,12 @@ def test_a_what_if_repeats_the_fits_doubts_and_shows_the_real_share():
     study = fitq.tune(fitted.model, {"capacity": [1]}, targets=target)
     [row] = study.result["targets"]
     assert row["observed"] < 0.2 < 0.9 < row["achieved"]
-    assert warned(study, "rejected")
-    assert warned(study, "far off")
+    assert warned(study, "from_the_fit", "more than chance")
+    assert warned(study, "from_the_fit", "far off")
 
 
 def test_a_capped_search_says_so():
-    assert warned(fitq.fit(exact_times([1, 0.3]), "apq", trials=3), "held to 3 trials")
+    assert warned(fitq.fit(exact_times([1, 0.3]), "apq", trials=3), "short_search")
 
 
 def test_rates_are_told_against_the_first_class_that_has_patients():
@@ -69,7 +69,7 @@ def test_rates_are_told_against_the_first_class_that_has_patients():
 
 
 def test_a_first_come_first_served_list_still_rejects_another_rule():
-    assert "rejected" in str(fitq.fit(exact_times([1, 1]), "priority"))
+    assert "more than chance" in " ".join(str(fitq.fit(exact_times([1, 1]), "priority")).split())
 
 
 def test_questions_with_no_answer_are_refused():
@@ -98,24 +98,24 @@ def test_many_groups_say_how_they_were_read_and_what_b_is_relative_to():
     ent.loc[:9, "service"] = -1.0
     table = pd.concat([ent.assign(specialty="ENT"), eyes.assign(specialty="Eyes")])
     study = fitq.fit(table, "apq", by="specialty", **BRIEF)
-    assert warned(study, "ENT: Rejected 10 rows")
-    assert warned(study, "(1 in ENT; 2 in Eyes)")
+    assert any(text.startswith("ENT: Rejected 10 rows") for text in study.warnings)
+    assert warned(study, "unlike_references", "(1 in ENT; 2 in Eyes)")
     assert "Columns used. arrival: arrival" in str(study)
 
 
 def test_a_rule_rejected_after_a_rough_search_is_doubted():
     study = fitq.fit(exact_times([1, 0.3, 0.1], 300), "apq", optimizer="random", replicates=2)
     assert study.result["rejected"]
-    assert warned(study, "drop --optimizer")
+    assert warned(study, "rough_optimizer")
 
 
 def test_a_starved_class_is_not_said_to_have_left():
     arrival, is_routine = np.arange(200.0), np.arange(200) % 2 == 1
     table = pd.DataFrame({"arrival": arrival, "priority": is_routine + 1})
     starved = table.assign(service=np.where(is_routine & (arrival > 30), np.nan, arrival + 2))
-    assert warned(fitq.fit(starved, "priority", **BRIEF), "may really be waiting")
+    assert warned(fitq.fit(starved, "priority", **BRIEF), "starved_class")
     lost = table.assign(service=np.where(arrival % 20 == 1, np.nan, arrival + 2))
-    assert warned(fitq.fit(lost, "priority", **BRIEF), "almost surely left")
+    assert warned(fitq.fit(lost, "priority", **BRIEF), "stale_rows")
 
 
 @pytest.mark.parametrize(("b", "d", "seed"), [(0.5, 20, 2), (0.5, 20, 11), (0.9, 30, 5)])
@@ -137,4 +137,4 @@ def test_switching_among_three_classes_finds_the_deepest_basin():
 def test_the_queue_method_states_its_rates_and_doubts_an_overload():
     study = fitq.fit(exact_times([1], 100), method="queue", service_rate=0.5, **BRIEF)
     assert "1 server with service rates of 0.5" in " ".join(str(study).split())
-    assert warned(study, "grows without limit")
+    assert warned(study, "overloaded")

@@ -1,120 +1,172 @@
 """What a fit's own result says about how far it can be trusted."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
 
+from fitq.diagnostics import Diagnostic, option
+from fitq.disciplines.registry import DISCIPLINES, discipline_named
 from fitq.jobs.fit.bootstrap import NEAR_BOUND
+from fitq.jobs.fit.candidates import ListModel
+from fitq.jobs.fit.result import FitResult
+from fitq.jobs.fit.verdict import WaitGap, class_gaps, explained_share
+from fitq.models.replay.model import Replay
+from fitq.models.replay.rerun import QueueRerun
 from fitq.search.space import Space
 
-Result = Mapping[str, Any]
-
 _FAR_OFF = 0.25  # of an observed mean wait
+_WELL_EXPLAINED = 0.95
+_REPEATED_BY_WHAT_IFS = (
+    *("overloaded", "short_search", "rough_optimizer", "coarse_ticks", "waits_far_off"),
+    *("undated_removals", "stale_rows", "stale_rows_kept", "starved_class"),
+)
 
 
-def vague_estimates(result: Result, space: Space) -> list[str]:
-    """In words: each estimate that sits at a bound, or that the data cannot pin down."""
+def vague_estimates(result: FitResult, space: Space) -> list[Diagnostic]:
+    """Each estimate that sits at a bound, or that the data cannot pin down."""
     found = []
     for (name, value), unit in zip(
-        result["parameters"].items(), space.units(result["parameters"]), strict=True
+        result.parameters.items(), space.units(result.parameters), strict=True
     ):
-        is_open = result["open_ends"].get(name, [False, False])
-        low, high = result["intervals"].get(name, (None, None))
-        words = []
-        if min(unit, 1 - unit) <= NEAR_BOUND:
+        words, is_at_bound = [], min(unit, 1 - unit) <= NEAR_BOUND
+        if is_at_bound:
             side = "lower" if unit < 0.5 else "upper"
             words.append(f"{name} ended at the {side} bound of its search ({value:.3g}).")
             if value:
-                words.append(
-                    f"The best value may lie beyond: widen it with --vary {name}=LOW:HIGH."
-                )
-        if all(is_open):
-            words.append(f"The data cannot pin down {name}: any value searched fits about as well.")
-        elif any(is_open):
-            limit = f"at most {high:.3g}" if is_open[0] else f"at least {low:.3g}"
-            words.append(f"The data cannot pin down {name}: it says only that it is {limit}.")
-        elif name in result["not_pinned_down"]:
-            words.append(
-                f"The data cannot pin down {name}: anything from {low:.3g} to {high:.3g} fits."
+                wider = [value / 100, value * 10] if unit < 0.5 else [value / 10, value * 100]
+                low, high = (float(f"{end:.1g}") for end in wider)
+                widen = option("vary", {name: {"low": low, "high": high}})
+                words.append(f"The best value may lie beyond: widen it, as with {widen}.")
+        if name in result.not_pinned_down:
+            words.append(f"The data cannot pin down {name}: {_what_is_known(name, result)}.")
+        if words:
+            found.append(
+                Diagnostic("at_bound" if is_at_bound else "not_pinned_down", " ".join(words))
             )
-        found += [" ".join(words)] if words else []
     return found
 
 
-def missed_waits(result: Result) -> list[str]:
-    """Overtakes can fit while waits do not, and what-ifs are about waits."""
-    missed = []
-    for each in result["waits"]:
-        real, modelled, low, high = (
-            each["mean"][k] for k in ("observed", "modelled", "low", "high")
-        )
-        if real and modelled and not low <= real <= high and abs(modelled / real - 1) > _FAR_OFF:
-            who = f"class {each['class']}" if result["waits"][1:] else "the served"
-            missed.append(f"{modelled:.3g} against {real:.3g} observed for {who}")
-    if not missed:
-        return []
+def _what_is_known(name: str, result: FitResult) -> str:
+    low, high = result.intervals[name]
+    match result.open_ends[name]:
+        case (True, True):
+            return "any value searched fits about as well"
+        case (True, False):
+            return f"it says only that it is at most {high:.3g}"
+        case (False, True):
+            return f"it says only that it is at least {low:.3g}"
+    return f"anything from {low:.3g} to {high:.3g} fits"
+
+
+def _far_off(result: FitResult) -> list[WaitGap]:
     return [
-        f"The modelled mean wait is far off ({'; '.join(missed)}), so do not rely on what-ifs from "
-        "this fit. The rule may be wrong, or the chance of leaving may change with the time waited."
+        gap
+        for gap in class_gaps(result)
+        if gap.share > _FAR_OFF
+        and gap.size >= result.data.tick  # the records cannot show a smaller one
+        and not gap.wait.low <= gap.wait.observed <= gap.wait.high
     ]
 
 
-def short_search(trials: int | None, space: Space) -> list[str]:
+def missed_waits(result: FitResult) -> list[Diagnostic]:
+    """Overtakes can fit while waits do not, and what-ifs are about waits."""
+    if not (gaps := _far_off(result)):
+        return []
+    each = (
+        f"{x.wait.modelled:.3g} against {x.wait.observed:.3g} observed for {x.who}" for x in gaps
+    )
+    whose = "those waits" if len(gaps) < len(result.waits) else "waits"
+    message = (
+        f"The modelled mean wait is far off ({'; '.join(each)}), so do not rely on what-ifs about "
+        f"{whose} from this fit."
+    )
+    return [Diagnostic("waits_far_off", message, serious=True)]
+
+
+def rigid_rule(result: FitResult, model: ListModel) -> list[Diagnostic]:
+    """Where a rule fits badly, suggest the most flexible one, unless that has been tried."""
+    flexible = next((x for x in DISCIPLINES.values() if x.fitted_by != "distance"), None)
+    tried = {result.discipline, *(row.discipline for row in result.ranking)}
+    share = explained_share(result.value, result.fcfs_distance)
+    is_poor = _far_off(result) or (result.rejected and (share or 0) < _WELL_EXPLAINED)
+    if flexible is None or flexible.name in tried or not isinstance(model, Replay):
+        return []
+    if not is_poor or result.already_fcfs:
+        return []
+    message = (
+        f"{discipline_named(result.discipline).title.capitalize()} leaves part of this list "
+        f"unexplained. Try {option('model', flexible.name)}, which allows for a scheduler who does "
+        "not keep strictly to one rule."
+    )
+    return [Diagnostic("try_choice", message)]
+
+
+def short_search(trials: int | None, space: Space) -> list[Diagnostic]:
     enough = 60 + 120 * len(space)
     if trials is None or trials >= enough or not len(space):
         return []
-    return [
+    message = (
         f"The search was held to {trials} trials, and usually needs {enough} or more. It may have "
         "missed the best fit, which would put the intervals in the wrong place and could make a "
-        "true rule look rejected: drop --trials to be sure."
-    ]
+        f"true rule look rejected: drop {option('trials')} to be sure."
+    )
+    return [Diagnostic("short_search", message, serious=True)]
 
 
-def unpolished(optimizer: str, result: Result) -> list[str]:
-    if optimizer == "auto" or not result["rejected"] or not result["parameters"]:
+def rough_optimizer(optimizer: str, result: FitResult) -> list[Diagnostic]:
+    if optimizer == "auto" or not result.rejected or not result.parameters:
         return []
-    return [
+    message = (
         f"The {optimizer} optimizer can stop short of the best fit, which would put the intervals "
-        "in the wrong place and could make a true rule look rejected: drop --optimizer to be sure."
-    ]
+        "in the wrong place and could make a true rule look rejected: drop "
+        f"{option('optimizer')} to be sure."
+    )
+    return [Diagnostic("rough_optimizer", message, serious=True)]
 
 
-def overload(model: Any) -> list[str]:
+def overload(model: ListModel) -> list[Diagnostic]:
     """For the queue method, service rates that could never keep up with the list's arrivals."""
-    if model.kind != "rerun":
+    if not isinstance(model, QueueRerun):
         return []
     arrivals, most = sum(model.arrival_rates), model.servers * max(model.service_rates)
     if arrivals < most:
         return []
-    return [
+    message = (
         f"Patients arrive at a rate of {arrivals:.3g} and can be served at only {most:.3g}, so the "
-        "simulated queue grows without limit: check --service-rate, its unit, and --servers."
-    ]
+        f"simulated queue grows without limit: check {option('service_rate')}, its unit, and "
+        f"{option('servers')}."
+    )
+    return [Diagnostic("overloaded", message, serious=True)]
 
 
-def coarse_ticks(result: Result) -> list[str]:
-    """The other fit, with slots spread through their tick, if it tells another story."""
-    other = result["slots_spread"]
-    if other is None or other["distance"] > result["value"] + result["typical_distance"]:
+def coarse_ticks(result: FitResult) -> list[Diagnostic]:
+    """The other fit, with slots spread through their tick, if its answer differs."""
+    other = result.slots_spread
+    if other is None or other.distance > result.value + (result.typical_distance or 0):
         return []
     moved = [
-        f"{name} = {value:.3g}"
-        for name, value in other["parameters"].items()
-        if not result["intervals"][name][0] <= value <= result["intervals"][name][1]
-        and abs(value - result["parameters"][name]) > 0.01 * value
+        f"{name} = {value:.3g} and "
+        for name, value in other.parameters.items()
+        if not result.intervals[name][0] <= value <= result.intervals[name][1]
+        and abs(value - result.parameters[name]) > 0.01 * value
     ]
-    is_rescued = result["rejected"] and other["distance"] < result["value"] / 2
+    is_rescued = result.rejected and other.distance < result.value / 2
     if not moved and not is_rescued:
         return []
-    return [
-        f"Some waits are short beside the records' tick of {result['data']['tick_name']}, so the "
+    message = (
+        f"Some waits are short beside the records' tick of {result.data.tick_name}, so the "
         "answer depends on when in a tick service starts. This fit puts every slot at the end. "
-        f"With slots spread through it, the fit gives {''.join(each + ' and ' for each in moved)}a "
-        f"distance of {other['distance']:.3g}; the intervals leave that doubt out. Give finer "
-        "times, or say which holds with --slot-time."
-    ]
+        f"With slots spread through it, the fit gives {''.join(moved)}a distance of "
+        f"{other.distance:.3g}; the intervals do not allow for that. Give finer times, or say "
+        f"which holds with {option('slot_time')}."
+    )
+    return [Diagnostic("coarse_ticks", message, serious=True)]
 
 
-def for_what_ifs(result: Result) -> list[str]:
-    if not result["rejected"]:
-        return []
-    return [f"Its rule is rejected as the whole truth (p = {result['p_value']:.2g})."]
+def for_what_ifs(result: FitResult, found: Sequence[Diagnostic]) -> tuple[str, ...]:
+    """The warnings that a what-if on the fitted model repeats."""
+    repeated = tuple(each.message for each in found if each.code in _REPEATED_BY_WHAT_IFS)
+    if not result.rejected:
+        return repeated
+    return (
+        f"The list departs from its rule by more than chance (p = {result.p_value:.2g}).",
+        *repeated,
+    )

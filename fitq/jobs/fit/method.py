@@ -6,18 +6,16 @@ then replays the estimate, and reports the same distance, waits and test of fit.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Generic, Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 from pydantic import JsonValue
 
 from fitq.diagnostics import Diagnostic
 from fitq.models.replay.model import Replay
+from fitq.reporting.plotting import Plot
 from fitq.reporting.summary import Summary
 from fitq.search.loop import Loop
 from fitq.search.space import Range
-
-if TYPE_CHECKING:
-    from fitq.reporting.plotting import Plot
 
 Details = TypeVar("Details")
 
@@ -58,6 +56,10 @@ class Estimation(Generic[Details]):
 class Method(Protocol[Details]):
     """A way to estimate a rule's parameters, and to report what only it finds."""
 
+    @property
+    def details(self) -> type[Details]:
+        """The class of its own findings, which reads them back from a stored study."""
+
     def check(
         self, model: Replay, vary: Mapping[str, Range | None], fixed: Mapping[str, float]
     ) -> None:
@@ -72,5 +74,5 @@ class Method(Protocol[Details]):
     def summary(self, details: Details) -> Summary:
         """The sentences that open the answer, and the tables of estimates."""
 
-    def plots(self, details: Details) -> "Mapping[str, Plot]":
+    def plots(self, details: Details) -> Mapping[str, Plot]:
         """The plots that come before those of the replay."""

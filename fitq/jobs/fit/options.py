@@ -2,34 +2,49 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 from fitq.options import Flag, parse_assignments, parse_ranges, parse_value
 
 
+class _Unnamed(str):
+    """A default that can be told from the same text given on purpose."""
+
+    __slots__ = ()
+
+    def __reduce__(self) -> str:
+        return "DEFAULT_MODEL"
+
+
+DEFAULT_MODEL: str = _Unnamed("switching")  # covariates change it, and not a rule that was named
+ALL_RULES = "all"
+
+
 @dataclass(frozen=True, kw_only=True)
 class FitOptions:
-    """The arguments of `fitq.fit` that decide its answer, as the user gives them."""
+    """The arguments of `fitq.fit` that decide its answer."""
 
     model: Annotated[
         str,
         Flag(
-            "switching (the default), fcfs, priority, apq, discretion, delayed-apq or all.", "RULE"
+            "fcfs, priority, apq, discretion, delayed-apq, switching, choice or all. The default "
+            "is switching, or choice if there are covariates.",
+            "RULE",
         ),
-    ] = "switching"
+    ] = DEFAULT_MODEL
     by: Annotated[str | None, Flag("Fit each value of this column as its own queue.", "COLUMN")] = (
         None
     )
     vary: Annotated[
-        Mapping[str, object] | Sequence[str] | None,
+        Mapping[str, Any] | Sequence[str] | None,
         Flag("Free a parameter, or bound it.", "NAME[=LOW:HIGH]", repeats=True, parse=parse_ranges),
     ] = None
     fixed: Annotated[
-        Mapping[str, object] | None,
+        Mapping[str, Any] | None,
         Flag(
             "Hold a parameter at a value.",
             "NAME=VALUE",
-            "--fix",
+            name="--fix",
             repeats=True,
             parse=parse_assignments,
         ),

@@ -1,15 +1,17 @@
-"""The question that a fit asks, checked once before any work."""
+"""Check a fit's options against its records, once and before any work."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import replace
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
+from fitq.diagnostics import option
 from fitq.errors import InputError, unknown
 from fitq.jobs.fit import ranking
-from fitq.jobs.fit.candidates import candidates, disciplines_for
+from fitq.jobs.fit.candidates import ListModel, candidates, disciplines_for, rule_name
+from fitq.jobs.fit.methods import own_method
+from fitq.jobs.fit.options import ALL_RULES, DEFAULT_MODEL, FitOptions
 from fitq.jobs.fit.record_diagnostics import FEWEST_SERVED, require_enough
 from fitq.jobs.fit.run import Fit
 from fitq.jobs.plan import Job, check_trials
@@ -17,82 +19,107 @@ from fitq.jobs.records_source import list_name
 from fitq.models import checks
 from fitq.models.identity import model_settings
 from fitq.models.replay.model import Replay
+from fitq.models.replay.rerun import QueueRerun
 from fitq.models.replay.timeline import Timeline
 from fitq.objectives.overtakes import OvertakeDistance
+from fitq.options import stored_fields
 from fitq.records.waiting_list import WaitingList
 from fitq.search.optimizers import check_optimizer
 from fitq.search.space import Space
 
+_ALWAYS_STORED = (
+    *("model", "vary", "fixed", "warm_up", "slot_time", "keep_stale", "intervals", "method"),
+    *("service_rate", "servers", "optimizer", "trials", "replicates"),
+)
 
-@dataclass(frozen=True, kw_only=True)
-class FitPlan:
-    """The arguments of `fit` that decide its answer."""
 
-    model: str = "switching"
-    vary: Any = None
-    fixed: Mapping[str, float] | None = None
-    warm_up: float | str = 0.0
-    slot_time: float | str = 1.0
-    keep_stale: bool = False
-    intervals: bool = True
-    method: str = "replay"
-    service_rate: Any = None
-    servers: int | None = None
-    optimizer: str = "auto"
-    trials: int | None = None
-    replicates: int | None = None
+def checked_fit(records: WaitingList, options: FitOptions, seed: int) -> Fit:
+    """The work of fitting one list."""
+    require_enough(records)
+    timeline = Timeline(records, bool(options.keep_stale))
+    warm_up = checks.duration("warm_up", options.warm_up, records.time_unit)
+    options = replace(options, model=rule_name(options.model, records))
+    disciplines = disciplines_for(options.model, timeline)
+    base = _starting_model(timeline, options, seed)
+    model, rivals = candidates(base, disciplines, _varied(options), options.fixed or {})
+    objective = OvertakeDistance(_scored(timeline, warm_up))
+    if rivals[1:]:
+        ranking.split(timeline, objective.patients)
+    optimizer, trials = check_optimizer(options.optimizer), check_trials(options.trials)
+    if (optimizer != "auto" or trials) and all(own_method(each) for each in disciplines):
+        raise InputError(
+            f"The {options.model} model is fitted by {disciplines[0].fitted_by}, with no search: "
+            f"drop {option('trials' if trials else 'optimizer')}.",
+            code="no_search",
+        )
+    return Fit(model, rivals, objective, warm_up, optimizer, trials, bool(options.intervals))
 
-    def job(self, records: WaitingList, seed: int) -> Job:
-        require_enough(records)
-        timeline = Timeline(records, bool(self.keep_stale))
-        warm_up = checks.duration("warm_up", self.warm_up, records.time_unit)
-        disciplines = disciplines_for(self.model, timeline)
-        vary = self.vary or {}
-        if not isinstance(vary, Mapping):
-            vary = dict.fromkeys([vary] if isinstance(vary, str) else vary)
-        model, rivals = candidates(self._base(timeline, seed), disciplines, vary, self.fixed or {})
-        objective = OvertakeDistance(_scored(timeline, warm_up))
-        if rivals[1:]:
-            ranking.split(timeline, objective.patients)
-        space = Space({n: x for rival in rivals for n, x in rival.space.dimensions.items()})
-        optimizer, trials = check_optimizer(self.optimizer), check_trials(self.trials)
-        work = Fit(model, rivals, objective, warm_up, optimizer, trials, bool(self.intervals))
-        # Spelt one way, so that the same question always finds the same study.
-        asked = asdict(self) | {
-            "warm_up": warm_up,
-            "slot_time": getattr(model, "slot_time", 1.0),
-            "vary": {n: None if x is None else space.settings()[n] for n, x in vary.items()},
-            "fixed": {name: float(value) for name, value in (self.fixed or {}).items()},
-            "service_rate": getattr(model, "service_rates", None),
-        }
-        settings = {"model": model_settings(model), "fit": asked}
-        stem = f"{list_name(records)}-{self.model}"
-        return Job("fit", stem, model.seed, settings, model, space, {"distance": 1}, work)
 
-    def _base(self, timeline: Timeline, seed: int) -> Any:
-        replicates = 0 if self.replicates is None else checks.count("replicates", self.replicates)
-        shared: dict[str, Any] = {"timeline": timeline, "seed": seed, "replicates": replicates}
-        if self.method == "replay":
-            if self.service_rate is not None or self.servers is not None:
-                raise InputError(
-                    "Replay uses the list's own slots, so it takes no --service-rate or --servers: "
-                    "drop them, or add --method queue."
-                )
-            discipline = "fcfs" if self.model == "all" else self.model
-            return Replay(**shared, discipline=discipline, slot_time=self.slot_time)
-        if self.method != "queue":
-            raise unknown("method", self.method, ["replay", "queue"])
-        if self.model != "switching" or self.slot_time != 1:
-            raise InputError("--method queue fits only switching, and has no slots: use replay.")
-        if self.service_rate is None:
-            raise InputError("--method queue needs a service rate: give one with --service-rate.")
-        from fitq.models.replay.rerun import QueueRerun
+def list_job(records: WaitingList, options: FitOptions, seed: int) -> Job:
+    """The job of fitting one list."""
+    work = checked_fit(records, options, seed)
+    model, rule = work.model, rule_name(options.model, records)
+    space = Space({n: x for each in work.candidates for n, x in each.space.dimensions.items()})
+    ranges = {name: x for each in work.candidates for name, x in each.vary.items()}
+    # Spelt one way, so that the same options always find the same study.
+    asked = stored_fields(replace(options, by=None), always=_ALWAYS_STORED) | {
+        "model": rule,
+        "warm_up": work.warm_up,
+        "slot_time": model.slot_time if isinstance(model, Replay) else 1.0,
+        "vary": {name: (x := ranges[name]) and x.settings() for name in _varied(options)},
+        "fixed": {name: float(value) for name, value in (options.fixed or {}).items()},
+        "service_rate": model.service_rates if isinstance(model, QueueRerun) else None,
+    }
+    settings = {"model": model_settings(model), "fit": asked}
+    stem = f"{list_name(records)}-{rule}"
+    return Job("fit", stem, model.seed, settings, model, space, {"distance": 1}, work)
 
-        rates = self.service_rate
-        rates = [rates] if isinstance(rates, Real) else checks.entries("service_rate", rates)
-        rates = rates * len(timeline.classes) if len(rates) == 1 else rates
-        servers = 1 if self.servers is None else self.servers
-        return QueueRerun(**shared, service_rates=rates, servers=servers)
+
+def _varied(options: FitOptions) -> dict[str, object]:
+    vary = options.vary or {}
+    if isinstance(vary, str):
+        return {vary: None}
+    return dict(vary) if isinstance(vary, Mapping) else dict.fromkeys(vary)
+
+
+def _starting_model(timeline: Timeline, options: FitOptions, seed: int) -> ListModel:
+    replicates = 0 if options.replicates is None else checks.count("replicates", options.replicates)
+    if options.method == "replay":
+        if options.service_rate is not None or options.servers is not None:
+            raise InputError(
+                f"Replay uses the list's own slots, so it takes no {option('service_rate')} or "
+                f"{option('servers')}: drop them, or add {option('method', 'queue')}.",
+                code="replay_takes_no_servers",
+            )
+        return Replay(
+            timeline=timeline,
+            seed=seed,
+            replicates=replicates,
+            discipline="".join(DEFAULT_MODEL) if options.model == ALL_RULES else options.model,
+            slot_time=options.slot_time,
+        )
+    if options.method != "queue":
+        raise unknown("method", options.method, ["replay", "queue"])
+    if options.model != QueueRerun.discipline or options.slot_time != 1:
+        raise InputError(
+            f"{option('method', 'queue')} fits only switching, and has no slots: use replay.",
+            code="queue_fits_only_switching",
+        )
+    if options.service_rate is None:
+        raise InputError(
+            f"{option('method', 'queue')} needs a service rate: give one with "
+            f"{option('service_rate')}.",
+            code="no_service_rate",
+        )
+    given = options.service_rate
+    rates = [given] if isinstance(given, Real) else checks.entries("service_rate", given)
+    return QueueRerun(
+        timeline=timeline,
+        seed=seed,
+        replicates=replicates,
+        service_rates=rates * len(timeline.classes) if len(rates) == 1 else rates,
+        servers=1 if options.servers is None else options.servers,
+    )
 
 
 def _scored(timeline: Timeline, warm_up: float) -> range:
@@ -101,6 +128,8 @@ def _scored(timeline: Timeline, warm_up: float) -> range:
     if (served := int(timeline.records.is_served[first:].sum())) < FEWEST_SERVED:
         raise InputError(
             f"A warm-up of {warm_up:g} leaves {served} served patients to score, and a fit needs "
-            f"{FEWEST_SERVED}: give a shorter one."
+            f"{FEWEST_SERVED}: give a shorter one.",
+            code="long_warm_up",
+            options=["warm_up"],
         )
     return range(first, len(timeline))

@@ -1,23 +1,23 @@
-"""Rank disciplines on a later stretch of the list, which their fits did not see."""
+"""Rank disciplines on a later stretch of the list, which their fits did not see.
+
+Each is compared with the best by a paired block bootstrap. The simplest whose 95% interval reaches
+the best is chosen.
+"""
 
 from collections.abc import Mapping
-from functools import partial, reduce
-from itertools import pairwise
-from operator import add
-from typing import Any
 
 import numpy as np
 
+from fitq.diagnostics import option
 from fitq.errors import InputError
-from fitq.jobs.fit.checking import FRESH_GROUPS, fresh_distance, fresh_points
-from fitq.models.replay.histories import Histories
+from fitq.jobs.fit.blocks import block_tallies, block_weights, replayed_blocks, resampled
+from fitq.jobs.fit.candidates import ListModel
+from fitq.jobs.fit.comparison import fresh_distance
+from fitq.jobs.fit.method import PointEstimate
+from fitq.jobs.fit.result import RankedRule
 from fitq.models.replay.timeline import Timeline
-from fitq.numerics.distances import Tally
-from fitq.numerics.seeds import derived_seed
 from fitq.objectives.overtakes import OvertakeDistance
 from fitq.search.loop import Loop
-from fitq.search.space import Point
-from fitq.search.trial import changed
 
 FITTED_SHARE = 0.7
 _RESAMPLES = 1000
@@ -33,72 +33,41 @@ def split(timeline: Timeline, patients: range) -> tuple[OvertakeDistance, Overta
         raise InputError(
             f"Ranking needs {_FEWEST_HELD_OUT} served among both the first 70% and the last 30% of "
             "arrivals, and this list has too few: give one that spans more time, or fit one "
-            "--model."
+            f"{option('model')}.",
+            code="too_few_to_rank",
         )
     return OvertakeDistance(range(patients.start, cut)), OvertakeDistance(range(cut, patients.stop))
 
 
-def _blocks(timeline: Timeline, patients: range) -> list[range]:
-    """Stretches long enough that those who queue together mostly fall in the same one."""
-    backlog = float(np.mean(timeline.observed.events.backlogs))
-    count = int(np.clip(len(patients) / (2 * backlog), 6, 40))
-    edges = np.linspace(patients.start, patients.stop, count + 1).astype(int).tolist()
-    return [range(*ends) for ends in pairwise(edges)]
-
-
-def _block_tallies(
-    objective: OvertakeDistance, timeline: Timeline, pasts: list[Histories]
-) -> Tally:
-    """A tally with one more axis in front, for the blocks."""
-    bins, blocks = objective.observed(timeline).bins, _blocks(timeline, objective.patients)
-    each = [objective.tally(timeline, pasts, block).coarsened(bins) for block in blocks]
-    return Tally(np.array([x.areas for x in each]), np.array([x.sizes for x in each]))
-
-
-def _replayed_tallies(objective: OvertakeDistance, model: Any, point: Point) -> Tally:
-    return _block_tallies(objective, model.timeline, changed(model, point).histories())
-
-
-def rank(
-    loop: Loop, model: Any, held_out: OvertakeDistance, fits: Mapping[str, Point]
-) -> list[dict[str, Any]]:
+def rank_rules(
+    loop: Loop, model: ListModel, held_out: OvertakeDistance, fits: Mapping[str, PointEstimate]
+) -> list[RankedRule]:
     """A row for each discipline, best first. `fits` runs from the simplest discipline upwards."""
     timeline = model.timeline
-    real = _block_tallies(held_out, timeline, [timeline.observed])
-    blocks = len(real.sizes)
-    random = np.random.default_rng(derived_seed(model.seed, "blocks"))
-    draws = random.multinomial(blocks, np.full(blocks, 1 / blocks), _RESAMPLES)
-
-    def resampled(tally: Tally) -> list[Tally]:
-        areas, sizes = (np.tensordot(draws, part, 1) for part in (tally.areas, tally.sizes))
-        return [Tally(*pair) for pair in zip(areas, sizes, strict=True)]
-
-    observed, distances, spreads = resampled(real), {}, {}
-    for discipline, fitted in fits.items():
-        point = {"discipline": discipline, **fitted}
-        distances[discipline] = fresh_distance(loop, model, held_out, point)
-        points = fresh_points(point, model.seed, "fresh", FRESH_GROUPS)
-        tallies = loop.map("ranking", partial(_replayed_tallies, held_out), model, points)
-        pairs = zip(observed, resampled(reduce(add, tallies)), strict=True)
-        spreads[discipline] = np.array(
-            [a.distance(b) / 2 if a.sizes.any() else 0 for a, b in pairs]
-        )
+    real = block_tallies(held_out, timeline, [timeline.observed])
+    weights = block_weights(len(real.sizes), _RESAMPLES, model.seed)
+    observed, distances, spreads = resampled(real, weights), {}, {}
+    for name, fit in fits.items():
+        point = {"discipline": name, **fit.held, **fit.parameters}
+        distances[name] = fresh_distance(loop, model, held_out, point)
+        modelled = resampled(replayed_blocks(loop, model, held_out, point), weights)
+        pairs = zip(observed, modelled, strict=True)
+        spreads[name] = np.array([a.distance(b) / 2 if a.sizes.any() else 0 for a, b in pairs])
 
     best = min(distances, key=distances.__getitem__)
-    rows = []
-    for discipline, distance in distances.items():
-        gaps = spreads[discipline] - spreads[best]
-        low, high = np.quantile(gaps, [0.025, 0.975])
-        rows.append(
-            {
-                "discipline": discipline,
-                "parameters": fits[discipline],
-                "distance": distance,
-                "standard_error": distance.standard_error,
-                "gap": distance - distances[best],
-                "gap_interval": [low, high],
-                "as_good_as_best": bool(low <= 1e-9),
-            }
+    gaps = {name: np.quantile(x - spreads[best], [0.025, 0.975]) for name, x in spreads.items()}
+    as_good = [name for name, (low, _) in gaps.items() if low <= 1e-9]
+    rows = (
+        RankedRule(
+            discipline=name,
+            parameters=fits[name].parameters,
+            distance=distance,
+            standard_error=distance.standard_error,
+            gap=distance - distances[best],
+            gap_interval=tuple(gaps[name]),
+            as_good_as_best=name in as_good,
+            chosen=name == as_good[0],
         )
-    simplest = next(row for row in rows if row["as_good_as_best"])
-    return sorted(({**r, "chosen": r is simplest} for r in rows), key=lambda row: row["distance"])
+        for name, distance in distances.items()
+    )
+    return sorted(rows, key=lambda row: row.distance)

@@ -7,12 +7,13 @@ matters.
 """
 
 import math
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from fitq.numerics.arrays import Floats
+from fitq.jobs.fit.candidates import ListModel
+from fitq.numerics.arrays import Flags, Floats
 from fitq.numerics.emulator import Emulator
 from fitq.numerics.seeds import derived_seed
 from fitq.objectives.overtakes import OvertakeDistance
@@ -21,12 +22,13 @@ from fitq.search.optimizers.cover import basins
 from fitq.search.space import Point
 from fitq.search.trial import changed
 
-_ROUNDS = 3
+_ROUNDS = 2
+_REACH = 2.5  # the neighbourhood's radius, over the distance that holds 95% of the samples
 _OFFSETS = (0.002, 0.006, 0.02, 0.05, 0.12, 0.3, 1.0)  # along each axis, as shares of its range
 _ALIKE = 0.25  # of a replay's usual distance: models this near cannot be told apart
 
 
-def _signature(objective: OvertakeDistance, model: Any, point: Point) -> Floats:
+def signature_at(objective: OvertakeDistance, model: ListModel, point: Point) -> Floats:
     return objective.signature(changed(model, point))
 
 
@@ -34,14 +36,35 @@ def city_block(rows: Floats, other: Floats) -> Floats:
     return np.asarray(np.abs(rows - other).sum(axis=-1), dtype=float)
 
 
-class _Neighbourhood:
-    """The points near enough to the estimate that some replay might be fitted there."""
+class Refitter:
+    """The points near enough to the estimate that some sample might be fitted there.
 
-    def __init__(self, problem: Problem, estimate: Floats, replays: Floats, noise: float) -> None:
-        self.problem, self.estimate, self.centre = problem, estimate, replays.mean(axis=0)
+    Points are in the unit cube. `replays` holds the signatures of single replays at the estimate,
+    and `one_swap` is the distance that swapping two patients makes.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        objective: OvertakeDistance,
+        estimate: Floats,
+        replays: Floats,
+        one_swap: float,
+    ) -> None:
+        self.problem, self.objective = problem, objective
+        self.estimate, self.centre = estimate, replays.mean(axis=0)
         self.random = np.random.default_rng(derived_seed(problem.model.seed, "design"))
-        self.radius = 2.5 * max(np.quantile(city_block(replays, self.centre), 0.95), noise)
+        self.noise = max(float(np.median(city_block(replays, self.centre))), one_swap)
+        self.radius = _REACH * self.noise
+        self.reach(replays - self.centre)
         self.units, self.signatures = estimate[np.newaxis], self.centre[np.newaxis]
+        self.batch = 30 + 12 * len(estimate)
+        self._emulator: Emulator | None = None
+
+    def reach(self, changes: Floats) -> None:
+        """Take in the models whose signatures differ from the estimate's by as much as these."""
+        self.radius = max(self.radius, _REACH * np.quantile(np.abs(changes).sum(axis=1), 0.95))
+        self._emulator = None
 
     def simulate(self, units: Floats) -> None:
         problem, units = self.problem, np.unique(np.clip(units, 0, 1), axis=0)
@@ -51,29 +74,29 @@ class _Neighbourhood:
             {**shared, **problem.space.at(row), "seed": derived_seed(problem.model.seed, "at", i)}
             for i, row in enumerate(units, len(self.units))
         ]
-        work = partial(_signature, problem.objective)  # type: ignore[arg-type]
+        work = partial(signature_at, self.objective)
         found = list(problem.loop.map("intervals", work, problem.model, points))
         self.units, self.signatures = (
             np.vstack([self.units, units]),
             np.vstack([self.signatures, found]),
         )
+        self._emulator = None
 
     @property
-    def is_near(self) -> Any:
+    def is_near(self) -> Flags:
         gaps = city_block(self.signatures, self.centre)
         fewest = min(2 * len(self.estimate) + 3, len(gaps) - 1)
-        return gaps <= max(self.radius, np.sort(gaps)[fewest])
+        return np.less_equal(gaps, max(self.radius, np.sort(gaps)[fewest]))
 
     def _probe(self, directions: Floats) -> None:
         steps = [sign * offset * directions for offset in _OFFSETS for sign in (1, -1)]
         self.simulate(self.estimate + np.concatenate(steps))
 
-    def explore(self, count: int) -> None:
+    def explore(self, is_relative: Sequence[bool]) -> None:
         """Find how far each axis reaches, look into rival basins, then fill in around them."""
-        dimensions = len(self.estimate)
-        # Only ratios of b matter, so ridges run where all the rates from some class on move as one.
-        is_rate = [name.startswith("b.") for name in self.problem.space.dimensions]
-        together = (np.triu(np.ones((dimensions, dimensions))) * is_rate)[is_rate]
+        dimensions, count = len(self.estimate), self.batch
+        # Where only ratios matter, ridges run along which all from some class on move as one.
+        together = (np.triu(np.ones((dimensions, dimensions))) * is_relative)[list(is_relative)]
         self._probe(np.eye(dimensions))
         reach = np.abs(self.units[self.is_near] - self.estimate).max(axis=0).clip(_OFFSETS[0], 0.3)
         if len(together) > 1:
@@ -84,15 +107,18 @@ class _Neighbourhood:
             around + self.random.normal(size=around.shape) * reach / (2 * dimensions**0.5)
         )
 
+    @property
     def emulator(self) -> Emulator:
-        return Emulator(self.units[self.is_near], self.signatures[self.is_near])
+        if self._emulator is None:
+            self._emulator = Emulator(self.units[self.is_near], self.signatures[self.is_near])
+        return self._emulator
 
-    def refit(self, samples: Floats, emulator: Emulator) -> tuple[Floats, Floats]:
+    def refit(self, samples: Floats) -> tuple[Floats, Floats]:
         """Each sample's best point and its distance there, by a shrinking random search."""
         from scipy.spatial import KDTree
         from scipy.spatial.distance import cdist
 
-        is_near, dimensions = self.is_near, len(self.estimate)
+        is_near, dimensions, emulator = self.is_near, len(self.estimate), self.emulator
         simulated = KDTree(emulator.whitened(self.units))
         gaps = cdist(samples, emulator(self.units[is_near]), "cityblock")
         best, least = self.units[is_near][gaps.argmin(axis=1)], gaps.min(axis=1)
@@ -110,8 +136,9 @@ class _Neighbourhood:
             least = np.minimum(least, gaps.min(axis=1))
         return best, least
 
-    def extend(self, refits: Floats, emulator: Emulator, count: int) -> None:
+    def _extend(self, refits: Floats) -> None:
         """Simulate at and beyond the refits, the outermost first."""
+        emulator, count = self.emulator, self.batch
         white = emulator.whitened(refits)
         outermost = np.argsort(-np.abs(white - np.median(white, axis=0)).max(axis=1), kind="stable")
         chosen = np.append(
@@ -121,25 +148,13 @@ class _Neighbourhood:
         jitter = self.random.normal(size=stretched.shape) @ emulator.spread * 0.15
         self.simulate(self.estimate + stretched + jitter)
 
+    def follow(self, samples: Floats) -> None:
+        """Correct the emulator where these samples' refits land."""
+        for _ in range(_ROUNDS):
+            self._extend(self.refit(samples[::2])[0])
 
-def refit_all(
-    problem: Problem, estimate: Floats, samples: Floats, one_swap: float
-) -> tuple[Floats, Floats, Floats]:
-    """Fit each sample's signature: the replays', and last the records' own.
-
-    Returns the replays' best points in the unit cube, every sample's least distance, and the points
-    whose model cannot be told from the estimate's.
-    """
-    replays = samples[:-1]
-    noise = max(float(np.median(city_block(replays, replays.mean(axis=0)))), one_swap)
-    near = _Neighbourhood(problem, estimate, replays, noise)
-    count = 30 + 12 * len(estimate)
-    near.explore(count)
-    for _ in range(_ROUNDS - 1):
-        emulator = near.emulator()
-        near.extend(near.refit(replays[::2], emulator)[0], emulator, count)
-    emulator = near.emulator()
-    refits, least = near.refit(samples, emulator)
-    units = near.units[near.is_near]
-    is_alike = city_block(emulator(units), emulator(estimate[np.newaxis])) <= _ALIKE * noise
-    return refits[:-1], least, units[is_alike]
+    def alike(self) -> Floats:
+        """The points whose model cannot be told from the estimate's."""
+        units = self.units[self.is_near]
+        gaps = city_block(self.emulator(units), self.emulator(self.estimate[np.newaxis]))
+        return units[gaps <= _ALIKE * self.noise]

@@ -1,9 +1,183 @@
-"""The result of a fit."""
+"""What a fit finds. Distances are in places, and waits in the records' time unit."""
 
-from pydantic import ConfigDict
+from typing import Any
 
-from fitq.jobs.results import JobResult
+from pydantic import Field, JsonValue
+
+from fitq.jobs.results import Frozen, JobResult, Number
+from fitq.records.summary import RecordsSummary
+
+Interval = tuple[float, float]
+REPLAYS = 200  # in a bootstrap
 
 
-class FitResult(JobResult):
-    model_config = ConfigDict(extra="allow")
+class Compared(Frozen):
+    """An observed value, the model's mean, and the range of 95% of single replays."""
+
+    observed: Number
+    modelled: Number
+    low: Number
+    high: Number
+
+
+class OvertakeHistogram(Frozen):
+    edges: tuple[float, ...]
+    bars: tuple[Compared, ...]  # the share of patients in each bin
+
+
+class BumpedWaits(Frozen):
+    """The mean wait of those bumped up or level, and of those bumped down."""
+
+    up: Compared
+    down: Compared
+    mape: float | None  # the mean absolute percentage error of the two
+
+
+class ComparedWaits(Frozen):
+    label: str = Field(validation_alias="class", serialization_alias="class")
+    mean: Compared
+    median: Compared
+    p90: Compared
+
+
+class Comparison(Frozen):
+    """Replays at the estimate, beside the records."""
+
+    overtakes: OvertakeHistogram
+    bumped: BumpedWaits
+    waits: tuple[ComparedWaits, ...]
+
+
+class Distances(Frozen):
+    """On fresh random numbers: the fitted rule's, and that of first come, first served."""
+
+    value: float
+    standard_error: float
+    fcfs_distance: float
+    fcfs_standard_error: float
+
+
+class Ratio(Frozen):
+    """One class's rate over that of the class above it."""
+
+    to: str
+    value: float
+    interval: Interval
+
+
+class Uncertainty(Frozen):
+    """The 95% intervals and the test of fit."""
+
+    intervals: dict[str, Interval] = {}
+    open_ends: dict[str, tuple[bool, bool]] = {}
+    ratios: dict[str, Ratio] = {}
+    not_pinned_down: tuple[str, ...] = ()
+    widened: bool = False  # whether the intervals allow for the list's departure from the rule
+    p_value: float | None = None
+    typical_distance: float | None = None  # of a list that follows the rule
+    replays: int = REPLAYS  # behind the p-value, which is at least 1 / (replays + 1)
+
+
+class SpreadSlotsFit(Frozen):
+    """The same fit, with slots spread through their tick."""
+
+    parameters: dict[str, float]
+    distance: float
+
+
+class RankedRule(Frozen):
+    """A rule fitted to the earlier arrivals, and scored on the later ones."""
+
+    discipline: str
+    parameters: dict[str, float]
+    distance: float
+    standard_error: float
+    gap: float  # behind the best
+    gap_interval: Interval
+    as_good_as_best: bool
+    chosen: bool
+
+
+class ReferenceClass(Frozen):
+    """The first class that has patients, and its b, to which the others' are relative."""
+
+    label: str = Field(validation_alias="class", serialization_alias="class")
+    b: float | None
+
+
+class PatienceCurve(Frozen):
+    """The share of a class who would still be waiting after each time, if never served."""
+
+    label: str = Field(validation_alias="class", serialization_alias="class")
+    removals: int
+    pooled: bool  # whether it has the whole list's shape, for want of removals
+    times: tuple[float, ...]
+    survival: tuple[float, ...]
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+
+
+class AnyFitResult(JobResult):
+    """The result of one list, or of several groups. Reading stored data gives the right one."""
+
+    @classmethod
+    def model_validate(cls, obj: Any, **options: Any) -> Any:
+        if cls is AnyFitResult:
+            return (GroupedResult if "groups" in obj else FitResult).model_validate(obj, **options)
+        return super().model_validate(obj, **options)
+
+
+class FitResult(Distances, Comparison, Uncertainty, AnyFitResult):  # type: ignore[misc]
+    """The fit of one list."""
+
+    discipline: str
+    parameters: dict[str, float]  # type: ignore[assignment]
+    held: dict[str, JsonValue]  # the other changes that turn the starting model into the fitted one
+    bounds: dict[str, dict[str, float | bool]]  # of the search
+    ranking: tuple[RankedRule, ...] = ()  # best first
+    details: JsonValue = None  # what the rule's own method found, in that method's form
+    rejected: bool | None
+    explained: float | None = None  # 1 - value / fcfs_distance
+    slots_spread: SpreadSlotsFit | None
+    depends_on_ticks: bool = False
+    already_fcfs: bool
+    reference: ReferenceClass
+    classes: tuple[str, ...]
+    patients: int  # who were scored
+    patience: tuple[PatienceCurve, ...] = ()
+    data: RecordsSummary
+    what_if_cautions: tuple[str, ...] = ()  # the warnings that a what-if on this fit repeats
+
+
+class GroupFit(Frozen):
+    """One group's fit in brief, or else the reason why it has none."""
+
+    group: str
+    error: str | None = None
+    study: str | None = None  # the name under which the whole fit is stored
+    discipline: str | None = None
+    parameters: dict[str, float] = {}
+    intervals: dict[str, Interval] = {}
+    open_ends: dict[str, tuple[bool, bool]] = {}
+    widened: bool = False
+    value: float | None = None
+    standard_error: float | None = None
+    fcfs_distance: float | None = None
+    p_value: float | None = None
+    rejected: bool | None = None
+    patients: int | None = None
+    mean_wait: float | None = None
+    reference: ReferenceClass | None = None
+    warnings: tuple[str, ...] = ()
+
+
+class GroupedResult(AnyFitResult):
+    """The fits of several groups, each as its own queue."""
+
+    groups: tuple[GroupFit, ...]
+    intervals: dict[str, Interval] = {}  # always empty, as are the parameters
+    data: RecordsSummary | None = None
+
+    @property
+    def fitted(self) -> list[GroupFit]:
+        return [group for group in self.groups if group.error is None]

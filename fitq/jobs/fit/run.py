@@ -1,147 +1,187 @@
-"""The work of one fit, from the search to its result."""
+"""The work of one fit: choose the rule, estimate it, and check the estimate against the records."""
 
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from fitq.jobs.fit import diagnostics as doubts
-from fitq.jobs.fit import ranking
-from fitq.jobs.fit.bootstrap import REPLAYS, bootstrap
-from fitq.jobs.fit.candidates import Candidate
-from fitq.jobs.fit.checking import compare, fresh_distance
-from fitq.jobs.fit.record_diagnostics import cautions, is_first_come_first_served, left_out
-from fitq.jobs.fit.refitting import city_block
-from fitq.jobs.fit.result import FitResult
+from fitq.diagnostics import Diagnostic
+from fitq.jobs.fit import diagnostics, ranking, record_diagnostics
+from fitq.jobs.fit.bootstrap import is_rejected
+from fitq.jobs.fit.candidates import Candidate, ListModel
+from fitq.jobs.fit.comparison import compare, distances, patience_curves
+from fitq.jobs.fit.estimators import Estimator, MinimumDistance, OwnMethod
+from fitq.jobs.fit.method import FitProblem, PointEstimate
+from fitq.jobs.fit.methods import own_method
+from fitq.jobs.fit.result import (
+    Comparison,
+    Distances,
+    FitResult,
+    RankedRule,
+    ReferenceClass,
+    SpreadSlotsFit,
+    Uncertainty,
+)
+from fitq.jobs.fit.verdict import explained_share
+from fitq.jobs.results import Frozen
 from fitq.models.replay.model import Replay
-from fitq.numerics.plain import plain
 from fitq.objectives.overtakes import OvertakeDistance
-from fitq.search.loop import BudgetSpentError, Loop, Problem
-from fitq.search.optimizers import solve
-from fitq.search.optimizers.evolution import cma_es
-from fitq.search.space import Point, Space
+from fitq.search.loop import Loop
+from fitq.search.space import Point
 from fitq.search.trial import changed
 from fitq.storage.rows import SEARCH
 
-REJECTED_BELOW = 0.05
 _REPLAYS_FOR_A_BAND = 40
-_SPREAD = {"slot_time": "spread"}
+
+
+@dataclass(frozen=True)
+class FittedRule:
+    """A rule fitted to a list, for a job that builds on it."""
+
+    model: ListModel  # at the estimate
+    parameters: dict[str, float]
+    draws: Sequence[Point]  # from the parameters' uncertainty; empty if that was not estimated
+    diagnostics: Sequence[Diagnostic]
+    result: FitResult | None = None  # None if the estimate was not checked by replay
+
+
+class _Checks(Frozen):
+    """All that is found by replaying the estimate."""
+
+    distances: Distances
+    comparison: Comparison
+    uncertainty: Uncertainty
+    slots_spread: SpreadSlotsFit | None
+    draws: Sequence[dict[str, float]]
 
 
 @dataclass(frozen=True)
 class Fit:
-    model: Any
-    candidates: list[Candidate]
+    model: ListModel
+    candidates: Sequence[Candidate]
     objective: OvertakeDistance
     warm_up: float
     optimizer: str
     trials: int | None
     intervals: bool
 
-    def _search(
-        self, loop: Loop, stage: str, candidate: Candidate, objective: OvertakeDistance
-    ) -> tuple[Problem, Point]:
-        problem = Problem(
-            *(loop, stage, self.model, objective, candidate.space),
-            held={"discipline": candidate.discipline} if self.candidates[1:] else {},
-            starts=candidate.starts,
-            is_rough=True,
-            is_narrow=any(name.startswith("d.") for name in candidate.space.dimensions),
-            budget=self.trials,
-        )
-        best = solve(problem, self.model.seed, self.optimizer)
-        return problem, {name: best.parameters[name] for name in candidate.space.dimensions}
-
-    def _ranking(self, loop: Loop) -> list[dict[str, Any]]:
-        early, late = ranking.split(self.model.timeline, self.objective.patients)
-        fits = {
-            c.discipline: self._search(loop, c.discipline, c, early)[1] for c in self.candidates
-        }
-        return ranking.rank(loop, self.model, late, fits)
-
-    def _distances(self, loop: Loop, point: Point) -> dict[str, float]:
-        distance = fresh_distance(loop, self.model, self.objective, point)
-        replay = self.model
-        if not isinstance(replay, Replay):
-            replay = Replay(timeline=replay.timeline, seed=replay.seed)
-        baseline = fresh_distance(loop, replay, self.objective, {"discipline": "fcfs"})
-        return {
-            "value": distance,
-            "standard_error": distance.standard_error,
-            "fcfs_distance": baseline,
-            "fcfs_standard_error": baseline.standard_error,
-        }
-
-    def _checks(self, problem: Problem, estimate: Point, baseline: float) -> dict[str, Any]:
-        count = REPLAYS if self.intervals else _REPLAYS_FOR_A_BAND
-        point = {**problem.held, **estimate}
-        replays, beside = compare(problem.loop, self.model, self.objective, point, count)
-        unknown: dict[str, Any] = {"intervals": {}, "open_ends": {}, "ratios": {}}
-        beside |= unknown | {"not_pinned_down": [], "p_value": None, "feels_ticks": False}
-        if self.intervals:
-            beside |= bootstrap(problem, self.objective, estimate, replays, baseline)
-            if getattr(self.model, "slot_time", None) == 1 and self.model.timeline.records.tick:
-                shifted = self.objective.signature(changed(self.model, point | _SPREAD))
-                gaps = city_block(np.vstack([replays, shifted]), replays.mean(axis=0))
-                beside["feels_ticks"] = gaps[-1] > np.median(gaps)
-        return beside
-
-    def _slots_spread(self, problem: Problem, estimate: Point) -> dict[str, Any]:
-        """Fit again with slots spread through their tick, which the bootstrap cannot doubt."""
-        held = problem.held | _SPREAD
-        other = replace(problem, stage="slots spread", held=held, visited={})
-        with suppress(BudgetSpentError):
-            other.evaluate([estimate])
-            if estimate:
-                cma_es(other, self.model.seed, rivals=1, first_step=0.02, last_step=2e-3)
-        best = other.ranked()[0].parameters
-        distance = fresh_distance(problem.loop, self.model, self.objective, best)
-        return {"parameters": {name: best[name] for name in estimate}, "distance": distance}
-
     def __call__(self, loop: Loop) -> FitResult:
-        timeline, candidate = self.model.timeline, self.candidates[0]
-        result: dict[str, Any] = {}
+        return self._result(loop, *self._chosen(loop))[0]
+
+    def fitted_rule(self, loop: Loop, check: bool) -> FittedRule:
+        """The fitted model and its uncertainty. Without `check`, nothing is replayed at it."""
+        candidate, estimator, ranked = self._chosen(loop)
+        estimate = estimator.estimate
+        model = changed(self.model, estimate.held | estimate.parameters)
+        if check:
+            result, draws = self._result(loop, candidate, estimator, ranked)
+            return FittedRule(model, estimate.parameters, draws, result.diagnostics, result)
+        found = [*estimator.diagnostics(None), *self._about_records(candidate)]
+        return FittedRule(model, estimate.parameters, estimator.before_replays().draws, found)
+
+    def _estimator(
+        self, loop: Loop, stage: str, candidate: Candidate, objective: OvertakeDistance
+    ) -> Estimator:
+        held = {"discipline": candidate.discipline.name} if self.candidates[1:] else {}
+        method = own_method(candidate.discipline)
+        if method is None:
+            return MinimumDistance(
+                loop, stage, self.model, objective, candidate, held, self.optimizer, self.trials
+            )
+        model: Replay = changed(self.model, held)
+        problem = FitProblem(
+            loop, model, objective.patients, candidate.fixed, candidate.vary, self.intervals
+        )
+        return OwnMethod(method, problem, objective, held)
+
+    def _ranking(self, loop: Loop) -> list[object]:
+        early, late = ranking.split(self.model.timeline, self.objective.patients)
+        fits: dict[str, PointEstimate] = {}
+        for each in self.candidates:
+            name = each.discipline.name
+            fits[name] = self._estimator(loop, name, each, early).quick_estimate()
+        return [row.model_dump() for row in ranking.rank_rules(loop, self.model, late, fits)]
+
+    def _chosen(self, loop: Loop) -> tuple[Candidate, Estimator, list[RankedRule]]:
+        candidate, ranked = self.candidates[0], []
         if self.candidates[1:]:
-            result["ranking"] = loop.step("ranking", partial(self._ranking, loop))
-            chosen = next(row["discipline"] for row in result["ranking"] if row["chosen"])
-            candidate = next(each for each in self.candidates if each.discipline == chosen)
-        problem, estimate = self._search(loop, SEARCH, candidate, self.objective)
-        result |= {"discipline": candidate.discipline, "parameters": estimate, "held": problem.held}
-        result |= loop.step("distances", partial(self._distances, loop, problem.held | estimate))
-        checks = partial(self._checks, problem, estimate, result["fcfs_distance"])
-        result |= loop.step("checks", checks)
-        slots_spread = partial(self._slots_spread, problem, estimate)
-        result |= {
-            "slots_spread": loop.step("slots spread", slots_spread)
-            if result.pop("feels_ticks")
-            else None,
-            "bounds": candidate.space.settings(),
-            "rejected": result["p_value"] and result["p_value"] < REJECTED_BELOW,
-            "already_fcfs": is_first_come_first_served(timeline),
-            "reference": self._reference(problem.held | estimate),
-            "time_unit": timeline.records.time_unit,
-            "classes": timeline.classes,
-            "patients": len(self.objective.patients),
-            "data": timeline.source.describe(),
-        }
-        return FitResult(**plain(result | self._warnings(result, candidate.space)))
+            rows = loop.step("ranking", partial(self._ranking, loop))
+            ranked = [RankedRule.model_validate(row) for row in rows]
+            name = next(row.discipline for row in ranked if row.chosen)
+            candidate = next(each for each in self.candidates if each.discipline.name == name)
+        return candidate, self._estimator(loop, SEARCH, candidate, self.objective), ranked
 
-    def _reference(self, point: Point) -> dict[str, Any]:
-        """The first class that has patients, and its b, against which the others' are told."""
-        timeline = self.model.timeline
-        label = timeline.classes[int(np.flatnonzero(timeline.class_sizes)[0])]
-        return {"class": label, "b": changed(self.model, point).parameters.get(f"b.{label}")}
+    def _check(self, loop: Loop, estimator: Estimator) -> object:
+        point = estimator.estimate.held | estimator.estimate.parameters
+        found = distances(loop, self.model, self.objective, point)
+        count = estimator.replays if self.intervals else min(estimator.replays, _REPLAYS_FOR_A_BAND)
+        replays, comparison = compare(loop, self.model, self.objective, point, count)
+        spread, other = estimator.before_replays(), None
+        if self.intervals:
+            spread = estimator.uncertainty(replays, found.fcfs_distance)
+            other = estimator.with_slots_spread(replays)
+        return _Checks(
+            distances=found,
+            comparison=comparison,
+            uncertainty=spread.uncertainty,
+            slots_spread=other,
+            draws=spread.draws,
+        ).model_dump()
 
-    def _warnings(self, result: dict[str, Any], space: Space) -> dict[str, Any]:
+    def _result(
+        self, loop: Loop, candidate: Candidate, estimator: Estimator, ranked: Sequence[RankedRule]
+    ) -> tuple[FitResult, Sequence[Point]]:
+        timeline, estimate = self.model.timeline, estimator.estimate
+        checks = _Checks.model_validate(
+            loop.step("replay checks", partial(self._check, loop, estimator))
+        )
+        first = timeline.classes[int(np.flatnonzero(timeline.class_sizes)[0])]
+        values = changed(self.model, estimate.held | estimate.parameters).parameters
+        result = FitResult(
+            discipline=candidate.discipline.name,
+            parameters=estimate.parameters,
+            held=estimate.held,
+            **dict(checks.distances),
+            **dict(checks.comparison),
+            **dict(checks.uncertainty),
+            bounds=candidate.space.settings(),
+            details=estimator.details,
+            rejected=is_rejected(checks.uncertainty),
+            explained=explained_share(checks.distances.value, checks.distances.fcfs_distance),
+            slots_spread=checks.slots_spread,
+            already_fcfs=record_diagnostics.is_first_come_first_served(timeline),
+            reference=ReferenceClass(label=first, b=values.get(f"b.{first}")),
+            time_unit=timeline.records.time_unit,
+            classes=timeline.classes,
+            patients=len(self.objective.patients),
+            patience=patience_curves(self.model),
+            data=timeline.source.summary(),
+        )
+        if ranked:
+            result = result.model_copy(update={"ranking": tuple(ranked)})
+        return self._with_diagnostics(result, candidate, estimator), checks.draws
+
+    def _about_records(self, candidate: Candidate) -> list[Diagnostic]:
         timeline = self.model.timeline
-        vague = [] if result["already_fcfs"] else doubts.vague_estimates(result, space)
-        ticks = doubts.coarse_ticks(result)
-        search = doubts.short_search(self.trials, space) + doubts.unpolished(self.optimizer, result)
-        grave = doubts.overload(self.model) + search + ticks + doubts.missed_waits(result)
-        return {
-            "depends_on_ticks": bool(ticks),
-            "warnings": vague + grave + cautions(timeline, self.warm_up),
-            "what_if_cautions": doubts.for_what_ifs(result) + grave + left_out(timeline),
-        }
+        return record_diagnostics.about_records(timeline, candidate.discipline, self.warm_up)
+
+    def _with_diagnostics(
+        self, result: FitResult, candidate: Candidate, estimator: Estimator
+    ) -> FitResult:
+        ticks = diagnostics.coarse_ticks(result)
+        found = (
+            *diagnostics.overload(self.model),
+            *estimator.diagnostics(result),
+            *ticks,
+            *diagnostics.missed_waits(result),
+            *self._about_records(candidate),
+            *diagnostics.rigid_rule(result, self.model),
+        )
+        return result.model_copy(
+            update={
+                "depends_on_ticks": bool(ticks),
+                "diagnostics": found,
+                "what_if_cautions": diagnostics.for_what_ifs(result, found),
+            }
+        )

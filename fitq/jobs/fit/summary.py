@@ -1,163 +1,196 @@
-"""A fit, in words."""
+"""A fit, in words: the rule, how much it explains, and then how sure that is."""
 
-import math
-from collections.abc import Mapping
-from itertools import product
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
-from fitq.reporting.formatting import count, figure, joined, per, plural, point, unit_of, with_error
+from fitq.disciplines.base import Rule, Wording
+from fitq.disciplines.registry import discipline_named
+from fitq.jobs.fit.comparison import BASELINE
+from fitq.jobs.fit.methods import own_method
+from fitq.jobs.fit.result import Compared, FitResult, GroupFit
+from fitq.jobs.fit.stored_rule import fitted_rule
+from fitq.jobs.fit.verdict import explained_share, telling_gaps
+from fitq.jobs.stored import StoredStudy
+from fitq.reporting.formatting import count, format_number, joined, per, plural, point, with_error
 from fitq.reporting.records_summary import counts, how_it_was_read
-from fitq.reporting.summary import Summary, Table
-
-Result = Mapping[str, Any]
+from fitq.reporting.summary import HEADLINE_SENTENCES, Summary, Table
 
 _MOST_IN_A_SENTENCE = 3
-
-TITLES = {
-    "fcfs": "first come, first served",
-    "priority": "strict priority",
-    "apq": "accumulating priority",
-    "discretion": "accumulating priority with discretion",
-    "delayed-apq": "delayed accumulating priority",
-    "switching": "priority switching",
-}
+_CLOSE = 0.1  # of an observed mean wait
 
 
-def meaning(name: str, value: float, result: Result) -> str:
+@dataclass(frozen=True)
+class _Asked:
+    fixed: Mapping[str, float]
+
+
+def _meaning(name: str, rule: Rule, result: FitResult) -> str:
     """What one fitted value says about the list."""
-    family, _, label = name.partition(".")
-    classes, unit = result["classes"], plural(result["time_unit"])
-    if family == "sigma":
-        factor = figure(math.exp(value), 2)
-        return f"two in three patients gain priority within a factor of {factor} of the usual rate"
-    if family == "b":
-        ratio = result["ratios"].get(name)
-        first = result["reference"]
-        if not first["b"] or label == first["class"]:
-            pace = f"at a rate of {figure(value, 2)}"
-        elif ratio is None or name not in result["not_pinned_down"]:
-            pace = f"{figure(value / first['b'], 2)} times as fast as class {first['class']}"
-        else:
-            low, high = (figure(end, 2) for end in ratio["interval"])
-            times, above = figure(ratio["value"], 2), ratio["to"].removeprefix("b.")
-            pace = f"{times} ({low} to {high}) times as fast as class {above}"
-        return f"class {label} gains priority {pace}"
-    if family == "d":
-        return f"class {label} starts to gain priority after {figure(value, 2)} {unit}"
-    source, target = next(pair for pair in product(classes, classes) if ".".join(pair) == label)
-    is_drop = classes.index(source) < classes.index(target)
-    often = f"about once every {figure(1 / value, 2)} {unit}" if value else "never"
-    if len(result["data"]["classes"]) < 2:
-        move = (
-            "a waiting patient drops in priority" if is_drop else "one who has dropped rises again"
-        )
-        return f"{move} {often}"
-    return (
-        f"a patient waiting in class {source} {'drops' if is_drop else 'rises'} to {target} {often}"
+    if (ratio := result.ratios.get(name)) and name in result.not_pinned_down:
+        low, high = (format_number(end, 2) for end in ratio.interval)
+        label, above = name.partition(".")[2], ratio.to.partition(".")[2]
+        times = f"{format_number(ratio.value, 2)} ({low} to {high})"
+        return f"class {label} gains priority {times} times as fast as class {above}"
+    wording = Wording(
+        result.classes,
+        result.reference.label,
+        plural(result.time_unit),
+        lambda value: format_number(value, 2),
+        has_classes=len(result.data.classes) > 1,
     )
+    return rule.discipline.meaning(name, rule.values, wording)
 
 
-def _digits(name: str, result: Result) -> int:
+def _digits(name: str, fit: FitResult | GroupFit) -> int:
     """Enough to tell the ends of a narrow interval apart."""
-    low, high = result["intervals"].get(name, (0, 1))
+    low, high = fit.intervals.get(name, (0, 1))
     return 4 if high - low < 0.03 * high else 3
 
 
-def interval(name: str, result: Result) -> str:
-    if name not in result["intervals"]:
+def interval_text(name: str, fit: FitResult | GroupFit) -> str:
+    if name not in fit.intervals:
         return "–"
-    low, high = (figure(end, _digits(name, result)) for end in result["intervals"][name])
-    match result["open_ends"][name]:
-        case [True, True]:
+    low, high = (format_number(end, _digits(name, fit)) for end in fit.intervals[name])
+    match fit.open_ends[name]:
+        case (True, True):
             return "open at both ends"
-        case [True, False]:
+        case (True, False):
             return f"up to {high} (open below)"
-        case [False, True]:
+        case (False, True):
             return f"from {low} (open above)"
     return f"{low} to {high}"
 
 
-def _answer(result: Result) -> list[str]:
-    title, sentences = TITLES[result["discipline"]], []
-    if result["already_fcfs"]:
-        sentences = ["This list is already first come, first served: nobody overtook anybody."]
-        if result["rejected"]:
-            distance = with_error(result["value"], result["standard_error"])
-            sentences += [
-                f"{title.capitalize()} misses it by {distance} places.",
-                *_verdict(result),
-            ]
-        return sentences
-    if "ranking" in result:
-        best = result["ranking"][0]["discipline"]
-        sentences.append(
-            f"Of {len(result['ranking'])} rules, {title} best predicts the last 30% of the list."
-            if best == result["discipline"]
-            else f"Of {len(result['ranking'])} rules, {title} is the simplest that the data cannot "
-            f"tell from the best, which is {TITLES[best]}."
-        )
-    meanings = [meaning(name, value, result) for name, value in result["parameters"].items()]
+def p_value_text(p_value: float | None) -> str:
+    """Two digits, unless that would round it across the line at 0.05."""
+    return format_number(p_value, 3 if format_number(p_value, 2) == "0.05" else 2)
+
+
+def _searched_rule(rule: Rule, result: FitResult) -> Summary:
+    """The opening sentence and the table of estimates of a fit by minimum distance."""
+    if not result.parameters:
+        return Summary([])
+    units = {"time": plural(result.time_unit), "rate": per(result.time_unit), None: ""}
+    meanings, rows = [_meaning(name, rule, result) for name in result.parameters], []
+    for (name, value), meaning in zip(result.parameters.items(), meanings, strict=True):
+        unit = units[rule.discipline.parameter(name).unit]
+        estimate = f"{format_number(value, _digits(name, result))} {unit}".strip()
+        rows.append([name, estimate, interval_text(name, result), meaning])
     if len(meanings) > _MOST_IN_A_SENTENCE:
         meanings[_MOST_IN_A_SENTENCE - 1 :] = ["the rest are in the table"]
     if meanings[1:]:
         meanings[-1] = f"and {meanings[-1]}"
-    if meanings:
-        sentences.append(f"Under {title}, {', '.join(meanings)}.")
-    if fixed := result["settings"]["fit"]["fixed"]:
-        sentences.append(f"Held fixed, and not fitted: {point(fixed)}.")
-    if vague := result["not_pinned_down"]:
-        sentences.append(f"But the data cannot pin down {joined(vague)}: see the intervals.")
-    if result["depends_on_ticks"]:
-        sentences.append(
-            "Some waits are short beside the records' tick, which may bias this: see the warning."
+    return Summary(
+        [f"Under {rule.discipline.title}, {', '.join(meanings)}."],
+        [Table("Estimates", ["parameter", "estimate", "95% interval", "meaning"], rows)],
+    )
+
+
+def _choice_of_rule(result: FitResult) -> list[str]:
+    if not result.ranking:
+        return []
+    best, title = result.ranking[0].discipline, discipline_named(result.discipline).title
+    opening = f"Of {len(result.ranking)} rules, {title}"
+    if best == result.discipline:
+        return [f"{opening} best predicts the last 30% of the list."]
+    return [
+        f"{opening} is the simplest that the data cannot tell from the best, which is "
+        f"{discipline_named(best).title}."
+    ]
+
+
+def _nearness_of_waits(result: FitResult) -> str:
+    if not (gaps := telling_gaps(result)):
+        return ""
+    whom = "in every class" if result.waits[1:] else "for those bumped up and down"
+    large = [gap for gap in gaps if gap.share > _CLOSE and gap.size >= result.data.tick]
+    if large:
+        worst = max(large, key=lambda gap: gap.share)
+        modelled, observed = (format_number(x) for x in (worst.wait.modelled, worst.wait.observed))
+        return (
+            f"its mean wait is furthest out for {worst.who}, at {modelled} "
+            f"{plural(result.time_unit)} against {observed} observed"
         )
-    distance = with_error(result["value"], result["standard_error"])
-    subject = "This rule" if sentences else title.capitalize()
-    sentence = f"{subject} misses the observed overtakes by a distance of {distance} places"
-    if result["discipline"] != "fcfs":
-        sentence += f"; first come, first served misses by {figure(result['fcfs_distance'])}"
-    return [*sentences, f"{sentence}.", *_verdict(result)]
+    close = [gap.share for gap in gaps if gap.share <= _CLOSE]
+    limits = [f"{int(100 * max(close)) + 1}%"] if close else []
+    if len(close) < len(gaps):
+        limits.append(f"the records' tick ({result.data.tick_name})")
+    return f"its mean waits are within {' or '.join(limits)} of the observed ones {whom}"
 
 
-def p_figure(p_value: float | None) -> str:
-    """Two figures, unless that would round it across the line at 0.05."""
-    return figure(p_value, 3 if figure(p_value, 2) == "0.05" else 2)
+def _size_verdict(subject: str, result: FitResult) -> str:
+    share = explained_share(result.value, result.fcfs_distance)
+    if result.discipline == BASELINE or share is None:
+        distance = with_error(result.value, result.standard_error)
+        size = f"misses the observed overtakes by a distance of {distance} places"
+    elif share < 0.005:
+        size = "describes the order of service no better than first come, first served does"
+    else:
+        percent = "over 99%" if share >= 0.995 else f"{share:.0%}"
+        size = f"explains {percent} of the list's departure from first come, first served"
+    return ", and ".join(filter(None, [f"{subject} {size}", _nearness_of_waits(result)])) + "."
 
 
-def _verdict(result: Result) -> list[str]:
-    if result["p_value"] is None:
+def _test_verdict(result: FitResult, assumes_rule: bool) -> list[str]:
+    if result.p_value is None:
         return ["Intervals and the test of fit were turned off, so nothing says how sure this is."]
-    p_value = f"p {'≤' if result['p_value'] < 0.005 else '='} {p_figure(result['p_value'])}"
-    if not result["rejected"]:
+    is_least = result.p_value * (result.replays + 1) < 1.5
+    p_value = f"p {'≤' if is_least else '='} {p_value_text(result.p_value)}"
+    if not result.rejected:
         return [
             f"The list is consistent with this rule ({p_value}), though that does not prove it."
         ]
-    sentence = (
-        f"The rule is rejected as the whole truth ({p_value}): a list that followed it would "
-        f"typically miss by only {figure(result['typical_distance'], 2)}."
-    )
-    narrow = " The intervals assume the rule, so they are too narrow."
-    return [sentence + (narrow if result["intervals"] else "")]
+    sentences = [
+        f"The data depart from this rule by more than chance ({p_value}): a list that followed it "
+        f"would typically miss by only {format_number(result.typical_distance, 2)} places."
+    ]
+    if result.widened:
+        sentences.append("The intervals allow for that, by resampling blocks of the list's time.")
+    elif result.intervals and assumes_rule:  # as the first release stored them
+        sentences.append("These intervals assume the rule: fit again to have them widened.")
+    return sentences
 
 
-def _estimates(result: Result) -> Table:
-    rows = []
-    for name, value in result["parameters"].items():
-        unit = unit_of(name, result["time_unit"]) if name.startswith(("theta.", "d.")) else ""
-        estimate = f"{figure(value, _digits(name, result))} {unit}".strip()
-        rows.append([name, estimate, interval(name, result), meaning(name, value, result)])
-    return Table("Estimates", ["parameter", "estimate", "95% interval", "meaning"], rows)
+def _answer(
+    result: FitResult, opening: Sequence[str], fixed: Mapping[str, float], is_searched: bool
+) -> list[str]:
+    title = discipline_named(result.discipline).title.capitalize()
+    distance = with_error(result.value, result.standard_error)
+    if result.already_fcfs:
+        sentences = ["This list is already first come, first served: nobody overtook anybody."]
+        if result.rejected:
+            sentences.append(f"{title} misses it by {distance} places.")
+            sentences += _test_verdict(result, is_searched)
+        return sentences
+    sentences = [*_choice_of_rule(result), *opening]
+    verdict = _size_verdict("This rule" if sentences else title, result)
+    sentences.insert(HEADLINE_SENTENCES - 1, verdict)
+    if is_searched and result.not_pinned_down:
+        vague = joined(result.not_pinned_down)
+        sentences.append(f"But the data cannot pin down {vague}: see the intervals.")
+    if fixed:
+        sentences.append(f"Held fixed, and not fitted: {point(fixed)}.")
+    if result.depends_on_ticks:
+        sentences.append(
+            "Some waits are short beside the records' tick, which may bias this: see the warning."
+        )
+    if result.discipline != BASELINE:
+        sentences.append(
+            f"The rule misses the observed overtakes by a distance of {distance} places; first "
+            f"come, first served misses by {format_number(result.fcfs_distance)}."
+        )
+    return sentences + _test_verdict(result, is_searched)
 
 
-def _ranking(result: Result) -> Table:
+def _ranking(result: FitResult) -> Table:
     rows = [
         [
-            row["discipline"],
-            with_error(row["distance"], row["standard_error"]),
-            "best" if not place else " to ".join(figure(x, 2) for x in row["gap_interval"]),
-            "chosen" if row["chosen"] else "as good" if row["as_good_as_best"] else "worse",
+            row.discipline,
+            with_error(row.distance, row.standard_error),
+            " to ".join(format_number(x, 2) for x in row.gap_interval) if place else "best",
+            "chosen" if row.chosen else "as good" if row.as_good_as_best else "worse",
         ]
-        for place, row in enumerate(result["ranking"])
+        for place, row in enumerate(result.ranking)
     ]
     return Table(
         "Rules ranked on the last 30% of arrivals",
@@ -167,32 +200,53 @@ def _ranking(result: Result) -> Table:
     )
 
 
-def _waits(result: Result) -> Table:
-    def row(title: str, pair: Result) -> list[str]:
-        spread = f"{figure(pair['low'])} to {figure(pair['high'])}"
-        return [title, figure(pair["observed"]), figure(pair["modelled"]), spread]
+def _waits(result: FitResult) -> Table:
+    def row(title: str, wait: Compared) -> list[str]:
+        observed, modelled, low, high = (format_number(x if x >= 0 else None) for _, x in wait)
+        return [title, observed, modelled, f"{low} to {high}"]
 
-    bumped = result["bumped"]
-    rows = [row("bumped up or level", bumped["up"]), row("bumped down", bumped["down"])]
-    for each in result["waits"]:
-        who = "everyone" if len(result["waits"]) == 1 else f"class {each['class']}"
-        rows += [row(who, each["mean"])] if result["waits"][1:] else []
-        rows.append(row(f"{who}, 90th percentile", each["p90"]))
+    rows = [row("bumped up or level", result.bumped.up), row("bumped down", result.bumped.down)]
+    for each in result.waits:
+        who = f"class {each.label}" if result.waits[1:] else "everyone"
+        rows += [row(who, each.mean)] if result.waits[1:] else []
+        rows.append(row(f"{who}, 90th percentile", each.p90))
     note = "Means, unless marked. Modelled waits are simulated, and were not fitted."
-    if bumped["mape"] is not None:
-        note += f" MAPE for those bumped up and down: {bumped['mape']:.1f}%."
+    if result.bumped.mape is not None:
+        note += f" MAPE for those bumped up and down: {result.bumped.mape:.1f}%."
     header = ["", "observed", "modelled", "95% of replays"]
-    return Table(f"Waits ({plural(result['time_unit'])})", header, rows, note)
+    return Table(f"Waits ({plural(result.time_unit)})", header, rows, note)
 
 
-def fit_summary(result: Result) -> Summary:
-    tables = [_estimates(result)] if result["parameters"] and not result["already_fcfs"] else []
-    tables += [_ranking(result)] if "ranking" in result else []
-    data = result["data"]
-    reading = [f"{counts(data)} {result['patients']:,} were scored.", *how_it_was_read(data)]
-    if (model := result["settings"]["model"])["kind"] == "rerun":
-        reading.append(
-            f"The whole queue was simulated, on {count(model['servers'], 'server')} with service "
-            f"rates of {figure(model['service_rates'])} {per(result['time_unit'])}."
+def _reading(study: StoredStudy[FitResult]) -> list[str]:
+    result, arguments = study.result, study.model.arguments
+    lines = [f"{counts(result.data)} {result.patients:,} were scored."]
+    lines += how_it_was_read(result.data)
+    if removals := sum(curve.removals for curve in result.patience):
+        lines.append(
+            f"Each patient's chance of leaving changes with the wait, as the {removals:,} dated "
+            "removals show it: see the patience plot."
         )
-    return Summary(_answer(result), [*tables, _waits(result)], reading=reading)
+    if "service_rates" in arguments:
+        lines.append(
+            f"The whole queue was simulated, on {count(arguments['servers'], 'server')} with "
+            f"service rates of {format_number(arguments['service_rates'])} {per(result.time_unit)}."
+        )
+    return lines
+
+
+def fit_summary(study: StoredStudy[FitResult]) -> Summary:
+    result = study.result
+    method = own_method(discipline_named(result.discipline))
+    if method is None:
+        own = _searched_rule(fitted_rule(study.model, result), result)
+    else:
+        own = method.summary(method.details.model_validate(result.details))
+    tables = [] if result.already_fcfs else list(own.tables)
+    tables += [_ranking(result)] if result.ranking else []
+    return Summary(
+        _answer(result, own.answer, study.options_as(_Asked).fixed, is_searched=method is None),
+        [*tables, _waits(result)],
+        reading=[*_reading(study), *own.reading],
+        title="Who is served next on this list",
+        page_tables=own.page_tables,
+    )

@@ -1,0 +1,195 @@
+"""Minimise the distance over many rates, by Gauss-Newton steps from several starting points.
+
+The distance is a sum of absolute gaps between two signatures, and each gap is a smooth function of
+the rates, under the replay's noise. So one replay for each parameter gives a linear model of every
+gap, whose best point within a trust region is the next step. Many starts take a few steps on the
+first part of the list, and only the best go on to the whole list and to more replicates.
+"""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fitq.jobs.fit.record_diagnostics import FEWEST_SERVED
+from fitq.jobs.fit.refitting import signature_at
+from fitq.models.replay.model import Replay
+from fitq.models.replay.timeline import Timeline
+from fitq.numerics.arrays import Floats
+from fitq.numerics.seeds import derived_seed
+from fitq.objectives.overtakes import OvertakeDistance
+from fitq.search.loop import Problem
+from fitq.search.optimizers.cover import even_points
+from fitq.search.space import Point
+
+# Lengths are shares of each parameter's range.
+_WIDEST, _NARROWEST = 0.25, 0.03  # of the trust region
+_DIFFERENCES = (0.03, 0.1)  # shorter ones would be lost in the noise
+_LINE = np.array([0.0, 0.4, 1.0, 2.0])  # the multiples of a step that are tried
+_GROWTH = (0.6, 0.8, 1.1, 1.5)  # of the trust region, after each of those
+_FLAT = 0.01  # a search stops after two steps in a row that gain less than this share
+_BACKLOGS_IN_A_PART = 20
+_COVER = 24  # points for each parameter
+
+
+@dataclass(frozen=True)
+class _Stage:
+    searches: int
+    steps: int
+    patients: float  # replayed for each point, over all replicates
+    apart: float = 0.08  # searches that are closer than this count as one
+
+
+_STAGES = (
+    _Stage(12, 5, 4_500, apart=0.2),
+    _Stage(5, 6, 15_000),
+    _Stage(2, 6, 80_000),
+    _Stage(1, 4, math.inf),
+)
+
+
+@dataclass
+class _Search:
+    units: Floats
+    radius: float
+    distance: float = math.inf
+    flat_steps: int = 0
+
+
+class _Gaps:
+    """A model's signature less the records' own, on as much of the list as a stage can afford."""
+
+    def __init__(self, problem: Problem, objective: OvertakeDistance, patients: float) -> None:
+        self.problem = problem
+        self.model, self.objective = _first_part(problem.model, objective, patients)
+        observed = self.objective.observed(self.model.timeline)
+        self.target = observed.signature(observed.tally)
+        self.replicates = math.ceil(min(patients / len(self.model.timeline), self.model.replicates))
+
+    def __call__(self, rows: Sequence[Floats] | Floats, seed: int) -> Floats:
+        problem = self.problem
+        shared = {**problem.held, "replicates": self.replicates, "seed": seed}
+        points = [shared | problem.space.at(row) for row in rows]
+        work = partial(signature_at, self.objective)
+        found: Floats = np.array(list(problem.loop.map(problem.stage, work, self.model, points)))
+        return found - self.target
+
+    def distances(self, rows: Sequence[Floats] | Floats, seeds: Sequence[int]) -> Floats:
+        pooled = np.mean([self(rows, seed) for seed in seeds], axis=0)
+        return np.asarray(np.abs(pooled).sum(axis=1), dtype=float)
+
+
+def _first_part(
+    model: Replay, objective: OvertakeDistance, patients: float
+) -> tuple[Replay, OvertakeDistance]:
+    """The list as it stood after some arrivals, or all of it if that would save little."""
+    timeline, first = model.timeline, objective.patients.start
+    size = max(patients, _BACKLOGS_IN_A_PART * float(np.mean(timeline.observed.events.backlogs)))
+    if len(objective.patients) < 2 * size:
+        return model, objective
+    end = timeline.records.arrival[first + int(size)]
+    part = timeline.records.subset(timeline.records.arrival <= end)
+    part = dataclasses.replace(
+        part,
+        service=np.where(part.service <= end, part.service, np.nan),
+        removal=np.where(part.removal <= end, part.removal, np.nan),
+        is_removed=part.removal <= end,
+        end=None,
+    )
+    if part.is_served[first:].sum() < FEWEST_SERVED:
+        return model, objective
+    shorter = dataclasses.replace(model, timeline=Timeline(part, keep_stale=True))
+    return shorter, OvertakeDistance(range(first, len(part)))
+
+
+def best_step(slopes: Floats, gaps: Floats, low: Floats, high: Floats) -> Floats:
+    """The step within bounds that about minimises the sum of ``abs(gaps + slopes @ step)``.
+
+    It is found by iteratively reweighted least squares. A small ridge keeps a parameter that has no
+    effect where it is.
+    """
+    from scipy.optimize import lsq_linear
+
+    floor = 0.1 * np.abs(gaps).mean() + 1e-12
+    ridge = np.eye(len(low)) * math.sqrt(0.01 * np.abs(gaps).sum() + 1e-12) / max(*high, *-low)
+    step = np.zeros(len(low))
+    for _ in range(4):
+        weights = np.maximum(np.abs(gaps + slopes @ step), floor) ** -0.5
+        rows = np.vstack([slopes * weights[:, np.newaxis], ridge])
+        wanted = np.append(-gaps * weights, np.zeros(len(low)))
+        step = lsq_linear(rows, wanted, (low, high), method="bvls").x
+    return step
+
+
+def _take_step(gaps: _Gaps, searches: Sequence[_Search], seed: int) -> None:
+    """Move each search once. They share random numbers, and are evaluated in one batch."""
+    random, size = np.random.default_rng(seed), len(searches[0].units)
+    shifts, probes = [], []
+    for each in searches:
+        shift = np.clip(each.radius / 2, *_DIFFERENCES) * random.choice([-1, 1], size)
+        shifts.append(np.where(np.abs(each.units + shift - 0.5) > 0.5, -shift, shift))
+        probes += [each.units, *(each.units + np.diag(shifts[-1]))]
+    found = gaps(probes, seed).reshape(len(searches), size + 1, -1)
+    lines = []
+    for each, shift, rows in zip(searches, shifts, found, strict=True):
+        low, high = np.maximum(-each.radius, -each.units), np.minimum(each.radius, 1 - each.units)
+        step = best_step((rows[1:] - rows[0]).T / shift, rows[0], low, high)
+        lines.append(np.clip(each.units + np.outer(_LINE, step), 0, 1))
+    ahead = gaps.distances([row for line in lines for row in line[1:]], [seed])
+    for each, line, rows, tried in zip(
+        searches, lines, found, ahead.reshape(len(searches), -1), strict=True
+    ):
+        distances = np.append(np.abs(rows[0]).sum(), tried)
+        best = int(distances.argmin())
+        each.units, each.distance = line[best], float(distances[best])
+        each.radius = float(np.clip(each.radius * _GROWTH[best], _NARROWEST, _WIDEST))
+        each.flat_steps = each.flat_steps + 1 if each.distance >= (1 - _FLAT) * distances[0] else 0
+
+
+def _descend(gaps: _Gaps, searches: Sequence[_Search], steps: int, seed: int) -> None:
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):  # the matrices are small, and sums must not depend on the cores
+        for count in range(steps):
+            if moving := [each for each in searches if each.flat_steps < 2]:
+                _take_step(gaps, moving, derived_seed(seed, "step", count))
+
+
+def _run_stage(
+    problem: Problem, objective: OvertakeDistance, place: int, starts: Sequence[Sequence[float]]
+) -> list[list[float]]:
+    """Take the best starts further. A start is its radius, and then its place in the unit cube."""
+    stage, seed = _STAGES[place], derived_seed(problem.model.seed, "stage", place)
+    gaps = _Gaps(problem, objective, stage.patients)
+    searches = [_Search(np.array(units), radius) for radius, *units in starts]
+    seeds = [derived_seed(seed, "choice", i) for i in range(max(place, 1))]
+    chosen: list[_Search] = []
+    for i in np.argsort(gaps.distances([each.units for each in searches], seeds), kind="stable"):
+        is_new = all(np.abs(searches[i].units - x.units).max() > stage.apart for x in chosen)
+        if is_new and len(chosen) < stage.searches:
+            chosen.append(searches[i])
+    _descend(gaps, chosen, stage.steps, seed)
+    return [[each.radius, *each.units] for each in chosen]
+
+
+def multistart(problem: Problem, objective: OvertakeDistance) -> Point:
+    """The best point. Where each search stands after each stage is kept as a trial."""
+    space = problem.space
+    cover = even_points(_COVER * len(space), len(space), problem.model.seed)
+    searches = [[0.2, *units] for units in (*map(space.units, problem.starts), *cover)]
+    for place in range(len(_STAGES)):
+        work = partial(_run_stage, problem, objective, place, searches)
+        searches = problem.loop.step(f"{problem.stage}: local searches {place + 1}", work)
+        problem.at_units(units for _, *units in searches)
+    return space.at(searches[0][1:])
+
+
+def refine(problem: Problem, objective: OvertakeDistance, start: Point) -> Point:
+    """The best point near one that was the best of a slightly different problem."""
+    search = _Search(problem.space.units(start), _NARROWEST)
+    gaps = _Gaps(problem, objective, math.inf)
+    _descend(gaps, [search], _STAGES[-1].steps, derived_seed(problem.model.seed, "refine"))
+    return problem.space.at(search.units)
