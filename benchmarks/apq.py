@@ -44,7 +44,7 @@ def mpmath_sf(model: fitq.APQ, place: int, t: float) -> float:
 
 
 class _AtServer(ciw.dists.Distribution):
-    """A service time of mean 1, divided by the rate of the server that the customer has."""
+    """A customer's work, divided by the rate of the server that the customer has."""
 
     def __init__(self, rates: tuple[float, ...], work: ciw.dists.Distribution) -> None:
         self._rates, self._work = rates, work
@@ -54,9 +54,9 @@ class _AtServer(ciw.dists.Distribution):
 
 
 def ciw_run(
-    model: fitq.APQ, customers: int, work: ciw.dists.Distribution | None = None
+    model: fitq.APQ, customers: int, work: list[ciw.dists.Distribution] | None = None
 ) -> ciw.Simulation:
-    """Ciw's run of a model whose servers are tried in the order listed."""
+    """Ciw's run of a model whose servers are tried in the order listed. `work` goes by class."""
     b, d = (dict(zip(model.classes, values, strict=True)) for values in (model.b, model.d))
 
     def highest_priority(waiting: list[ciw.Individual], now: float) -> ciw.Individual:
@@ -67,13 +67,16 @@ def ciw_run(
         return max(waiting, key=rank)
 
     is_fifo = min(model.b) == max(model.b) > 0 and not any(model.d)
-    service = _AtServer(model.server_rates, work or ciw.dists.Exponential(1))
+    work = work or [ciw.dists.Exponential(1)] * len(model.classes)
     network = ciw.create_network(
         arrival_distributions={
             label: [ciw.dists.Exponential(rate)]
             for label, rate in zip(model.classes, model.arrival_rates, strict=True)
         },
-        service_distributions={label: [service] for label in model.classes},
+        service_distributions={
+            label: [_AtServer(model.server_rates, each)]
+            for label, each in zip(model.classes, work, strict=True)
+        },
         number_of_servers=[model.servers],
         service_disciplines=[ciw.disciplines.FIFO if is_fifo else highest_priority],
     )

@@ -1,14 +1,15 @@
 """Dotted parameter names and immutable copies, shared by the built-in queues."""
 
 import dataclasses
+import inspect
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Protocol, Self, runtime_checkable
 
-from fitq.errors import InputError, unknown
+from fitq.errors import InputError, OptionError, unknown
 from fitq.models import checks
 from fitq.models.metrics import Metrics
 from fitq.models.protocol import Value
@@ -35,12 +36,18 @@ class QueueModel(ABC):
     derived: ClassVar[tuple[str, ...]] = ()
 
     time_unit: str | None = None  # needed only to convert a named standard
-    seed: int = 0  # of the answers that are found by simulation
+    seed: int = 0  # of the values that are found by simulation
 
     def __new__(cls, *_: Any, **arguments: Any) -> Self:
         for name in arguments.keys() - _field_names(cls):
-            raise unknown(f"{cls.__name__} argument", name, _field_names(cls))
+            if name not in (known := _argument_names(cls)):
+                raise cls._unknown(f"{cls.__name__} argument", name, known)
         return super().__new__(cls)
+
+    @classmethod
+    def _unknown(cls, kind: str, name: str, known: Sequence[str]) -> OptionError:
+        """The error for an unknown argument or parameter. A model may know a better remedy."""
+        return unknown(kind, name, known)
 
     def __post_init__(self) -> None:
         if self.time_unit is not None:
@@ -51,7 +58,7 @@ class QueueModel(ABC):
         for name, value in values.items():
             object.__setattr__(self, name, value)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         # A copy that goes to another process need not carry a cached run with it.
         return {
             name: value
@@ -61,12 +68,14 @@ class QueueModel(ABC):
 
     @abstractmethod
     def metrics(self) -> Metrics:
-        """The model's figures, by their dotted names."""
+        """The model's metrics, by their dotted names."""
 
     def _addresses(self) -> dict[str, tuple[str, tuple[int, ...]]]:
         """Each dotted name's field, and its indices there. A matrix has no diagonal."""
         addresses = {}
         for field, axes in self.layout.items():
+            if getattr(self, field) is None:  # an optional argument that was not given
+                continue
             labels: list[Sequence[str]] = [
                 getattr(self, "classes")  # noqa: B009 - only models with classes have this axis
                 if axis == "class"
@@ -92,16 +101,30 @@ class QueueModel(ABC):
         return values | {name: getattr(self, name) for name in self.derived}
 
     def settings(self) -> JsonObject:
-        """The constructor's arguments as plain data, from which the model can be built again.
+        """Give the constructor's arguments as plain data, from which the model can be built again.
 
         They make a study's identity. An argument that format version 1 did not have is left out
         while it is at its default, so ``__post_init__`` must leave such a default as it is.
+
+        Returns:
+            The arguments by name, fit for JSON.
         """
         stored = stored_fields(self, always=FORMAT_1_ARGUMENTS.get(self.kind, ()))
         return {name: _plain(value) for name, value in stored.items()}
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
-        """A copy with some parameters, or whole arguments, changed. Derived ones apply last."""
+        """Make a copy with some parameters, or whole arguments, changed.
+
+        Args:
+            changes: The new values, by dotted name or by argument, as in ``{"b.2": 0.3}``.
+                Derived parameters such as `utilization` apply after the others.
+
+        Returns:
+            The changed model. This one stays as it is.
+
+        Raises:
+            InputError: If a name is unknown, or a value is out of range.
+        """
         if not isinstance(changes, Mapping):
             raise InputError(f"The changes are {changes!r}: give a dict such as {{'b.2': 0.3}}.")
         fields = _field_names(type(self))
@@ -112,7 +135,7 @@ class QueueModel(ABC):
                 continue
             addresses = addresses or self._addresses()
             if name not in addresses:
-                raise unknown("parameter", name, [*addresses, *self.derived])
+                raise self._unknown("parameter", name, [*addresses, *self.derived])
             field, place = addresses[name]
             updates[field] = _assigned(updates.get(field, getattr(self, field)), place, value)
         model = dataclasses.replace(self, **updates) if updates else self
@@ -122,13 +145,27 @@ class QueueModel(ABC):
         return model
 
     def with_seed(self, seed: int) -> Self:
-        """A copy whose simulated answers use other random numbers."""
+        """Make a copy whose simulated values use other random numbers.
+
+        Args:
+            seed: A whole number of 0 or more.
+
+        Returns:
+            The same model with that seed.
+        """
         return dataclasses.replace(self, seed=seed)
 
 
 @cache
 def _field_names(kind: Any) -> tuple[str, ...]:
     return tuple(field.name for field in dataclasses.fields(kind))
+
+
+@cache
+def _argument_names(kind: Any) -> tuple[str, ...]:
+    named = inspect.signature(kind.__init__).parameters.values()
+    extra = (each.name for each in named if each.kind is each.KEYWORD_ONLY)
+    return tuple(dict.fromkeys([*_field_names(kind), *extra]))
 
 
 def _assigned(nested: Any, place: tuple[int, ...], value: Any) -> Any:
@@ -139,7 +176,14 @@ def _assigned(nested: Any, place: tuple[int, ...], value: Any) -> Any:
     return copy
 
 
+@runtime_checkable
+class _HasSettings(Protocol):
+    def settings(self) -> Any: ...
+
+
 def _plain(value: Any) -> Any:
-    if hasattr(value, "settings"):
+    if isinstance(value, float | int | str):
+        return value
+    if isinstance(value, _HasSettings):
         return value.settings()
     return [_plain(entry) for entry in value] if isinstance(value, tuple | list) else value

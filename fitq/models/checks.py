@@ -6,6 +6,7 @@ from functools import lru_cache
 from numbers import Real
 from typing import Any
 
+from fitq.diagnostics import option
 from fitq.errors import InputError, listed, unknown
 from fitq.units import seconds_in
 
@@ -65,7 +66,8 @@ def numbers(
     if labels is not None and len(given) != len(labels):
         raise InputError(
             f"{name} has length {len(given)}, but the classes are {listed(labels)}: "
-            f"give {len(labels)}, one for each class."
+            f"give {len(labels)}, one for each class.",
+            code="wrong_length",
         )
     return tuple(
         number(f"{name}.{label}", value, positive=positive)
@@ -102,7 +104,8 @@ def duration(name: str, value: Any, time_unit: str | None) -> float:
     seconds = seconds_in(value)
     if time_unit is None:
         raise InputError(
-            f"{name} is {value}, but the model has no time unit: give it one, as in "
-            "time_unit='minutes', or read its records with --time-unit."
+            f"{name} is {value}, but the model has no time unit: give the model, or the records "
+            f"that it was fitted to, a unit such as {option('time_unit', 'minutes')}.",
+            code="no_time_unit",
         )
     return seconds / seconds_in(time_unit)

@@ -20,6 +20,7 @@ _FORMS: dict[str, list[tuple[str, ...]]] = {
     "hyperexponential": [("cv",), ("probabilities", "means")],
     "lognormal": [("cv",), ("sigma",)],
     "empirical": [("values",)],
+    "quantiles": [("probabilities", "values")],
 }
 # Past these a time is fixed in all but name, or its mean rests on draws that no run would see.
 _LIMITS = {"cv": (0.001, 100.0), "shape": (1e-4, 1e12), "sigma": (0.0005, 3.1)}
@@ -37,8 +38,8 @@ class Distribution:
 
     name: str = "exponential"
     shape: float = 1.0  # gamma's shape, or the lognormal's sigma
-    probabilities: tuple[float, ...] = ()  # of the hyperexponential's phases
-    values: tuple[float, ...] = ()  # the phases' means, or the empirical sample
+    probabilities: tuple[float, ...] = ()  # of the hyperexponential's phases, or of the quantiles
+    values: tuple[float, ...] = ()  # the phases' means, the empirical sample, or the quantiles
 
     @classmethod
     def parse(cls, argument: str, given: Any) -> "Distribution":
@@ -63,6 +64,8 @@ class Distribution:
                 f"{argument} is {name} with {listed(options) or 'no parameters'}: "
                 f"write {' or '.join(forms)}."
             )
+        if name == "quantiles":
+            return cls._of_quantiles(argument, options["probabilities"], options["values"])
         if "values" in options:
             sample = checks.numbers(f"{argument} values", options["values"])
             checks.number(f"The mean of the {argument} values", np.mean(sample), positive=True)
@@ -105,11 +108,27 @@ class Distribution:
             )
         return cls("hyperexponential", probabilities=chances, values=phases)
 
-    def settings(self) -> str | dict[str, Any]:
+    @classmethod
+    def _of_quantiles(cls, argument: str, probabilities: Any, values: Any) -> "Distribution":
+        levels = checks.numbers(f"{argument} probabilities", probabilities)
+        times = checks.numbers(f"{argument} values", values)
+        if (levels[0], levels[-1]) != (0, 1) or np.diff(levels).min() <= 0:
+            raise InputError(
+                f"{argument} has probabilities {listed(levels)}: give ones that rise from 0 to 1."
+            )
+        if len(times) != len(levels) or np.diff(times).min() < 0 or not times[-1]:
+            raise InputError(
+                f"{argument} has values {listed(times)}: give {len(levels)}, one for each "
+                "probability, that never fall and are not all 0."
+            )
+        return cls("quantiles", probabilities=levels, values=times)
+
+    def settings(self) -> str | dict[str, object]:
         """Plain data that `parse` turns back into this distribution."""
-        given: dict[str, Any]
+        given: dict[str, object]
         if self.probabilities:
-            given = {"probabilities": list(self.probabilities), "means": list(self.values)}
+            key = "values" if self.name == "quantiles" else "means"
+            given = {"probabilities": list(self.probabilities), key: list(self.values)}
         elif self.values:
             given = {"values": list(self.values)}
         elif _FORMS[self.name] == [()]:
@@ -119,8 +138,8 @@ class Distribution:
         return {"name": self.name, **given}
 
     def __repr__(self) -> str:
-        is_long = self.name == "empirical"
-        return f"<empirical, {len(self.values)} values>" if is_long else repr(self.settings())
+        is_long = self.name in ("empirical", "quantiles")
+        return f"<{self.name}, {len(self.values)} values>" if is_long else repr(self.settings())
 
     @property
     def is_exponential(self) -> bool:
@@ -129,6 +148,8 @@ class Distribution:
     @property
     def _unit_values(self) -> Floats:
         values: Floats = np.array(self.values)
+        if self.name == "quantiles":
+            return values / float(np.diff(self.probabilities) @ (values[1:] + values[:-1]) / 2)
         return values / float(np.average(values, weights=self.probabilities or None))
 
     @property
@@ -142,17 +163,53 @@ class Distribution:
             return float(2 * np.dot(self.probabilities, self._unit_values**2))
         if self.name == "empirical":
             return float(np.mean(self._unit_values**2))
+        if self.name == "quantiles":
+            return self._moment_above(0.0, 2)
         return 1 + 1 / self.shape
+
+    def _moment_above(self, level: float, moment: int) -> float:
+        """The integral of a power of the quantile function, which is straight between its knots."""
+        levels = np.maximum(self.probabilities, level)
+        times = np.interp(levels, self.probabilities, self._unit_values)
+        means = sum(times[:-1] ** k * times[1:] ** (moment - k) for k in range(moment + 1))
+        return float(np.diff(levels) @ means / (moment + 1))
+
+    def share_in_tail(self, chance: float, moment: int) -> float:
+        """The share of E[S^moment] that the longest `chance` of the times bring."""
+        from scipy.special import gammaincc, gammainccinv, ndtr, ndtri
+
+        if self.name == "deterministic":
+            return chance
+        if self.name == "lognormal":
+            return float(ndtr(moment * self.shape + ndtri(chance)))
+        if self.name == "empirical":
+            totals = np.append(0, np.cumsum(np.sort(self._unit_values)[::-1] ** moment))
+            return float(np.interp(chance, np.linspace(0, 1, len(totals)), totals) / totals[-1])
+        if self.name == "quantiles":
+            return self._moment_above(1 - chance, moment) / self._moment_above(0.0, moment)
+        if self.name == "hyperexponential":  # a little high: each phase gives its own longest
+            chances = np.array(self.probabilities)
+            cuts = -np.log(chance / np.maximum(chances, chance))
+            weights = chances * self._unit_values**moment
+            return float(np.average(gammaincc(1 + moment, cuts), weights=weights))
+        return float(gammaincc(self.shape + moment, gammainccinv(self.shape, chance)))
 
     @property
     def is_bounded(self) -> bool:
-        return self.name in ("deterministic", "empirical")
+        return self.name in ("deterministic", "empirical", "quantiles")
 
     def growth(self, x: float) -> float:
         """E[exp(xS)] at a mean of 1, for x > 0. A long tail makes it infinite."""
         if self.name == "empirical":
             with np.errstate(over="ignore"):
                 return float(np.exp(x * self._unit_values).mean())
+        if self.name == "quantiles":
+            from scipy.special import exprel
+
+            times = x * self._unit_values
+            with np.errstate(over="ignore"):
+                means = np.exp(times[:-1]) * exprel(np.diff(times))
+            return float(np.diff(self.probabilities) @ means)
         if self.name == "hyperexponential":
             limit = 1 / self._unit_values[np.array(self.probabilities) > 0].max()
         else:
@@ -161,7 +218,7 @@ class Distribution:
 
     @property
     def has_transform(self) -> bool:
-        return self.name not in ("lognormal", "empirical")
+        return self.name not in ("lognormal", "empirical", "quantiles")
 
     def transform(self, s: Complexes) -> Complexes:
         """E[exp(-sS)] at a mean of 1, where `has_transform`."""
@@ -209,5 +266,7 @@ class Distribution:
             return randomness.HYPEREXPONENTIAL, layout
         if self.name == "empirical":
             return randomness.EMPIRICAL, self._unit_values
+        if self.name == "quantiles":
+            return randomness.QUANTILES, np.concatenate([self.probabilities, self._unit_values])
         families = {"deterministic": randomness.DETERMINISTIC, "lognormal": randomness.LOGNORMAL}
         return families.get(self.name, randomness.GAMMA), np.array([float(self.shape)])

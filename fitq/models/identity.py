@@ -1,5 +1,7 @@
 """Plain data that tells one model, or one user's function, from another."""
 
+import copy
+import dataclasses
 import dis
 import functools
 import hashlib
@@ -15,10 +17,16 @@ import numpy as np
 
 from fitq.errors import InputError
 from fitq.models.base import QueueModel
-from fitq.models.protocol import Seedable
+from fitq.models.distributions import Distribution
+from fitq.models.protocol import Seedable, Value
+from fitq.models.released import FORMAT_1_ARGUMENTS
+from fitq.options import JsonObject, stored_fields
+
+# Cached attributes, by the names under which they count in the hash of a subclass.
+_HASHED_NAMES = {"_stability_test": "_judge", "_steady_state": "_answers"}
 
 
-def parameters_of(model: Any) -> Mapping[str, Any]:
+def parameters_of(model: Any) -> Mapping[str, Value]:
     """A model's parameters, whether it offers them as an attribute or as a method."""
     members = {name: getattr(model, name, None) for name in ("parameters", "replace", "metrics")}
     for member, found in members.items():
@@ -28,7 +36,7 @@ def parameters_of(model: Any) -> Mapping[str, Any]:
                 "such as fitq.APQ, a fit's study.model, or an object that follows fitq.Model."
             )
     given: Any = members["parameters"]  # read once, as a queue works it out each time
-    parameters: Mapping[str, Any] = given() if callable(given) else given
+    parameters: Mapping[str, Value] = given() if callable(given) else given
     return parameters
 
 
@@ -40,7 +48,7 @@ def _is_built_in(model: Any) -> bool:
     return isinstance(model, QueueModel) and type(model).__module__.startswith("fitq.")
 
 
-def model_settings(model: Any) -> dict[str, Any]:
+def model_settings(model: Any) -> JsonObject:
     """A built-in model's arguments, or else a user's model's parameters and a hash of its code."""
     if _is_built_in(model):
         return {"kind": model.kind, **model.settings()}
@@ -66,6 +74,8 @@ def _parts(thing: Any, seen: dict[int, Any]) -> Iterator[str]:
         yield repr(sorted(map(repr, thing)))
     elif _is_built_in(thing):
         yield repr(thing.settings())
+    elif isinstance(thing, Distribution):
+        yield from [] if thing == Distribution() else [repr(thing.settings())]
     elif type(thing).__module__.startswith("pandas") and hasattr(thing, "to_csv"):
         yield thing.to_csv()
     elif id(thing) not in seen:
@@ -94,6 +104,8 @@ def _members(thing: Any) -> list[Any]:
         return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, _surroundings(thing)]
     if isinstance(thing, type):
         return [thing.__name__, *(_own_members(each) for each in thing.__mro__ if _is_users(each))]
+    if isinstance(thing, QueueModel) and _is_users(type(thing)):
+        return [type(thing), _attributes(thing)]
     if isinstance(thing, SimpleNamespace) or _is_users(type(thing)):
         slots = {name: getattr(thing, name, None) for name in getattr(thing, "__slots__", ())}
         return [type(thing), getattr(thing, "__dict__", slots)]
@@ -101,6 +113,31 @@ def _members(thing: Any) -> list[Any]:
         return []
     wrapped = ("__func__", "__self__", "__wrapped__", "__qualname__", "fget", "func")
     return [getattr(thing, name) for name in wrapped if hasattr(thing, name)]
+
+
+def _added_arguments(kind: type) -> set[str]:
+    """The arguments that a subclass inherits, and that format version 1 did not have."""
+    built_in = next(
+        each for each in kind.__mro__ if not _is_users(each) and issubclass(each, QueueModel)
+    )
+    released = FORMAT_1_ARGUMENTS.get(getattr(built_in, "kind", ""))
+    names = {field.name for field in dataclasses.fields(built_in)}
+    return set() if released is None else names - set(released)
+
+
+def _attributes(model: QueueModel) -> dict[str, object]:
+    """What an instance of a user's subclass holds, without added arguments that are not set."""
+    unset = _added_arguments(type(model)) - stored_fields(model).keys()
+    return {_HASHED_NAMES.get(n, n): x for n, x in vars(model).items() if n not in unset}
+
+
+def _generated_init(owner: Any) -> object:
+    """The ``__init__`` that ``@dataclass`` would write for a subclass, with no added arguments."""
+    added, fields = _added_arguments(owner), dataclasses.fields(owner)
+    kept = [(each.name, each.type, copy.copy(each)) for each in fields if each.name not in added]
+    namespace = {"__module__": owner.__module__, "__post_init__": owner.__post_init__}
+    twin = dataclasses.make_dataclass(owner.__name__, kept, namespace=namespace, frozen=True)
+    return vars(twin)["__init__"]
 
 
 def _steps(code: CodeType) -> list[dis.Instruction]:
@@ -121,17 +158,21 @@ def _changed_by(code: CodeType) -> set[Any]:
     return stored
 
 
-def _own_members(owner: type) -> dict[str, Any]:
+def _own_members(owner: type) -> dict[str, object]:
     members = {
         n: x for n, x in vars(owner).items() if n[:2] != "__" or n in ("__init__", "__call__")
     }
+    init = getattr(members.get("__init__"), "__code__", None)
+    is_generated = init is not None and "__create_fn__" in init.co_qualname
+    if is_generated and issubclass(owner, QueueModel) and _added_arguments(owner):
+        members["__init__"] = _generated_init(owner)
     methods = [each.__code__ for each in members.values() if isinstance(each, FunctionType)]
     changed = {name for code in methods for name in _changed_by(code)}
     changed |= {s.argval for code in methods for s in _steps(code) if s.opname == "STORE_ATTR"}
     return {name: member for name, member in members.items() if name not in changed}
 
 
-def _surroundings(function: FunctionType) -> dict[str, Any]:
+def _surroundings(function: FunctionType) -> dict[str, object]:
     """The outside values that a function reads."""
     code, outside = function.__code__, {}
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):

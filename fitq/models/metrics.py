@@ -1,4 +1,4 @@
-"""A model's figures, each computed when it is first asked for."""
+"""A model's metrics, each computed when it is first asked for."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -14,7 +14,7 @@ class _UnknownMetricError(OptionError, KeyError):
 
 
 class Metrics(Mapping[str, float]):
-    """A read-only mapping from dotted name to figure. ``dict(metrics)`` computes them all."""
+    """A read-only mapping from dotted name to value. ``dict(metrics)`` computes them all."""
 
     def __init__(self, recipes: Mapping[str, Callable[[], float]]) -> None:
         self._recipes = recipes
@@ -23,7 +23,8 @@ class Metrics(Mapping[str, float]):
     def __getitem__(self, name: str) -> float:
         if name not in self._known:
             if name not in self._recipes:
-                raise _UnknownMetricError(str(unknown("metric", name, self._recipes)))
+                error = unknown("metric", name, self._recipes)
+                raise _UnknownMetricError(str(error), code=error.code)
             value = self._recipes[name]()
             self._known[name] = value if isinstance(value, Estimate) else float(value)
         return self._known[name]
@@ -38,7 +39,7 @@ class Metrics(Mapping[str, float]):
         return len(self._recipes)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Recipes cannot travel, so the figures go worked out, and no recipe is called again.
+        # Recipes cannot travel, so the values go worked out, and no recipe is called again.
         return Metrics, (dict.fromkeys(self, float),), {"_known": dict(self)}
 
     def __repr__(self) -> str:
@@ -46,5 +47,5 @@ class Metrics(Mapping[str, float]):
 
     @property
     def standard_errors(self) -> dict[str, float]:
-        """The standard error of each figure that is an estimate. Exact ones are left out."""
+        """The standard error of each value that is an `Estimate`."""
         return {name: x.standard_error for name, x in self.items() if isinstance(x, Estimate)}

@@ -1,4 +1,8 @@
-"""A simulated run of a queue, and the estimates that it gives."""
+"""A simulated run of a queue, and its estimates by the method of batch means.
+
+After a warm-up, the run is cut into long batches of successive customers. They are nearly
+independent, so the spread of their means gives the standard error.
+"""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -7,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fitq.diagnostics import warn
 from fitq.models.distributions import Distribution
 from fitq.models.waits import BATCHES
 from fitq.numerics.arrays import Floats, Integers
@@ -64,17 +67,6 @@ def as_records(
     )
 
 
-def warn_if_short(customers: int, utilization: float, servers: int, service: Distribution) -> None:
-    """Warn where batches are too short to be independent, so that errors are understated."""
-    memory = service.second_moment * (servers + (1 - utilization) ** -2)  # in customers
-    if customers < 5 * BATCHES * memory:
-        warn(
-            "short_run",
-            f"A run of {customers:,} customers is too short for so large or busy a queue, so its "
-            "estimates may be off by more than their standard errors: raise `customers`.",
-        )
-
-
 @dataclass(frozen=True, eq=False)
 class Batches:
     """Long stretches of a run, after the warm-up, that are nearly independent of each other."""
@@ -94,12 +86,12 @@ class Batches:
         return np.add.reduceat(values, self._edges, dtype=float)[:-1]
 
     def average(self, values: Any, counted: Any = None) -> Estimate:
-        """The total of a figure per customer, or per customer who is `counted`."""
+        """The total of a value per customer, or per customer who is `counted`."""
         counts = np.diff(self._edges) if counted is None else self._totals(counted)
         return ratio_estimate(self._totals(values), counts)
 
     def per_time(self, values: Any) -> Estimate:
-        """The total of a figure per unit of time."""
+        """The total of a value per unit of time."""
         return ratio_estimate(self._totals(values), np.diff(self.arrival[self._edges]))
 
     def utilizations(self, server: Any, work: Floats, rates: Floats) -> list[Estimate]:

@@ -1,21 +1,22 @@
 """What the models with one rate a server share: `servers`, `G` and `utilization`."""
 
 import dataclasses
+import inspect
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
-from typing import Any, ClassVar, Self, cast
+from functools import cache, partial, wraps
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, cast
 
 from fitq.errors import InputError, UnstableError
 from fitq.models import checks
 from fitq.models.base import QueueModel
 from fitq.models.distributions import Distribution
+from fitq.models.run_length import MOST_CUSTOMERS as MOST_CUSTOMERS
 from fitq.numerics.arrays import Floats
 
 MOST_SERVERS = 20_000
-MOST_CUSTOMERS = 50_000_000
 
 Recipes = dict[str, Callable[[], float]]
 
@@ -58,9 +59,18 @@ class ServerModel(QueueModel):
         return math.fsum(self.server_rates)
 
     @property
-    def servers(self) -> int:
-        """The number of servers. Setting it adds ones of the mean rate, or drops the last."""
-        return len(self.server_rates)
+    def _offered_load(self) -> float:
+        """The work that arrives per time unit."""
+        return self._total_arrival_rate
+
+    if TYPE_CHECKING:
+        servers: int = 0  # an argument too, through `takes_servers`
+    else:
+
+        @property
+        def servers(self) -> int:
+            """The number of servers. Setting it adds ones of the mean rate, or drops the last."""
+            return len(self.server_rates)
 
     @property
     def G(self) -> float:
@@ -74,10 +84,10 @@ class ServerModel(QueueModel):
 
     @property
     def utilization(self) -> float:
-        """The total arrival rate over the total server rate. Setting it scales the arrivals."""
-        return self._total_arrival_rate / self._capacity
+        """The work that arrives over the total server rate. Setting it scales the arrivals."""
+        return self._offered_load / self._capacity
 
-    def _per_server_changes(self, servers: int) -> dict[str, Any]:
+    def _per_server_changes(self, servers: int) -> dict[str, object]:
         """The other arguments that must change with the number of servers."""
         return {}
 
@@ -86,7 +96,8 @@ class ServerModel(QueueModel):
         # Dividing the total could round, and equal servers would no longer be exactly equal.
         mean = self._capacity / self.servers if self.G else self.server_rates[0]
         rates = [*self.server_rates[:servers], *[mean] * (servers - self.servers)]
-        return dataclasses.replace(self, server_rates=rates, **self._per_server_changes(servers))
+        others: Any = self._per_server_changes(servers)
+        return dataclasses.replace(self, server_rates=rates, **others)
 
     def _with_G(self, value: Any) -> Self:
         spread = checks.number("G", value)
@@ -134,12 +145,58 @@ class ServerModel(QueueModel):
         )
 
 
-def numbered(name: str, labels: Sequence[object], figure: Callable[[int], float]) -> Recipes:
+Kind = TypeVar("Kind", bound=type[ServerModel])
+
+
+def takes_servers(kind: Kind) -> Kind:
+    """Let a model's constructor take `servers`, as a number of equal servers.
+
+    It is no field: the model holds only the list of rates, and so has one identity either way.
+    """
+    build = kind.__init__
+
+    @wraps(build)
+    def construct(self: ServerModel, *, servers: Any = None, **arguments: Any) -> None:
+        if servers is not None:
+            arguments["server_rates"] = _equal_rates(arguments.get("server_rates"), servers)
+        build(self, **arguments)
+
+    signature = inspect.signature(build)
+    extra = inspect.Parameter(
+        "servers", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=int | None
+    )
+    parameters = [*signature.parameters.values(), extra]
+    construct.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    kind.__init__ = construct  # type: ignore[method-assign, assignment]
+    return kind
+
+
+def _equal_rates(given: Any, servers: Any) -> list[Any]:
+    count = checks.count("servers", servers, most=MOST_SERVERS)
+    if given is None:
+        raise InputError(
+            f"servers is {count}, but their rate is not given: add server_rates=[rate], where the "
+            "rate is 1 over the mean service time, or 1 if `work` gives the service times.",
+            code="no_server_rate",
+        )
+    rates = checks.entries("server_rates", given) if checks.is_list(given) else [given]
+    if len(rates) == count:
+        return rates
+    if len(set(checks.numbers("server_rates", rates, positive=True))) > 1:
+        raise InputError(
+            f"servers is {count}, but server_rates lists {len(rates)} unequal servers: give one "
+            f"rate for {count} equal servers, or list all {count} rates.",
+            code="wrong_length",
+        )
+    return rates[:1] * count
+
+
+def numbered(name: str, labels: Sequence[object], value: Callable[[int], float]) -> Recipes:
     """The recipes of ``name.label`` for each label, from a function of the label's place."""
-    return {f"{name}.{label}": partial(figure, place) for place, label in enumerate(labels)}
+    return {f"{name}.{label}": partial(value, place) for place, label in enumerate(labels)}
 
 
-def by_server(name: str, servers: int, figures: Callable[[], Floats | Sequence[float]]) -> Recipes:
-    """The recipes of ``name.1`` onwards, from one list of figures that is found at most once."""
-    found = cache(figures)
+def by_server(name: str, servers: int, values: Callable[[], Floats | Sequence[float]]) -> Recipes:
+    """The recipes of ``name.1`` onwards, from one list of values that is found at most once."""
+    found = cache(values)
     return numbered(name, range(1, servers + 1), lambda place: found()[place])

@@ -1,22 +1,20 @@
 """The interface that every distribution of a wait or a sojourn shares."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fitq.diagnostics import warn
 from fitq.errors import InputError
 from fitq.numerics.arrays import Floats, Integers
 from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import Estimate, ratio_estimate
-from fitq.numerics.inversion import TERMS, Transform, tail_and_excess
 
 BATCHES = 32
-
-Curves = Callable[[Floats], tuple[Floats, Floats]]  # times to P(W > t) and E[(W - t)⁺]
 
 
 def _as_floats(name: str, values: ArrayLike) -> Floats:
@@ -27,7 +25,7 @@ def _as_floats(name: str, values: ArrayLike) -> Floats:
 
 
 def is_one_time(t: ArrayLike) -> bool:
-    """Whether `t` is a single time at which an answer can carry its own error."""
+    """Whether `t` is a single time at which a value can carry its own error."""
     times = _as_floats("t", t)
     return times.ndim == 0 and 0 <= float(times) < np.inf
 
@@ -41,9 +39,14 @@ class WaitDistribution(ABC):
 
     exact = True
 
+    @property
+    def _resolution(self) -> float:
+        """The least P(W > t) that the method can tell from 0."""
+        return 0.0
+
     @abstractmethod
     def mean(self) -> float:
-        """The mean time."""
+        """The mean time, in the model's time unit."""
 
     @abstractmethod
     def _sf(self, times: Floats) -> Floats: ...
@@ -55,15 +58,45 @@ class WaitDistribution(ABC):
         return f"<{'exact' if self.exact else 'simulated'} distribution, mean {self.mean():.6g}>"
 
     def sf(self, t: ArrayLike) -> Any:
-        """P(W > t)."""
+        """Give the share of those served who wait longer than t.
+
+        Args:
+            t: A time in the model's time unit, or an array of them.
+
+        Returns:
+            P(W > t), in the shape of `t`.
+
+        Raises:
+            InputError: If `t` is not numeric.
+        """
         return self._over(t, lambda times: np.clip(self._sf(times), 0, 1), below=1, beyond=0)
 
     def cdf(self, t: ArrayLike) -> Any:
-        """P(W ≤ t): the share of those served who waited at most t."""
+        """Give the share of those served who wait at most t.
+
+        Args:
+            t: A time in the model's time unit, or an array of them.
+
+        Returns:
+            P(W ≤ t), in the shape of `t`.
+
+        Raises:
+            InputError: If `t` is not numeric.
+        """
         return 1 - self.sf(t)
 
     def excess(self, t: ArrayLike) -> Any:
-        """E[(W - t)⁺]: the mean time spent waiting beyond t."""
+        """Give the mean time spent waiting beyond t.
+
+        Args:
+            t: A time in the model's time unit, or an array of them.
+
+        Returns:
+            E[max(W - t, 0)], in the shape of `t`.
+
+        Raises:
+            InputError: If `t` is not numeric.
+        """
         times = _as_floats("t", t)
         beyond = self._over(
             np.maximum(times, 0), lambda x: np.maximum(self._excess(x), 0), below=0, beyond=0
@@ -71,7 +104,17 @@ class WaitDistribution(ABC):
         return beyond - (np.minimum(times, 0) if times.ndim else min(float(times), 0))
 
     def still_waiting_cdf(self, t: ArrayLike) -> Any:
-        """The share of those still waiting who have so far waited at most t."""
+        """Give the share of those still waiting who have so far waited at most t.
+
+        Args:
+            t: A time in the model's time unit, or an array of them.
+
+        Returns:
+            E[min(W, t)] / E[W], in the shape of `t`.
+
+        Raises:
+            InputError: If `t` is not numeric.
+        """
 
         def share(times: Floats) -> Floats:
             mean = self._excess(np.zeros(1))[0]
@@ -80,10 +123,30 @@ class WaitDistribution(ABC):
         return self._over(t, share, below=0, beyond=1)
 
     def ppf(self, q: ArrayLike) -> Any:
-        """The least time within which a share q are served."""
+        """Give the least time within which a share q are served.
+
+        A share too near 1 for the method to resolve gives the warning ``far_tail``.
+
+        Args:
+            q: A share from 0 to 1, or an array of them.
+
+        Returns:
+            The time in the model's time unit, in the shape of `q`.
+
+        Raises:
+            InputError: If a share is not from 0 to 1.
+        """
         shares = _as_floats("q", q)
         if np.any((shares < 0) | (shares > 1)):
             raise InputError(f"q is {q!r}: give a share from 0 to 1, such as 0.9 for 90%.")
+        beyond = 1 - shares[shares < 1]
+        if beyond.size and beyond.min() < self._resolution:
+            warn(
+                "far_tail",
+                f"The quantile with a share of {beyond.min():.2g} beyond it may be far too low, "
+                f"as this distribution resolves shares only down to {self._resolution:.2g}: ask "
+                f"for a lower quantile{'' if self.exact else ', or raise `customers`'}.",
+            )
         times = [np.nan if np.isnan(share) else self._quantile(share) for share in shares.flat]
         return np.reshape(times, shares.shape) if shares.ndim else times[0]
 
@@ -94,8 +157,14 @@ class WaitDistribution(ABC):
             return 0.0
         if share == 1:
             return np.inf
-        high = self.mean() / (1 - share)  # Markov's inequality
-        return float(brentq(lambda t: self.sf(t) - (1 - share), 0, high, xtol=1e-12 * self.mean()))
+        low, high = 0.0, self.mean() / self.sf(0.0)
+        while self.sf(high) > 1 - share:
+            low, high = high, 4 * high
+
+        def gap(t: float) -> float:  # a tail is nearly straight in its logarithm
+            return math.log(max(self.sf(t), 1e-300) / (1 - share))
+
+        return float(brentq(gap, low, high, xtol=1e-13 * high))
 
     @staticmethod
     def _over(
@@ -109,55 +178,32 @@ class WaitDistribution(ABC):
         return result if times.ndim else float(result)
 
 
-@dataclass(frozen=True)
-class PositiveWait:
-    """The `Curves` of a wait that has the transform E[exp(-sW); W > 0]."""
-
-    transform: Transform
-    mean: float
-    mass: float = 1.0  # P(W > 0)
-    terms: int = TERMS
-
-    def __call__(self, times: Floats) -> tuple[Floats, Floats]:
-        return tail_and_excess(self.transform, self.mass, self.mean, times, self.terms)
-
-
-class ExactWait(WaitDistribution):
-    """A wait that is positive with probability `chance`, and then follows `curves`.
-
-    The curves count time in units of 1 / `rate`, so that no answer depends on the time unit.
-    """
-
-    def __init__(self, curves: Curves, chance: float, rate: float, mean: float) -> None:
-        self._curves, self._chance, self._rate, self._mean = curves, chance, rate, float(mean)
-
-    def mean(self) -> float:
-        return self._mean
-
-    def _sf(self, times: Floats) -> Floats:
-        return self._chance * np.where(times > 0, self._at(times)[0], 1)
-
-    def _excess(self, times: Floats) -> Floats:
-        if not times.any():
-            return np.full(len(times), self._mean)
-        return self._at(times)[1] * (self._chance / self._rate)
-
-    def _at(self, times: Floats) -> tuple[Floats, Floats]:
-        with np.errstate(over="ignore"):
-            return self._curves(times * self._rate)
-
-
 class SampledWait(WaitDistribution):
     """A distribution estimated from simulated times, given in order of arrival after the warm-up.
 
     A number gives an `Estimate`. Its standard error comes from long batches of successive
-    customers, which allows for the correlation between neighbours.
+    customers, which allows for the correlation between neighbours. `times` may be a function, so
+    that a `known_mean` is given without a run.
     """
 
     exact = False
 
-    def __init__(self, times: Floats | Callable[[], Floats], batches: int = BATCHES) -> None:
-        self._source, self._batches = times, batches
+    def __init__(
+        self,
+        times: Floats | Callable[[], Floats],
+        batches: int = BATCHES,
+        known_mean: float | None = None,
+    ) -> None:
+        self._source, self._batches, self._known_mean = times, batches, known_mean
+
+    def __getstate__(self) -> dict[str, object]:
+        # The function may hold a whole run, or may not pickle at all.
+        return {**vars(self), "_source": self._times}
+
+    @property
+    def _resolution(self) -> float:
+        # A quantile needs about ten times beyond it.
+        return 10 / max(len(self._times), 1000)
 
     @cached_property
     def _times(self) -> Floats:
@@ -178,7 +224,7 @@ class SampledWait(WaitDistribution):
         return ratio_estimate(self._totals(values), np.diff(self._starts, append=len(values)))
 
     def mean(self) -> float:
-        return self._average(self._times)
+        return self._average(self._times) if self._known_mean is None else self._known_mean
 
     def _sf(self, times: Floats) -> Floats:
         return 1 - np.searchsorted(self._sorted, times, side="right") / len(self._times)

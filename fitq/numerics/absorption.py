@@ -1,4 +1,8 @@
-"""The time that a sparse Markov chain takes to be absorbed."""
+"""The time that a sparse Markov chain takes to be absorbed.
+
+Moments come from linear solves. The distribution comes from uniformisation: the chain is stepped
+at one fixed rate, and the chance of surviving each number of steps is weighted by Poisson's law.
+"""
 
 import math
 from threading import Lock

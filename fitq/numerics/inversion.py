@@ -1,4 +1,9 @@
-"""Numerical inversion of Laplace transforms."""
+"""Numerical inversion of Laplace transforms.
+
+Abate and Whitt's Euler method sums the Bromwich integral by the trapezoidal rule, and averages the
+last partial sums to speed the series up. Its error is absolute, so a far tail is first tilted by
+an exponential, which makes the error relative. Talbot's method suits a smooth function.
+"""
 
 import math
 from collections.abc import Callable
@@ -19,6 +24,8 @@ _POINTS_A_TERM = 3
 _POINTS_AT_ONCE = 4096
 _NOISE = 1e-12
 _SHORTEST, _LONGEST = 1e-100, 1e100
+# The tilts to choose among, as shares of the decay rate. They crowd towards both ends.
+_TILTS = np.concatenate([2 ** (-np.arange(40, 1, -1) / 2), 1 - 2 ** (-np.arange(3, 25) / 2)])
 
 
 @lru_cache(maxsize=32)
@@ -76,3 +83,34 @@ def tail_and_excess(
     # Where the tail is lost in rounding, the excess would be that rounding times t.
     is_resolved = tail > _NOISE * np.sqrt(np.maximum(1, np.minimum(times / (mean or 1), 1e6)))
     return np.where(is_resolved, tail, 0), np.where(is_resolved, excess, 0)
+
+
+def far_tail_and_excess(
+    transform: Transform, mass: float, mean: float, decay: float, times: Floats, terms: int = TERMS
+) -> tuple[Floats, Floats]:
+    """As `tail_and_excess` with a small relative error, at times far beyond the mean.
+
+    The transform must be analytic to the right of -`decay`. This inverts exp(θt) P(X > t), at the
+    θ of Chernoff's bound, for which that function is near its peak at t.
+
+    >>> tail, _ = far_tail_and_excess(lambda s: 2 / (2 + s), 1, 0.5, 2, np.array([50.0]))
+    >>> print(f"{tail[0]:.8e} {math.exp(-100):.8e}")
+    3.72007598e-44 3.72007598e-44
+    """
+    nodes, weights = _euler_rule(terms)
+    with np.errstate(all="ignore"):
+        logs = np.log(transform(-decay * _TILTS + 0j).real)
+    is_usable = logs < 600  # beyond that the transform overflows
+    tilts, logs = decay * _TILTS[is_usable], logs[is_usable]
+    tail, excess = np.empty(len(times)), np.empty(len(times))
+    step = max(1, _POINTS_AT_ONCE // len(nodes))
+    for first in range(0, len(times), step):
+        part = slice(first, first + step)
+        t = np.minimum(times[part], _LONGEST)
+        tilt = tilts[np.argmin(logs - np.multiply.outer(t, tilts), axis=1)]
+        s = nodes / t[:, None] - tilt[:, None]
+        of_tail = (mass - transform(s.ravel()).reshape(s.shape)) / s
+        for result, values in ((tail, of_tail), (excess, (mean - of_tail) / s)):
+            tilted = np.maximum((values * weights).real.sum(axis=1) / t, 1e-300)
+            result[part] = np.exp(np.log(tilted) - tilt * t)
+    return tail, excess

@@ -1,8 +1,8 @@
-"""The accumulating priority queue, in two passes.
+"""The simulation of the accumulating priority queue.
 
-A service time does not depend on the class, so the times at which services start do not depend on
-who is chosen. `dispatch` finds those times, and `prioritise` hands them out. Every b and d then
-sees the very same starts.
+While a service time does not depend on the class, the times at which services start do not depend
+on who is chosen. `dispatch` finds those times, and `prioritise` hands them out, so every b and d
+sees the very same starts. Otherwise `serve_by_class` does both in one pass.
 """
 
 import math
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fitq.numerics.arrays import Floats, Integers
-from fitq.numerics.compiling import inlined, kernel
+from fitq.numerics.compiling import borrowing, inlined, kernel
 from fitq.simulation.randomness import subkey, uniform
 
 IN_ORDER, WEIGHTED, LONGEST_IDLE, SHORTEST_IDLE = range(4)
@@ -40,6 +40,53 @@ def _weighted_choice(finish: Floats, now: float, weights: Floats, chance: float)
     return chosen if total > 1e-280 else -1
 
 
+@inlined
+def _first_free(finish: Floats) -> tuple[float, int]:
+    soonest, chosen = finish[0], 0
+    for j in range(1, len(finish)):
+        chosen = j if finish[j] < soonest else chosen
+        soonest = min(soonest, finish[j])
+    return soonest, chosen
+
+
+@inlined
+def _idle_choice(
+    finish: Floats,
+    now: float,
+    chosen: int,
+    policy: int,
+    weights: Floats,
+    log_weights: Floats,
+    chance: float,
+) -> int:
+    """The idle server that takes an arrival. `chosen` comes in as the one idle for longest."""
+    if policy == SHORTEST_IDLE:
+        for j in range(len(finish)):
+            chosen = j if finish[chosen] < finish[j] <= now else chosen
+    elif policy == WEIGHTED:
+        chosen = _weighted_choice(finish, now, weights, chance)
+    if policy == IN_ORDER or chosen < 0:
+        for j in range(len(finish) - 1, -1, -1):
+            chosen = j if finish[j] <= now else chosen
+        if policy == WEIGHTED:  # r is so large that the idle servers' weights underflow
+            chosen = _rescaled_choice(finish, now, log_weights, chosen, chance)
+    return chosen
+
+
+@borrowing
+def _rescaled_choice(
+    finish: Floats, now: float, log_weights: Floats, first: int, chance: float
+) -> int:
+    """As `_weighted_choice`, with weights relative to that of the first idle server."""
+    mark, chosen = 0.0, first
+    for j in range(first, len(finish)):
+        mark += chance * math.exp(log_weights[j] - log_weights[first]) * (finish[j] <= now)
+    for j in range(first, len(finish)):
+        if finish[j] <= now and mark >= 0:
+            mark, chosen = mark - math.exp(log_weights[j] - log_weights[first]), j
+    return chosen
+
+
 @kernel
 def dispatch(
     arrival: Floats,
@@ -56,30 +103,13 @@ def dispatch(
     Service i starts at the later of ``free[i]`` and ``arrival[i]``. Servers come in order of
     preference, with `log_weights` falling from 0. `free` may be the same array as `work`.
     """
-    servers = len(means)
-    finish, weights, rescaled = np.zeros(servers), np.empty(servers), np.empty(servers)
-    for j in range(servers):
-        weights[j] = math.exp(log_weights[j])
+    finish, weights = np.zeros(len(means)), np.exp(log_weights)
     for i in range(len(arrival)):
-        soonest, chosen = finish[0], 0
-        for j in range(1, servers):
-            chosen = j if finish[j] < soonest else chosen
-            soonest = min(soonest, finish[j])
+        soonest, chosen = _first_free(finish)
         now = max(soonest, arrival[i])
         if arrival[i] >= soonest and policy != LONGEST_IDLE:
             chance = uniform(subkey(key, i))
-            if policy == SHORTEST_IDLE:
-                for j in range(servers):
-                    chosen = j if finish[chosen] < finish[j] <= now else chosen
-            elif policy == WEIGHTED:
-                chosen = _weighted_choice(finish, now, weights, chance)
-            if policy == IN_ORDER or chosen < 0:
-                for j in range(servers - 1, -1, -1):
-                    chosen = j if finish[j] <= now else chosen
-                if policy == WEIGHTED:  # r is so large that the idle servers' weights underflow
-                    for j in range(servers):
-                        rescaled[j] = math.exp(min(log_weights[j] - log_weights[chosen], 0))
-                    chosen = _weighted_choice(finish, now, rescaled, chance)
+            chosen = _idle_choice(finish, now, chosen, policy, weights, log_weights, chance)
         finish[chosen] = now + work[i] * means[chosen]
         free[i], server[i] = soonest, chosen
 
@@ -124,6 +154,59 @@ def prioritise(
                 following = head[chosen] = successor[served]
                 since[chosen] = arrival[np.uint64(following)] if following < count else np.inf
                 start[served] = now
+
+
+@kernel
+def serve_by_class(
+    arrival: Floats,
+    classes: Integers,
+    work: Floats,
+    rates: Floats,
+    delays: Floats,
+    means: Floats,
+    policy: int,
+    log_weights: Floats,
+    key: np.uint64,
+    free: Floats,
+    server: NDArray[np.int16],
+    start: Floats,
+) -> None:
+    """Do `dispatch` and `prioritise` together. Here `work` and `server` go by customer."""
+    count, size = len(arrival), len(rates)
+    finish, weights = np.zeros(len(means)), np.exp(log_weights)
+    head, since = np.full(size, count), np.full(size, np.inf)
+    successor = start.view(np.int64)  # until a customer is served: the next of their class
+    for i in range(count - 1, -1, -1):
+        successor[i] = head[classes[i]]
+        head[classes[i]], since[classes[i]] = i, arrival[i]
+    for turn in range(count):
+        soonest, chosen = _first_free(finish)
+        now, best, winner = max(soonest, arrival[turn]), -np.inf, 0
+        if arrival[turn] >= soonest and policy != LONGEST_IDLE:
+            chance = uniform(subkey(key, turn))
+            chosen = _idle_choice(finish, now, chosen, policy, weights, log_weights, chance)
+        for k in range(size):
+            priority = _priority(now - since[k], rates[k], delays[k])
+            winner = k if priority > best else winner
+            best = max(best, priority)
+        served = head[winner]
+        following = head[winner] = successor[served]
+        since[winner] = arrival[following] if following < count else np.inf
+        finish[chosen] = now + work[served] * means[chosen]
+        free[turn], server[served], start[served] = soonest, chosen, now
+
+
+@kernel
+def waits_of(arrival: Floats, classes: Integers, start: Floats, place: int) -> Floats:
+    """The waits of one class, in order of arrival."""
+    members = 0
+    for i in range(len(classes)):
+        members += classes[i] == place
+    waits, filled = np.empty(members + 1), np.uint64(0)
+    for i in range(len(classes)):  # with no branch, which the classes would make unpredictable
+        waits[filled] = start[i] - arrival[i]
+        filled += np.uint64(classes[i] == place)
+    return waits[:members]
 
 
 @kernel

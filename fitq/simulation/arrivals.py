@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fitq.numerics.arrays import Floats
+from fitq.numerics.arrays import Flags, Floats
 from fitq.numerics.compiling import kernel
 from fitq.simulation.randomness import EXPONENTIAL, draw, subkey, uniform
 
@@ -41,6 +41,16 @@ def _fill_uniforms(key: np.uint64, values: Floats) -> None:
 def _fill_draws(family: int, parameters: Floats, key: np.uint64, values: Floats) -> None:
     for i in range(len(values)):
         values[i] = draw(family, parameters, subkey(key, i))
+
+
+@kernel
+def fill_chosen_draws(
+    family: int, parameters: Floats, key: np.uint64, is_chosen: Flags, values: Floats
+) -> None:
+    """Replace the chosen `values` by what `variates` would give there."""
+    for i in range(len(values)):
+        if is_chosen[i]:
+            values[i] = draw(family, parameters, subkey(key, i))
 
 
 @kernel

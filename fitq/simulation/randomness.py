@@ -1,4 +1,4 @@
-"""Random numbers addressed by key, so that nearby parameters and any worker see the same luck.
+"""Random numbers addressed by key, so that nearby parameters and any worker draw the same ones.
 
 A key names a stream, such as one patient in one replicate. `subkey` names a stream within it,
 and `uniform` gives the one number that belongs to a key. The mixer is SplitMix64's.
@@ -18,6 +18,7 @@ GAMMA = 2  # shape
 LOGNORMAL = 3  # the standard deviation of the logarithm
 HYPEREXPONENTIAL = 4  # cumulative probabilities, then as many means
 EMPIRICAL = 5  # equally likely values
+QUANTILES = 6  # probabilities from 0 to 1, then the quantile at each
 
 
 def root_key(seed: int, *stream: int) -> np.uint64:
@@ -70,6 +71,17 @@ def _gamma(shape: float, key: np.uint64) -> float:
 
 
 @kernel
+def _between_quantiles(parameters: Floats, chance: float) -> float:
+    knots = len(parameters) // 2
+    low, high = 0, knots - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if parameters[middle] <= chance else (low, middle)
+    part = (chance - parameters[low]) / (parameters[high] - parameters[low])
+    return float((1 - part) * parameters[knots + low] + part * parameters[knots + high])
+
+
+@kernel
 def draw(family: int, parameters: Floats, key: np.uint64) -> float:
     """The key's variate, of mean 1, from a family of distributions."""
     if family == EXPONENTIAL:
@@ -85,4 +97,6 @@ def draw(family: int, parameters: Floats, key: np.uint64) -> float:
         while phase < phases - 1 and chance > parameters[phase]:
             phase += 1
         return float(parameters[phases + phase] * exponential(key))
+    if family == QUANTILES:
+        return _between_quantiles(parameters, uniform(key))
     return float(parameters[int(uniform(key) * len(parameters))])

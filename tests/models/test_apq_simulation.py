@@ -34,7 +34,7 @@ def assert_near(estimate, exact):
     ],
 )
 def test_the_simulator_agrees_with_exact_results(model):
-    run, metrics = Run(model, 1_000_000, seed=1), model.metrics()
+    run, metrics = Run(model._stable_queue(), 1_000_000, seed=1), model.metrics()
     assert_near(run.all_busy(), metrics["all_busy"])
     assert_near(run.mean_wait(), metrics["mean_wait"])
     for j, busy in enumerate(run.utilizations()):
@@ -61,7 +61,7 @@ def test_the_simulator_agrees_with_exact_results(model):
 )
 def test_the_simulator_agrees_with_exact_means_on_one_server(service, delay):
     model = TWO.replace({"server_rates": [2], "service": service, "d.2": delay})
-    run = Run(model, 2_000_000, seed=2)
+    run = Run(model._stable_queue(), 2_000_000, seed=2)
     for place, label in enumerate(model.classes):
         assert_near(SampledWait(run.waits(place)).mean(), model.wait(label).mean())
     assert isinstance(model.wait(1).cdf(1), Estimate)
@@ -76,7 +76,7 @@ def test_ciw_agrees_where_there_is_no_exact_result():
         r="fastest",
         service={"name": "erlang", "shape": 2},
     )
-    records = ciw_run(model, 60_000, ciw.dists.Erlang(2, 2)).get_all_records()
+    records = ciw_run(model, 60_000, [ciw.dists.Erlang(2, 2)] * 3).get_all_records()
     records.sort(key=lambda record: record.arrival_date)
     for label in model.classes:
         waits = [record.waiting_time for record in records[500:] if record.customer_class == label]
@@ -105,7 +105,7 @@ def test_every_service_goes_to_the_highest_priority(changes):
         ({"server_rates": np.linspace(0.05, 0.15, 40), "r": 1, "utilization": 0.9}, set()),
     ],
 )
-def test_estimates_say_so_and_exact_figures_stay_exact(changes, exact):
+def test_estimates_say_so_and_exact_values_stay_exact(changes, exact):
     metrics = TWO.replace(changes | {"customers": 50_000}).metrics()
     plain = metrics.keys() - metrics.standard_errors.keys()
     assert {name.replace(".1", "").replace(".2", "") for name in plain} == exact
@@ -121,7 +121,7 @@ def test_standard_errors_allow_for_correlation():
     )
 
 
-def test_nearby_parameters_share_their_luck():
+def test_nearby_parameters_share_their_random_numbers():
     model = TWO.replace({"d": [1, 2], "customers": 200_000})
     mean = model.wait(2).mean()
     for changes in ({"b.2": 0.501}, {"utilization": 0.75005}):

@@ -4,6 +4,7 @@ from scipy import stats
 
 from fitq import InputError
 from fitq.models.distributions import Distribution
+from fitq.models.runs import work_amounts
 from fitq.simulation.arrivals import variates
 from fitq.simulation.randomness import root_key
 
@@ -71,3 +72,17 @@ def test_draws_follow_scipys_distributions(given, law):
 def test_bad_input(given, message):
     with pytest.raises(InputError, match=message):
         Distribution.parse("service", given)
+
+
+def test_quantiles_are_joined_by_straight_lines():
+    given = {"name": "quantiles", "probabilities": [0, 0.5, 0.75, 1], "values": [0, 2, 2, 6]}
+    shape = Distribution.parse("service", given)
+    assert shape.settings() == given
+    draws = work_amounts(shape, 200_000, seed=1)  # the mean as given is 2
+    assert np.quantile(draws, [0.25, 0.6, 0.875]) == pytest.approx([0.5, 1, 2], abs=0.02)
+    assert shape.second_moment == pytest.approx(1.5)
+    assert shape.growth(0.5) == pytest.approx(np.exp(draws / 2).mean(), rel=0.01)
+    assert shape.share_in_tail(0.25, 1) == pytest.approx(0.5)
+    for bad in ({"probabilities": [0, 0.5, 0.5, 1]}, {"values": [0, 2, 1, 6]}, {"values": [1]}):
+        with pytest.raises(InputError, match=next(iter(bad))):
+            Distribution.parse("service", given | bad)

@@ -88,7 +88,7 @@ def test_a_binomial_count_is_independent_eligibility():
 @pytest.mark.parametrize("service", ["exponential", *SHAPES, SHAPES])
 def test_simulation_is_insensitive_to_service_and_assignment(service, assignment):
     model = DESK.replace({"service": service, "assignment": assignment})
-    run, exact = Run(model, 300_000, seed=1), model.metrics()
+    run, exact = Run(model._system, 300_000, seed=1), model.metrics()
     batches, rates = Batches(run.arrival), np.array(model.server_rates)
     estimates = {"loss": batches.average(run.server < 0)}
     estimates |= {f"idle_count.{k}": batches.average(run.idle_count == k) for k in range(6)}
@@ -106,7 +106,7 @@ def test_simulation_is_insensitive_to_service_and_assignment(service, assignment
 def test_each_assignment_takes_its_own_server():
     quiet = DESK.replace({"arrival_rate": 1e-6, "eligibility": 1})
     longest, shortest = (
-        Run(quiet.replace({"assignment": name}), 7, 0).server.tolist()
+        Run(quiet.replace({"assignment": name})._system, 7, 0).server.tolist()
         for name in ("longest-idle", "shortest-idle")
     )
     assert (longest, shortest) == ([0, 1, 2, 3, 4, 0, 1], [4] * 7)

@@ -104,7 +104,7 @@ def test_agrees_with_the_whole_markov_chain(changes):
 @pytest.mark.parametrize("changes", VARIANTS)
 def test_the_simulator_agrees_with_exact_results(changes):
     model = LINKS.replace(changes)
-    run, metrics = Run(model, 500_000, seed=1), model.metrics()
+    run, metrics = Run(model._stable_queue(), 500_000, seed=1), model.metrics()
     pairs = [(getattr(run, name)(), metrics[name]) for name in metrics if "." not in name]
     pairs += zip(run.overflow(), by_server(metrics, "overflow"), strict=True)
     pairs += zip(run.utilizations(), by_server(metrics, "server_utilization"), strict=True)
@@ -194,3 +194,16 @@ def test_no_arrivals():
 def test_bad_input(changes, message):
     with pytest.raises(InputError, match=message):
         LINKS.replace(changes).metrics()
+
+
+@pytest.mark.parametrize("changes", [{"abandonment": 2}, {"waiting_room": 0}, {"balking": 0.5}])
+def test_the_share_of_all_arrivals_counts_those_who_leave(changes):
+    model = Ordered(arrival_rate=100 / 30, server_rates=[1 / 3], servers=7).replace(changes)
+    records = model.simulate(200_000, seed=1)
+    in_time = np.sum(records.waits <= 1 / 3) / len(records)
+    assert model.served_within(1, 1 / 3) == pytest.approx(in_time, abs=0.01)
+    assert model.leaving_share() == pytest.approx(records.is_removed.mean(), abs=0.01)
+    one_phase = {"name": "hyperexponential", "probabilities": [1], "means": [1]}
+    general = model.replace({"service": one_phase, "customers": 200_000})
+    assert general.served_within(1, 1 / 3) == pytest.approx(model.served_within(1, 1 / 3), abs=0.01)
+    assert general.nearest_exact().leaving_share() == model.leaving_share()

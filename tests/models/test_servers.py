@@ -1,9 +1,13 @@
 import pickle
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pytest
 
+import fitq
 from fitq import APQ, InputError, Loss, Ordered
+from fitq.models.identity import code_identity
 
 
 @pytest.fixture(params=[APQ, Ordered, Loss])
@@ -68,3 +72,49 @@ def test_a_copy_for_another_process_leaves_its_run_behind():
     model = APQ(arrival_rates=[1], server_rates=[1, 1], service="deterministic", customers=10_000)
     assert model.wait(1) is model.wait("1")
     assert len(pickle.dumps(model)) < 2000
+
+
+KINDS = [
+    partial(fitq.APQ, arrival_rates=[1, 2]),
+    partial(fitq.Ordered, arrival_rate=3),
+    partial(fitq.Loss, arrival_rate=3),
+]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("rates", [0.75, [0.75], [0.75, 0.75], [0.75] * 6])
+def test_servers_repeats_one_rate(kind, rates):
+    model, listed = kind(server_rates=rates, servers=6), kind(server_rates=[0.75] * 6)
+    assert (model, model.settings(), model.parameters["servers"]) == (listed, listed.settings(), 6)
+    assert model.replace({"server_rates": [4]}).servers == 1
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("arguments", "code"),
+    [
+        ({"servers": 6}, "no_server_rate"),
+        ({"servers": 6, "server_rates": [1, 2]}, "wrong_length"),
+        ({"servers": 2.5, "server_rates": [1]}, "invalid_input"),
+        ({"server": 2, "server_rates": [1]}, "unknown_name"),
+    ],
+)
+def test_servers_that_are_not_clear_are_refused(kind, arguments, code):
+    with pytest.raises(fitq.InputError) as raised:
+        kind(**arguments)
+    assert raised.value.code == code
+
+
+def test_a_subclass_with_its_own_argument_and_metric_can_be_tuned():
+    @dataclass(frozen=True, kw_only=True)
+    class Priced(fitq.APQ):
+        wage: float = 1.0
+
+        def metrics(self):
+            waiting = super().metrics()["cost"]
+            return {"total": self.wage * self.servers + 10 * waiting}
+
+    model = Priced(arrival_rates=[1, 1], server_rates=[1], wage=2)
+    assert fitq.tune(model, {"servers": (1, 8)}, minimize="total").parameters == {"servers": 4}
+    others = [model.replace({"work": [1, 1]}), model.replace({"service": "deterministic"})]
+    assert len({code_identity(each) for each in [model, *others]}) == 3

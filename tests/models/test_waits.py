@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from fitq import Estimate, InputError
+from fitq.models.exact_waits import ExactWait, PositiveWait
 from fitq.models.metrics import Metrics
-from fitq.models.waits import ExactWait, PositiveWait, SampledWait
+from fitq.models.waits import SampledWait
 
 # Half do not wait, and the rest wait an exponential time of rate 4.
 EXACT = ExactWait(PositiveWait(lambda s: 1 / (1 + s), mean=1), chance=0.5, rate=4, mean=0.125)

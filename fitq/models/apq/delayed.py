@@ -1,5 +1,9 @@
 """Two classes, of which the lower starts to accumulate priority only after a delay.
 
+The model is Bilodeau and Stanford's. Up to the delay the lower class is under strict priority, and
+after it the queue ahead is cleared as under accumulating priority. What the lower class saves, the
+upper class loses.
+
 Time is counted so that the total server rate is 1, and a wait is known to be positive.
 """
 
@@ -8,16 +12,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from fitq.errors import InputError
 from fitq.models.apq.accumulating import Accumulating, busy_period
+from fitq.models.apq.one_server import TERMS_FOR_KINKS, stretched
 from fitq.models.distributions import Distribution
-from fitq.models.waits import Curves, PositiveWait
+from fitq.models.exact_waits import RESOLUTION, Curves, PositiveWait
 from fitq.numerics.arrays import Complexes, Floats
 from fitq.numerics.caching import cached_property
 from fitq.numerics.inversion import tail_and_excess, talbot_rule
-
-# A fixed or nearly fixed service time puts kinks in the wait's tail, which take many terms.
-_TERMS_FOR_KINKS = 500
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Delayed:
         return 1 / (1 - self.high) + self.low * saved
 
     def wait(self, place: int) -> Curves:
-        return self._lower_curves if place == self.lower_place else self._upper_wait
+        return _LowerWait(self) if place == self.lower_place else self._upper_wait
 
     @property
     def _upper_wait(self) -> PositiveWait:
@@ -98,7 +99,7 @@ class Delayed:
         total = _total(1 / (1 - interval[:, None] * poles), weights)
         return np.asarray(total * interval / (1 - self._load * interval))
 
-    def _lower_curves(self, times: Floats) -> tuple[Floats, Floats]:
+    def lower_curves(self, times: Floats) -> tuple[Floats, Floats]:
         # The curve has a kink at the delay, so each side is inverted by itself.
         mass, strict_excess = self._beyond_delay
         mean_after = strict_excess * (1 - self.high) / (1 - self._overtaking)
@@ -114,6 +115,15 @@ class Delayed:
         return tail, excess
 
 
+@dataclass(frozen=True)
+class _LowerWait:
+    queue: Delayed
+    resolution: float = RESOLUTION
+
+    def __call__(self, times: Floats) -> tuple[Floats, Floats]:
+        return self.queue.lower_curves(times)
+
+
 def _total(terms: Complexes, weights: Complexes) -> Complexes:
     # A matrix product would start BLAS threads, which cost far more than they save on a busy host.
     return np.asarray(np.einsum("ij,j", terms, weights))
@@ -124,23 +134,9 @@ def _strict_beyond(
     high: float, load: float, delay: float, service: Distribution
 ) -> tuple[float, float]:
     def transform(s: Complexes) -> Complexes:
-        remaining = service.remaining_transform(_stretched(s, high, service))
+        remaining = service.remaining_transform(stretched(s, [high], [(1.0, service)]))
         return (1 - load) * remaining / (1 - load * remaining)
 
     mean = service.second_moment / (2 * (1 - load) * (1 - high))
-    tail, excess = tail_and_excess(transform, 1, mean, np.array([delay]), _TERMS_FOR_KINKS)
+    tail, excess = tail_and_excess(transform, 1, mean, np.array([delay]), TERMS_FOR_KINKS)
     return float(tail[0]), float(excess[0])
-
-
-def _stretched(s: Complexes, high: float, service: Distribution) -> Complexes:
-    """The root u of u = s + λ₁(1 - S̃(u)), by Newton's method from the right of it."""
-    u = s + high
-    for _ in range(200):
-        before, slope = u, high * service.transform_slope(u)
-        u = (s + u * (high * service.remaining_transform(u) + slope)) / (1 + slope)
-        if np.all(np.abs(u - before) <= 1e-9 * np.abs(u)):  # the next step would be its square
-            return u
-    raise InputError(
-        f"The delayed means do not converge for {service} service at an upper load of "
-        f"{high:.10g}: use a lower load, or `simulate`."
-    )

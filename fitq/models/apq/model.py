@@ -1,21 +1,22 @@
 """The accumulating priority queue, with delays, on servers of unequal speed."""
 
-import copy
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from fitq.errors import InputError
+from fitq.errors import InputError, OptionError, listed
 from fitq.models import checks
 from fitq.models.apq import two_servers
-from fitq.models.apq.steady_state import SteadyState
+from fitq.models.apq.queue import Queue
+from fitq.models.apq.steady_state import SteadyState, approximation
 from fitq.models.base import Axis
 from fitq.models.dispatch import policies
+from fitq.models.distributions import Distribution
 from fitq.models.metrics import Metrics
 from fitq.models.runs import as_records
-from fitq.models.servers import ServerModel, by_server, numbered
+from fitq.models.servers import ServerModel, by_server, numbered, takes_servers
 from fitq.models.waits import WaitDistribution
 from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import scaled
@@ -24,21 +25,47 @@ if TYPE_CHECKING:
     from fitq.records.waiting_list import WaitingList
 
 
+@takes_servers
 @dataclass(frozen=True, kw_only=True)
 class APQ(ServerModel):
     """A queue in which the customer with the most accumulated priority is served next.
 
-    Class k arrives at ``arrival_rates[k]`` and, once it has waited ``d[k]``, gains priority at
-    rate ``b[k]``. An arrival that finds several servers idle takes one with a chance in proportion
-    to its rate to the power `r`; the names are "random", "fastest", "slowest", "rate-balanced",
-    "longest-idle" and "shortest-idle". `service` is the shape of a service time. Rates and times
-    are in any one unit.
+    After waiting w, a customer of class k has the priority ``b[k] * max(w - d[k], 0)``. A value
+    with no exact method is an `Estimate`, from one simulated run. Rates and times are in any one
+    unit.
 
-    An answer with no exact method is an `Estimate`, from one run of `customers` with `seed`.
+    Args:
+        arrival_rates: Each class's arrivals per time unit, from the most urgent.
+        server_rates: Each server's rate of service per time unit. With `servers`, one rate for all.
+        servers: The number of equal servers. By default, there is one for each of `server_rates`.
+        b: The rate at which each class gains priority. Only the ratios matter. The default is
+            all 1, which is first come, first served.
+        d: Each class's delay before it starts to gain priority, in time units. The default is 0.
+        r: An arrival takes an idle server with a chance in proportion to its rate to the power
+            `r`. It may also be ``"random"`` (the default), ``"fastest"``, ``"slowest"``,
+            ``"rate-balanced"``, ``"longest-idle"`` or ``"shortest-idle"``.
+        work: Each class's mean service time at a server of rate 1. At any other, it is this over
+            the server's rate. The default is 1 for every class.
+        service: The shape of a service time: a name, a dict such as
+            ``{"name": "gamma", "cv": 2}``, or a list with one for each class. The default is
+            ``"exponential"``.
+        classes: The classes' labels. The default is 1, 2, ….
+        time_unit: The unit of rates and times, such as ``"minutes"``. It is needed only for a
+            target or a standard that carries a unit. The default is None.
+        customers: The length of the run behind simulated values, from 1,000 to 50 million. The
+            default is 1,000,000.
+        seed: The seed of that run. The default is 0.
 
-    >>> ed = APQ(arrival_rates=[0.9, 0.8], server_rates=[1.9, 0.1], b=[1, 0.5])
-    >>> round(ed.wait(2).cdf(6), 6), round(ed.metrics()["mean_wait.1"], 6)
-    (0.791346, 2.06749)
+    Raises:
+        InputError: If an argument is unknown or out of range, or a list has the wrong length.
+
+    Examples:
+        >>> ed = APQ(arrival_rates=[0.9, 0.8], server_rates=[1.9, 0.1], b=[1, 0.5])
+        >>> round(ed.wait(2).cdf(6), 6), round(ed.metrics()["mean_wait.1"], 6)
+        (0.791346, 2.06749)
+        >>> ward = APQ(arrival_rates=[0.02, 0.06], work=[45, 20], server_rates=[1], servers=3)
+        >>> round(ward.utilization, 2)
+        0.7
     """
 
     kind: ClassVar[str] = "apq"
@@ -48,6 +75,7 @@ class APQ(ServerModel):
         "b": ("class",),
         "d": ("class",),
         "r": (),
+        "work": ("class",),
     }
 
     arrival_rates: Sequence[float]
@@ -55,20 +83,56 @@ class APQ(ServerModel):
     d: Sequence[float] = ()  # all 0 unless given
     r: float | str = "random"
     classes: Sequence[str] = ()
+    work: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         arrival_rates = checks.entries("arrival_rates", self.arrival_rates)
         size = len(arrival_rates)
         labels = checks.class_labels(_given(self.classes, None), size)
+        self._settle(classes=labels)
+        super().__post_init__()
         self._settle(
-            classes=labels,
             arrival_rates=checks.numbers("arrival_rates", arrival_rates, labels),
             b=checks.numbers("b", _given(self.b, [1.0] * size), labels),
             d=checks.numbers("d", _given(self.d, [0.0] * size), labels),
             r=policies.parse(self.r),
         )
         checks.number("The sum of arrival_rates", sum(self.arrival_rates))
+        if self.work is not None:
+            self._settle(work=checks.numbers("work", self.work, labels, positive=True))
+            checks.number("The total of arrival_rates times work", self._offered_load)
+
+    @classmethod
+    def _unknown(cls, kind: str, name: str, known: Sequence[str]) -> OptionError:
+        if str(name).partition(".")[0] not in ("service_rates", "mean_service", "work"):
+            return super()._unknown(kind, name, known)
+        if any(each.startswith("work.") for each in known) and name.startswith("work"):
+            return super()._unknown(kind, name, known)
+        return OptionError(
+            f"There is no {kind} {name!r}. For a service time by class, give the model `work`: "
+            "each class's mean service time (1 over its service rate) at a server of rate 1, as "
+            "in work=[45, 20], server_rates=[1], servers=6.",
+            code="unknown_name",
+        )
+
+    def _parsed_service(self) -> Any:
+        if not checks.is_list(self.service):
+            return super()._parsed_service()
+        shapes = checks.entries("service", self.service)
+        if len(shapes) != len(self.classes):
+            raise InputError(
+                f"service has length {len(shapes)}, but the classes are {listed(self.classes)}: "
+                "give one distribution for them all, or one for each class.",
+                code="wrong_length",
+            )
+        pairs = zip(self.classes, shapes, strict=True)
+        return tuple(Distribution.parse(f"service.{label}", shape) for label, shape in pairs)
+
+    @property
+    def _offered_load(self) -> float:
+        if self.work is None:
+            return self._total_arrival_rate
+        return sum(x * w for x, w in zip(self.arrival_rates, self.work, strict=True))
 
     @property
     def _total_arrival_rate(self) -> float:
@@ -77,19 +141,50 @@ class APQ(ServerModel):
     def _with_arrivals_scaled(self, factor: float) -> Self:
         return dataclasses.replace(self, arrival_rates=[factor * x for x in self.arrival_rates])
 
+    def _stable_queue(self) -> Queue:
+        self._require_below_one(self.utilization)
+        size = len(self.classes)
+        return Queue(
+            arrival_rates=tuple(self.arrival_rates),
+            server_rates=tuple(self.server_rates),
+            work=(1.0,) * size if self.work is None else tuple(self.work),
+            shapes=self.service if isinstance(self.service, tuple) else (self.service,) * size,
+            b=tuple(self.b),
+            d=tuple(self.d),
+            r=self.r,
+        )
+
     @cached_property
     def _steady(self) -> SteadyState:
-        self._require_below_one(self.utilization)
-        # A copy, since a cycle of references would keep a long run in memory after its model.
-        return SteadyState(copy.copy(self))
+        # With one service time for all, callers count on a standard error from such a wait.
+        is_shared = self.work is None and not isinstance(self.service, tuple)
+        return SteadyState(self._stable_queue(), self.customers, self.seed, as_estimates=is_shared)
 
     def wait(self, label: object) -> WaitDistribution:
-        """The distribution of a class's time from arrival to the start of service."""
+        """Give the distribution of a class's time from arrival to the start of service.
+
+        Args:
+            label: The class.
+
+        Returns:
+            The distribution, with ``cdf``, ``sf``, ``ppf`` and ``mean``.
+
+        Raises:
+            InputError: If there is no such class.
+            UnstableError: If the utilization is 1 or more.
+        """
         place = checks.class_index(label, self.classes)
         return self._steady.wait(place)
 
     def metrics(self) -> Metrics:
-        """The steady-state figures. `cost` is Li and Stanford's F: the mean number waiting."""
+        """Give the steady-state metrics, each computed when it is first read.
+
+        Returns:
+            The values by name. `cost` is Li and Stanford's F: the mean number waiting.
+
+        Raises:
+            UnstableError: If the utilization is 1 or more.
+        """
         steady, rates = self._steady, self.arrival_rates
         return Metrics(
             {
@@ -104,42 +199,88 @@ class APQ(ServerModel):
             }
         )
 
+    def nearest_exact(self) -> "APQ":
+        """Give a quick approximation of this queue, in which nothing is simulated.
+
+        Returns:
+            A queue with the same parameters. Its waits are those of exponential service, times
+            (1 + cv²) / 2, without any delays that have no exact result.
+        """
+        arguments = {field.name: getattr(self, field.name) for field in dataclasses.fields(APQ)}
+        return _Approximate(**arguments)
+
     def simulate(self, customers: int | None = None, seed: int | None = None) -> "WaitingList":
-        """Synthetic records of `customers` who arrive at an empty queue, and are all served."""
+        """Simulate the queue from empty, until everyone has been served.
+
+        Args:
+            customers: The number of arrivals. The default is the model's own.
+            seed: The seed of the run. The default is the model's own.
+
+        Returns:
+            A record for each customer, warm-up included.
+
+        Raises:
+            InputError: If there are no arrivals, or an argument is out of range.
+            UnstableError: If the utilization is 1 or more.
+        """
         from fitq.models.apq.run import Run
 
-        self._require_below_one(self.utilization)
-        run = Run(self, *self._run_settings(customers, seed))
+        run = Run(self._stable_queue(), *self._run_settings(customers, seed))
         labels = tuple(self.classes)
         return as_records(
             run.arrival, run.start, self.time_unit, priority=run.classes, classes=labels
         )
 
     def dispatch_threshold(self) -> float | None:
-        """The r* above which these two servers beat two equal ones, or None if no r does.
+        """Find the r* above which these two servers beat two equal ones of the same total rate.
 
-        >>> round(APQ(arrival_rates=[1], server_rates=[1.2, 0.8]).dispatch_threshold(), 4)
-        2.0897
+        Returns:
+            The threshold, or None if no `r` does that.
+
+        Raises:
+            InputError: Unless there are two servers, with one exponential service time.
+            UnstableError: If the utilization is 1 or more.
+
+        Examples:
+            >>> round(APQ(arrival_rates=[1], server_rates=[1.2, 0.8]).dispatch_threshold(), 4)
+            2.0897
         """
         self._require_two_exponential_servers("dispatch_threshold")
         return two_servers.threshold(self.G, self.utilization)
 
     def better_than_equal(self) -> tuple[float, float] | None:
-        """The range of G in which two servers beat equal ones under this `r`, or None.
+        """Find the range of `G` in which two servers beat equal ones under this `r`.
 
-        >>> APQ(arrival_rates=[1], server_rates=[1, 1], r="fastest").better_than_equal()
-        (0.0, 0.5)
+        Returns:
+            The least and the greatest such `G`, or None if there is none.
+
+        Raises:
+            InputError: Unless there are two servers, with one exponential service time.
+            UnstableError: If the utilization is 1 or more.
+
+        Examples:
+            >>> APQ(arrival_rates=[1], server_rates=[1, 1], r="fastest").better_than_equal()
+            (0.0, 0.5)
         """
         self._require_two_exponential_servers("better_than_equal")
         return two_servers.better_range(policies.exponent(self.r), self.utilization)
 
     def _require_two_exponential_servers(self, method: str) -> None:
-        self._require_below_one(self.utilization)
-        if self.servers != 2 or not self._service.is_exponential:
+        mix = self._stable_queue().mix
+        names = {"exponential" if shape.is_exponential else shape.name for _, shape in mix}
+        service = f"{listed(sorted(names))} service"
+        service += " by class" if len({work for work, _ in mix}) > 1 else ""
+        if self.servers != 2 or service != "exponential service":
             raise InputError(
-                f"{method} holds for 2 exponential servers, not {self.servers} with "
-                f"{self._service.name} service: sweep `cost` over G and r instead."
+                f"{method} holds for 2 exponential servers, not {self.servers} with {service}: "
+                "sweep `cost` over G and r instead."
             )
+
+
+class _Approximate(APQ):
+    @cached_property
+    def _steady(self) -> SteadyState:
+        return approximation(self._stable_queue())
 
 
 def _given(value: Any, default: Any) -> Any:

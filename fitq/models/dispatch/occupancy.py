@@ -24,7 +24,7 @@ def with_queue(occupancy: Occupancy, queueing: float) -> Floats:
     return occupancy.utilizations * (1 - queueing) + queueing
 
 
-def pooled(figures: Floats, rates: Floats) -> Floats:
-    """Each server's figure averaged over the servers of its rate."""
+def pooled(values: Floats, rates: Floats) -> Floats:
+    """Each server's value averaged over the servers of its rate."""
     _, group, sizes = np.unique(rates, return_inverse=True, return_counts=True)
-    return np.asarray(np.bincount(group, figures) / sizes)[group]
+    return np.asarray(np.bincount(group, values) / sizes)[group]

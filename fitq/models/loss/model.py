@@ -15,31 +15,50 @@ from fitq.models.distributions import Distribution
 from fitq.models.loss import eligibility
 from fitq.models.metrics import Metrics
 from fitq.models.runs import as_records
-from fitq.models.servers import ServerModel, by_server, numbered
+from fitq.models.servers import ServerModel, by_server, numbered, takes_servers
 from fitq.models.waits import BATCHES
 from fitq.numerics.arrays import Floats
 from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import mean_estimate
 
 if TYPE_CHECKING:
+    from fitq.models.loss.sampling import System
     from fitq.records.waiting_list import WaitingList
 
 _ASSIGNMENTS = ("random", "longest-idle", "shortest-idle")
 _MOST_STEPS = 2_000_000_000
 
 
+@takes_servers
 @dataclass(frozen=True, kw_only=True)
 class Loss(ServerModel):
     """Servers with no queue. An arrival that finds no idle server eligible for it is lost.
 
-    `eligibility` is each server's independent chance of being eligible, or a list of the chances
-    that 0, 1, … servers are, all sets of one size being equally likely. `assignment` picks among
-    the idle and eligible: "random", "longest-idle" or "shortest-idle". `service` is one shape, or
-    a list with one a server. Rates and times are in any one unit, and every metric is exact.
+    Every metric is exact. Rates and times are in any one unit.
 
-    >>> desk = Loss(arrival_rate=15, server_rates=[1, 2, 3, 4, 5], eligibility=0.5)
-    >>> round(desk.metrics()["loss"], 6)
-    0.399488
+    Args:
+        arrival_rate: Arrivals per time unit.
+        server_rates: Each server's rate of service per time unit. With `servers`, one rate for all.
+        servers: The number of equal servers. By default, there is one for each of `server_rates`.
+        eligibility: Each server's independent chance of being eligible for an arrival. Or a list
+            of the chances that 0, 1, … servers are, all sets of one size being equally likely.
+            The default is 1.
+        assignment: Which idle and eligible server takes an arrival: ``"random"`` (the default),
+            ``"longest-idle"`` or ``"shortest-idle"``.
+        service: The shape of a service time: a name, a dict such as
+            ``{"name": "gamma", "cv": 2}``, or a list with one for each server. The default is
+            ``"exponential"``.
+        time_unit: The unit of rates and times, such as ``"minutes"``. The default is None.
+        customers: The usual length of a run of `simulate`. The default is 1,000,000.
+        seed: The usual seed of `simulate` and `gibbs`. The default is 0.
+
+    Raises:
+        InputError: If an argument is unknown or out of range.
+
+    Examples:
+        >>> desk = Loss(arrival_rate=15, server_rates=[1, 2, 3, 4, 5], eligibility=0.5)
+        >>> round(desk.metrics()["loss"], 6)
+        0.399488
     """
 
     kind: ClassVar[str] = "loss"
@@ -78,7 +97,7 @@ class Loss(ServerModel):
     def _shapes(self) -> tuple[Distribution, ...]:
         return self.service if isinstance(self.service, tuple) else (self._service,)
 
-    def _per_server_changes(self, servers: int) -> dict[str, Any]:
+    def _per_server_changes(self, servers: int) -> dict[str, object]:
         if not isinstance(self.service, tuple):
             return {}
         return {"service": [self._shapes[min(j, self.servers - 1)] for j in range(servers)]}
@@ -98,22 +117,47 @@ class Loss(ServerModel):
     def _idle(self) -> IdleSets:
         return IdleSets(np.array(self.server_rates), self.arrival_rate, self._eligible[0])
 
-    def metrics(self) -> Metrics:
-        """The steady-state figures. None depends on `assignment`.
+    @property
+    def _system(self) -> "System":
+        from fitq.models.loss.sampling import System
 
-        ``idle_count.k`` is the chance that k servers are idle, ``server_share.j`` the share of all
-        arrivals that server j takes, and ``mean_remaining_service.j`` the mean time until it
-        finishes, given that it is busy. Only that last depends on the shape of `service`.
+        return System(
+            arrival_rate=self.arrival_rate,
+            server_rates=np.array(self.server_rates),
+            shapes=self._shapes,
+            acceptance=self._eligible[0],
+            assignment=self.assignment,
+        )
+
+    def metrics(self) -> Metrics:
+        """Give the steady-state metrics. None depends on `assignment`.
+
+        Returns:
+            The values by name. ``idle_count.k`` is the chance that k servers are idle,
+            ``server_share.j`` the share of all arrivals that server j takes, and
+            ``mean_remaining_service.j`` the mean time until it finishes, given that it is busy.
+            Only that last depends on the shape of `service`.
         """
         return self._metrics(lambda: self._idle.idle_count, lambda: self._idle.utilizations, float)
 
     def gibbs(self, steps: int | None = None, seed: int | None = None) -> Metrics:
-        """The same figures as estimates, from `steps` of Haji and Ross's Gibbs sampler.
+        """Estimate the metrics with Haji and Ross's Gibbs sampler.
 
-        >>> desk = Loss(arrival_rate=15, server_rates=[1, 2, 3, 4, 5], eligibility=0.5)
-        >>> loss = desk.gibbs(seed=1)["loss"]
-        >>> abs(loss - desk.metrics()["loss"]) < 3 * loss.standard_error < 0.01
-        True
+        Args:
+            steps: The length of the chain. The default is 1,000,000, or more for many servers.
+            seed: The seed of the chain. The default is the model's own.
+
+        Returns:
+            The values of `metrics`, each as an `Estimate`.
+
+        Raises:
+            InputError: If `steps` is too few for this many servers, or there are no arrivals.
+
+        Examples:
+            >>> desk = Loss(arrival_rate=15, server_rates=[1, 2, 3, 4, 5], eligibility=0.5)
+            >>> loss = desk.gibbs(seed=1)["loss"]
+            >>> abs(loss - desk.metrics()["loss"]) < 3 * loss.standard_error < 0.01
+            True
         """
         from fitq.models.loss.sampling import gibbs_batches
 
@@ -121,7 +165,7 @@ class Loss(ServerModel):
         least = round(10 * BATCHES * self.servers**1.5)
         steps = max(1_000_000, least) if steps is None else steps
         steps = checks.count("steps", steps, least=least, most=_MOST_STEPS)
-        idle_count, busy = gibbs_batches(self, steps, self._run_settings(None, seed)[1])
+        idle_count, busy = gibbs_batches(self._system, steps, self._run_settings(None, seed)[1])
         return self._metrics(
             lambda: idle_count, lambda: busy, lambda batches: mean_estimate(batches, "Gibbs")
         )
@@ -132,7 +176,7 @@ class Loss(ServerModel):
         busy: Callable[[], Floats],
         summarise: Callable[[Any], float],
     ) -> Metrics:
-        """The figures from the two laws, each of which may come in batches along a first axis."""
+        """The metrics from the two laws, each of which may come in batches along a first axis."""
         rates, counts = self.server_rates, np.arange(self.servers + 1)
 
         def mean_of(by_idle_count: Floats | Any) -> float:
@@ -163,10 +207,20 @@ class Loss(ServerModel):
         )
 
     def idle_probability(self, servers: Iterable[int]) -> float:
-        """The chance that these servers, numbered from 1, are idle and all the others busy.
+        """Give the chance that some servers are idle and all the others busy.
 
-        >>> round(Loss(arrival_rate=1, server_rates=[1, 2]).idle_probability([2]), 9)
-        0.25
+        Args:
+            servers: The idle servers' numbers, from 1.
+
+        Returns:
+            The steady-state probability of exactly that set.
+
+        Raises:
+            InputError: If `servers` is not a list of this model's servers.
+
+        Examples:
+            >>> round(Loss(arrival_rate=1, server_rates=[1, 2]).idle_probability([2]), 9)
+            0.25
         """
         if not checks.is_list(servers):
             raise InputError(f"The idle servers are {servers!r}: give a list such as [1, 3].")
@@ -174,10 +228,21 @@ class Loss(ServerModel):
         return self._idle.probability(list(idle))
 
     def simulate(self, customers: int | None = None, seed: int | None = None) -> "WaitingList":
-        """Synthetic records of `customers`, each served at once or removed at once."""
+        """Simulate the servers from idle. Each arrival is served at once, or removed at once.
+
+        Args:
+            customers: The number of arrivals. The default is the model's own.
+            seed: The seed of the run. The default is the model's own.
+
+        Returns:
+            A record for each customer, warm-up included.
+
+        Raises:
+            InputError: If there are no arrivals, or an argument is out of range.
+        """
         from fitq.models.loss.sampling import Run
 
-        run = Run(self, *self._run_settings(customers, seed))
+        run = Run(self._system, *self._run_settings(customers, seed))
         start = np.where(run.server >= 0, run.arrival, np.nan)
         removal = np.where(run.server >= 0, np.nan, run.arrival)
         return as_records(run.arrival, start, self.time_unit, removal=removal)

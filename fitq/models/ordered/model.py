@@ -1,6 +1,5 @@
 """Cooper's queue with ordered servers that work at different rates."""
 
-import copy
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,35 +11,57 @@ from fitq.errors import InputError
 from fitq.models import checks
 from fitq.models.base import Axis
 from fitq.models.metrics import Metrics
+from fitq.models.ordered.general_service import GeneralService
+from fitq.models.ordered.queue import Queue
 from fitq.models.ordered.steady_state import SteadyState
 from fitq.models.ordered.waiting_room import MOST_PLACES, Impatience
-from fitq.models.runs import as_records, warn_if_short
-from fitq.models.servers import ServerModel, by_server
+from fitq.models.runs import as_records
+from fitq.models.servers import ServerModel, by_server, takes_servers
 from fitq.models.waits import WaitDistribution
 from fitq.numerics.caching import cached_property
 
 if TYPE_CHECKING:
-    from fitq.models.ordered.run import Run
     from fitq.records.waiting_list import WaitingList
 
 _SIGNS = {"listed": 0, "fastest": -1, "slowest": 1}  # sort by the rate times this
 
 
+@takes_servers
 @dataclass(frozen=True, kw_only=True)
 class Ordered(ServerModel):
     """First come, first served, where an arrival takes the first idle server in a fixed order.
 
-    `order` is "listed", "fastest", "slowest", or the servers' numbers, as in "3-1-2". An arrival
-    that finds every server busy is turned away if `waiting_room` others wait, and otherwise leaves
-    at once with probability `balking`. Each who waits gives up at rate `abandonment`. `balking`
-    may be a list by the number waiting, from 0, and `abandonment` a list by place in the queue;
-    the last entry holds from there on. Rates and times are in any one unit.
+    With exponential service every value is exact. Otherwise each is an `Estimate`, which has an
+    error of 0 where there is a formula. Rates and times are in any one unit.
 
-    SteadyState are exact for exponential `service`, and otherwise an `Estimate`.
+    Args:
+        arrival_rate: Arrivals per time unit.
+        server_rates: Each server's rate of service per time unit. With `servers`, one rate for all.
+        servers: The number of equal servers. By default, there is one for each of `server_rates`.
+        order: ``"listed"`` (the default), ``"fastest"``, ``"slowest"``, or the servers' numbers,
+            as in ``"3-1-2"``.
+        waiting_room: The most who may wait; any more are turned away. The default is
+            ``"unlimited"``.
+        balking: The chance that an arrival who finds every server busy leaves at once. A list
+            gives it for 0, 1, … already waiting, and its last entry holds from there on. The
+            default is 0.
+        abandonment: The rate per time unit at which each waiting customer leaves. A list gives
+            it by place in the queue, and its last entry holds from there on. The default is 0.
+        service: The shape of a service time: a name, or a dict such as
+            ``{"name": "gamma", "cv": 2}``. The default is ``"exponential"``.
+        time_unit: The unit of rates and times, such as ``"minutes"``. It is needed only for a
+            target or a standard that carries a unit. The default is None.
+        customers: The length of the run behind simulated values, from 1,000 to 50 million. The
+            default is 1,000,000.
+        seed: The seed of that run. The default is 0.
 
-    >>> links = Ordered(arrival_rate=4, server_rates=[2, 1.5, 1, 0.5])
-    >>> round(links.metrics()["mean_wait"], 6)
-    0.590816
+    Raises:
+        InputError: If an argument is unknown or out of range.
+
+    Examples:
+        >>> links = Ordered(arrival_rate=4, server_rates=[2, 1.5, 1, 0.5])
+        >>> round(links.metrics()["mean_wait"], 6)
+        0.590816
     """
 
     kind: ClassVar[str] = "ordered"
@@ -82,7 +103,7 @@ class Ordered(ServerModel):
     def _with_arrivals_scaled(self, factor: float) -> Self:
         return dataclasses.replace(self, arrival_rate=factor * self.arrival_rate)
 
-    def _per_server_changes(self, servers: int) -> dict[str, Any]:
+    def _per_server_changes(self, servers: int) -> dict[str, object]:
         if self.order in _SIGNS:
             return {}
         tried = [*self._tried, *range(self.servers, servers)]
@@ -103,32 +124,97 @@ class Ordered(ServerModel):
             joining = np.append(joining.take(np.arange(self.waiting_room), mode="clip"), 0)
         return Impatience(joining, np.array(self.abandonment, ndmin=1) / self._capacity)
 
-    def _require_stable(self) -> float:
-        load = self._impatience.long_queue_load(self.utilization)
-        self._require_below_one(load)
-        return load
+    def _stable_queue(self) -> Queue:
+        self._require_below_one(self._impatience.long_queue_load(self.utilization))
+        return Queue(
+            arrival_rate=self.arrival_rate,
+            server_rates=tuple(self.server_rates),
+            tried=self._tried,
+            impatience=self._impatience,
+            service=self._service,
+        )
 
     @cached_property
-    def _steady(self) -> "SteadyState | Run":
-        load = self._require_stable()
+    def _steady(self) -> SteadyState | GeneralService:
         if self._service.is_exponential or self.arrival_rate == 0:
-            return SteadyState(self)
-        from fitq.models.ordered.run import Run
-
-        warn_if_short(self.customers, load, self.servers, self._service)
-        return Run(copy.copy(self), self.customers, self.seed)
+            return SteadyState(self._stable_queue())
+        return GeneralService(self._stable_queue(), self.customers, self.seed)
 
     def wait(self, label: object = 1) -> WaitDistribution:
-        """The distribution of the time to the start of service, among those who are served."""
+        """Give the distribution of the time until service starts, among those who are served.
+
+        Args:
+            label: The class. Everyone is in class 1, the default.
+
+        Returns:
+            The distribution, with ``cdf``, ``sf``, ``ppf`` and ``mean``.
+
+        Raises:
+            InputError: If there is no such class.
+            UnstableError: If the queue grows without limit.
+        """
         checks.class_index(label, self.classes)
         return self._steady.wait
 
-    def metrics(self) -> Metrics:
-        """The steady-state figures.
+    def served_within(self, label: object, t: float) -> float:
+        """Give the share of all arrivals whose service starts within a time.
 
-        `mean_wait` and `mean_service_time` are of those served. `loss` is the share of arrivals
-        who never join, and `abandoned` the share who join and give up. ``overflow.j`` is Cooper's
-        B_j: the chance that the first j servers tried are all busy, were there no waiting room.
+        Unlike ``wait().cdf(t)``, this counts anyone who leaves unserved as a miss.
+
+        Args:
+            label: The class, which is 1 for everyone.
+            t: The time, in the model's unit.
+
+        Returns:
+            A share from 0 to 1.
+
+        Raises:
+            InputError: If there is no such class, or `t` is not a time.
+            UnstableError: If the queue grows without limit.
+
+        Examples:
+            >>> calls = Ordered(arrival_rate=10 / 3, server_rates=1 / 3, servers=7, abandonment=2)
+            >>> round(calls.wait().cdf(1 / 3), 2), round(calls.served_within(1, 1 / 3), 2)
+            (0.84, 0.53)
+        """
+        checks.class_index(1 if label is None else label, self.classes)
+        return self._steady.served_within(checks.number("t", t))
+
+    def leaving_share(self, label: object = None) -> float:
+        """Give the share of arrivals who are never served: `loss` and `abandoned` together.
+
+        Args:
+            label: The class, which is 1 for everyone, or None (the default).
+
+        Returns:
+            A share from 0 to 1.
+
+        Raises:
+            InputError: If there is no such class.
+            UnstableError: If the queue grows without limit.
+        """
+        checks.class_index(1 if label is None else label, self.classes)
+        return self._steady.leaving_share()
+
+    def nearest_exact(self) -> "Ordered":
+        """Give a quick approximation of this queue, in which nothing is simulated.
+
+        Returns:
+            The queue with the same parameters and exponential service.
+        """
+        return dataclasses.replace(self, service="exponential")
+
+    def metrics(self) -> Metrics:
+        """Give the steady-state metrics, each computed when it is first read.
+
+        Returns:
+            The values by name. `mean_wait` and `mean_service_time` are of those served. `loss` is
+            the share of arrivals who never join, and `abandoned` the share who join and give up.
+            ``overflow.j`` is Cooper's B_j: the chance that the first j servers tried are all
+            busy, were there no waiting room.
+
+        Raises:
+            UnstableError: If the queue grows without limit.
         """
         steady = self._steady
         return Metrics(
@@ -146,11 +232,22 @@ class Ordered(ServerModel):
         )
 
     def simulate(self, customers: int | None = None, seed: int | None = None) -> "WaitingList":
-        """Synthetic records of `customers` who arrive at an empty queue. Leavers are removed."""
+        """Simulate the queue from empty. Those who balk or abandon are recorded as removed.
+
+        Args:
+            customers: The number of arrivals. The default is the model's own.
+            seed: The seed of the run. The default is the model's own.
+
+        Returns:
+            A record for each customer, warm-up included.
+
+        Raises:
+            InputError: If there are no arrivals, or an argument is out of range.
+            UnstableError: If the queue grows without limit.
+        """
         from fitq.models.ordered.run import Run
 
-        self._require_stable()
-        run = Run(self, *self._run_settings(customers, seed))
+        run = Run(self._stable_queue(), *self._run_settings(customers, seed))
         return as_records(run.arrival, run.start, self.time_unit, removal=run.removal)
 
 

@@ -1,27 +1,24 @@
 """One simulated run of ordered servers."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from fitq.models.ordered.queue import Queue
 from fitq.models.runs import Batches, Stream, arrival_times, work_amounts
 from fitq.models.waits import SampledWait
+from fitq.numerics.arrays import Floats
 from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import Estimate
 from fitq.simulation.ordered_queue import serve_in_order
 
-if TYPE_CHECKING:
-    from fitq.models.ordered.model import Ordered
-
 
 class Run:
-    """The records of a run from empty, with estimates of the figures of `Ordered.metrics`."""
+    """The records of a run from empty, with estimates of the values of `Ordered.metrics`."""
 
-    def __init__(self, model: "Ordered", customers: int, seed: int) -> None:
-        self._model, self._seed = model, seed
-        self._tried, self._rates = np.array(model._tried), np.array(model.server_rates)
-        self.arrival = arrival_times(model.arrival_rate, customers, seed)
-        self._work = work_amounts(model._service, customers, seed)
+    def __init__(self, queue: Queue, customers: int, seed: int) -> None:
+        self._queue, self._seed = queue, seed
+        self._tried, self._rates = np.array(queue.tried), np.array(queue.server_rates)
+        self.arrival = arrival_times(queue.arrival_rate, customers, seed)
+        self._work = work_amounts(queue.service, customers, seed)
         self._batches = Batches(self.arrival)
         self.start, self.removal = np.full(customers, np.nan), np.full(customers, np.nan)
         self._rank = np.full(customers, -1, np.int16)
@@ -29,8 +26,8 @@ class Run:
             self.arrival,
             self._work,
             1 / self._rates[self._tried],
-            model._impatience.joining,
-            model._impatience.leaving * model._capacity,
+            queue.impatience.joining,
+            queue.impatience.leaving * queue.capacity,
             Stream.BALKING.key(seed),
             Stream.PATIENCE.key(seed),
             self.start,
@@ -62,8 +59,7 @@ class Run:
         return self._batches.per_time(self._is_served)
 
     def overflow(self) -> list[Estimate]:
-        # Cooper's B_j belong to the same servers with no waiting room.
-        run = Run(self._model.replace({"waiting_room": 0}), len(self.arrival), self._seed)
+        run = Run(self._queue.with_no_queue(), len(self.arrival), self._seed)
         passed = np.where(run._is_served, run._rank, len(self._rates))
         return [self._batches.average(passed > rank) for rank in range(len(self._rates))]
 
@@ -71,7 +67,18 @@ class Run:
         server = np.where(self._is_served, self._tried[self._rank], -1)
         return self._batches.utilizations(server, self._work, self._rates)
 
+    def leaving_share(self) -> Estimate:
+        return self._batches.average(~self._is_served)
+
+    def served_within(self, t: float) -> Estimate:
+        return self._batches.average(self.start - self.arrival <= t)
+
+    @property
+    def waits(self) -> Floats:
+        """The waits of those served after the warm-up, in order of arrival."""
+        steady = self._batches.steady
+        return np.asarray((self.start - self.arrival)[steady][self._is_served[steady]])
+
     @cached_property
     def wait(self) -> SampledWait:
-        steady = self._batches.steady
-        return SampledWait((self.start - self.arrival)[steady][self._is_served[steady]])
+        return SampledWait(self.waits)

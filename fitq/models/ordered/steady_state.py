@@ -1,19 +1,16 @@
-"""Cooper's exact answers, for exponential service."""
+"""Cooper's exact values, for exponential service."""
 
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fitq.models.dispatch.occupancy import with_queue
 from fitq.models.dispatch.overflow import Overflow
+from fitq.models.exact_waits import ExactWait
+from fitq.models.ordered.queue import Queue
 from fitq.models.ordered.waiting_room import WaitingRoom
-from fitq.models.waits import ExactWait
 from fitq.numerics.arrays import Floats
 from fitq.numerics.caching import cached_property
-
-if TYPE_CHECKING:
-    from fitq.models.ordered.model import Ordered
 
 
 @lru_cache(maxsize=256)
@@ -22,19 +19,23 @@ def _overflow(rates: tuple[float, ...], arrival_rate: float, order: tuple[int, .
 
 
 class SteadyState:
-    """The figures of `Ordered.metrics`, which says what each one is."""
+    """The values of `Ordered.metrics`, which says what each one is.
 
-    def __init__(self, model: "Ordered") -> None:
-        self._arrival_rate, self._capacity = model.arrival_rate, model._capacity
-        self._first_mean = 1 / model.server_rates[model._tried[0]]
-        self._servers = _overflow(tuple(model.server_rates), model.arrival_rate, model._tried)
-        self._room = WaitingRoom(model.utilization, self._servers.all_busy, model._impatience)
+    `stretch` multiplies the waits and the queue's length.
+    """
+
+    def __init__(self, queue: Queue, stretch: float = 1.0) -> None:
+        self._arrival_rate, self._stretch = queue.arrival_rate, stretch
+        self._rate = queue.capacity / stretch
+        self._first_mean = 1 / queue.server_rates[queue.tried[0]]
+        self._servers = _overflow(queue.server_rates, queue.arrival_rate, queue.tried)
+        self._room = WaitingRoom(queue.utilization, self._servers.all_busy, queue.impatience)
 
     def all_busy(self) -> float:
         return self._room.all_busy
 
     def mean_wait(self) -> float:
-        return self._room.mean_wait / self._capacity
+        return self._room.mean_wait / self._rate
 
     def mean_service_time(self) -> float:
         if self._arrival_rate == 0:
@@ -42,7 +43,7 @@ class SteadyState:
         return float(self.utilizations().sum()) / self.throughput()
 
     def mean_queue_length(self) -> float:
-        return self._room.mean_length
+        return self._room.mean_length * self._stretch
 
     def loss(self) -> float:
         return self._room.loss
@@ -59,7 +60,13 @@ class SteadyState:
     def utilizations(self) -> Floats:
         return with_queue(self._servers, self._room.queueing)
 
+    def leaving_share(self) -> float:
+        return self._room.loss + self._room.abandoned
+
+    def served_within(self, t: float) -> float:
+        return float(self._room.served * self.wait.cdf(t))
+
     @cached_property
     def wait(self) -> ExactWait:
         curves = self._room.positive_wait()
-        return ExactWait(curves, self._room.waited, self._capacity, self.mean_wait())
+        return ExactWait(curves, self._room.waited, self._rate, self.mean_wait())

@@ -1,17 +1,23 @@
-"""Cooper's birth and death rates beyond the last server. The total server rate is 1."""
+"""The queue beyond the last server, as Cooper's birth and death process.
+
+Someone who joins behind i others waits through i + 1 exponential steps. So the wait of those who
+are served is a mixture of such sums, whose transform Euler's method inverts. The total server rate
+is 1.
+"""
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from fitq.errors import InputError
-from fitq.models.waits import PositiveWait
+from fitq.models.exact_waits import PositiveWait
 from fitq.numerics.arrays import Complexes, Floats
 from fitq.numerics.inversion import TERMS
 
 MOST_PLACES = 100_000
-_NEGLIGIBLE = 45.0  # in the logarithm of a probability
+_NEGLIGIBLE = 70.0  # in the logarithm of a probability
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +26,24 @@ class Impatience:
 
     joining: Floats  # the chance of joining when 0, 1, … are waiting
     leaving: Floats  # the rate of abandonment from place 1, 2, …
+
+    @property
+    def has_no_queue(self) -> bool:
+        return bool(self.joining[0] == 0)
+
+    @property
+    def ignores_the_queue(self) -> bool:
+        """Whether nobody abandons, and the chance of joining is the same at every length."""
+        return bool(np.ptp(self.joining) == 0 and not self.leaving.any())
+
+    @property
+    def keeps_everyone(self) -> bool:
+        return self.ignores_the_queue and bool(self.joining[0] == 1)
+
+    @property
+    def moment_of_waits(self) -> int:
+        """The service time's moment that waits rest on: 1 if nobody waits out a long service."""
+        return 1 if self.has_no_queue or self.leaving[0] > 0 else 2
 
     def long_queue_load(self, load: float) -> float:
         """The ratio of arrivals to departures in a very long queue. Below 1, it is stable."""
@@ -61,20 +85,26 @@ class WaitingRoom:
         """The wait of those who are served, given that they wait."""
         shares = self._served_late / (self._served_late.sum() or 1)
         # A large room that never fills would cost time for nothing.
-        last = int(np.flatnonzero(shares >= 1e-20 * shares.max())[-1])
+        last = int(np.flatnonzero(shares >= math.exp(-_NEGLIGIBLE) * shares.max())[-1])
         shares, moving = shares[: last + 1], self._moving[: last + 1]
         ratio = self._ratio if len(moving) == len(self._moving) else 0.0
 
-        def transform(s: Complexes) -> Complexes:
-            step = moving[-1] / (moving[-1] + s)
-            total = step * shares[-1] * (1 - ratio) / (1 - ratio * step)
-            for share, rate in zip(shares[-2::-1], moving[-2::-1], strict=True):
-                total = (total + share) * (rate / (rate + s))
-            return np.asarray(total)
-
         # The sum of n exponential steps has a peak of relative width 1 / √n.
         terms = TERMS * math.ceil(1 + math.sqrt(len(shares)) / 4)
-        return PositiveWait(transform, self.mean_wait / (self.waited or 1), terms=terms)
+        return PositiveWait(
+            partial(_transform, shares, moving, ratio),
+            self.mean_wait / (self.waited or 1),
+            terms=terms,
+            decay=float(min(moving[0], moving[-1] * (1 - ratio))),
+        )
+
+
+def _transform(shares: Floats, moving: Floats, ratio: float, s: Complexes) -> Complexes:
+    step = moving[-1] / (moving[-1] + s)
+    total = step * shares[-1] * (1 - ratio) / (1 - ratio * step)
+    for share, rate in zip(shares[-2::-1], moving[-2::-1], strict=True):
+        total = (total + share) * (rate / (rate + s))
+    return np.asarray(total)
 
 
 def _explicit_states(load: float, impatience: Impatience) -> tuple[Floats, Floats, Floats]:
@@ -94,6 +124,7 @@ def _explicit_states(load: float, impatience: Impatience) -> tuple[Floats, Float
         if size >= MOST_PLACES:
             raise InputError(
                 f"At a utilization of {load:.6g} and so little abandonment, the queue passes "
-                f"{MOST_PLACES:,} customers: raise `abandonment`, or set `waiting_room`."
+                f"{MOST_PLACES:,} customers: raise `abandonment`, or set `waiting_room`.",
+                code="queue_too_long",
             )
         size = min(max(4 * size, 64), MOST_PLACES)

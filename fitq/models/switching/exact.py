@@ -1,4 +1,4 @@
-"""Answers from the chains. With no bound, one that cannot be brought within tolerance is None."""
+"""Values from the chains. With no bound, one that cannot be brought within tolerance is None."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import pdtr
 
 from fitq.models.switching import state_chain
-from fitq.models.switching.queue import Queue, once
+from fitq.models.switching.queue import ForgetsWhenPickled, Queue, once
 from fitq.models.switching.state_chain import SAFETY, StateChain
 from fitq.models.switching.tagged_chain import (
     LikelyStates,
@@ -22,8 +22,10 @@ Measure = Callable[[TaggedChain], Floats]
 _RUNG = 10  # each tagged chain leaves out this many times less than the one before
 
 
-class BoundedChains:
+class BoundedChains(ForgetsWhenPickled):
     """The paper's two chains at a given bound."""
+
+    resolution = 1e-9  # the least tail probability that has several correct digits
 
     def __init__(self, queue: Queue, bound: int) -> None:
         self._queue, self._bound = queue, bound
@@ -42,15 +44,16 @@ class BoundedChains:
     def tagged(self, power: int) -> TaggedChain:
         return self._tagged()
 
-    def measure(self, figures: Measure, power: int, floor: float) -> Floats:
-        return figures(self._tagged())
+    def measure(self, read: Measure, power: int, floor: float) -> Floats:
+        return read(self._tagged())
 
 
-class CappedChains:
+class CappedChains(ForgetsWhenPickled):
     """The two chains of a stable queue, each as large as `tolerance` needs."""
 
     def __init__(self, queue: Queue, utilization: float, tolerance: float) -> None:
         self._queue, self._utilization, self._tolerance = queue, utilization, tolerance
+        self.resolution = tolerance
         # Where few wait at all, waits come from the tail alone, which then needs more digits.
         servers, load = queue.servers, min(utilization, 1)
         blocked = 1 - pdtr(servers - 1, servers * load) / pdtr(servers, servers * load)
@@ -105,8 +108,8 @@ class CappedChains:
         rung = self._rung(power, 0)
         return None if rung is None else rung[0]
 
-    def measure(self, figures: Measure, power: int, floor: float) -> Floats | None:
-        """Figures that grow as the queue's length to `power`.
+    def measure(self, read: Measure, power: int, floor: float) -> Floats | None:
+        """Values that grow as the queue's length to `power`.
 
         The tolerance is absolute at a power of 0, and otherwise relative to at least `floor`.
         Their error shrinks in step with the share of the states that is left out, so its size
@@ -119,13 +122,13 @@ class CappedChains:
             if (rung := self._rung(power, place)) is None:
                 break
             try:
-                values, left_out = figures(rung[0]), rung[1]
+                values, left_out = read(rung[0]), rung[1]
             except ConvergenceError:
                 break
             if before is not None:
                 shrink = min(left_out / before[1], 0.5) if left_out else 0
                 changes = np.abs(values - before[0])
-                # A figure that the rough chain all but missed has not begun to shrink in step.
+                # A value that the rough chain all but missed has not begun to shrink in step.
                 factors = np.where(changes > values / 4, 1, shrink / (1 - shrink))
                 errors = SAFETY * changes * factors
                 if np.all(errors <= self._tolerance * (np.maximum(values, floor**power))):

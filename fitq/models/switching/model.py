@@ -1,4 +1,4 @@
-"""The model's arguments, their checks, and its public methods."""
+"""The queue with stochastic priority switching: its arguments, and its public methods."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,13 +12,13 @@ from fitq.models import checks
 from fitq.models.base import Axis, QueueModel
 from fitq.models.distributions import Distribution
 from fitq.models.metrics import Metrics
-from fitq.models.servers import MOST_CUSTOMERS
+from fitq.models.run_length import MOST_CUSTOMERS
 from fitq.models.switching import simulated
-from fitq.models.switching.answers import SteadyState
 from fitq.models.switching.exact import BoundedChains, CappedChains
 from fitq.models.switching.queue import PREEMPTIONS, Queue
 from fitq.models.switching.stability import Stability, StabilityTest
 from fitq.models.switching.state_chain import MOST_BOUNDED_RATES, require_room
+from fitq.models.switching.steady_state import SteadyState
 from fitq.models.waits import WaitDistribution
 from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import Estimate
@@ -37,15 +37,38 @@ _MOST_SERVERS = 1_000  # the simulator looks at each one at every event
 class Switching(QueueModel):
     """A priority queue whose waiting customers change class at random (Palmer et al.).
 
-    Rates are per time unit, one for each class, most urgent first. ``theta[i][j]`` is the rate at
-    which a waiting customer of class i joins the back of class j; its diagonal is ignored.
-    `preemption` is "resume", "restart", "resample" or "none". `service` and `switching` give the
-    shapes of those times. `bound` cuts the chains off as the paper does; without it they are made
-    large enough for the relative `tolerance`. `customers` is the length of a simulated run.
+    A value comes from a Markov chain where that is small enough, and is otherwise an `Estimate`.
+    Rates and times are in any one unit.
 
-    >>> ward = Switching(arrival_rates=[1, 1], service_rates=[3.5, 2.5], theta=[[0, 1], [1, 0]])
-    >>> round(ward.metrics()["mean_sojourn.2"], 4), ward.stability().capacity
-    (1.0267, 3.5)
+    Args:
+        arrival_rates: Each class's arrivals per time unit, from the most urgent.
+        service_rates: Each class's rate of service per time unit.
+        theta: ``theta[i][j]`` is the rate per time unit at which a waiting customer of class i
+            joins the back of class j. The diagonal is ignored. By default nobody switches.
+        servers: The number of equal servers, up to 1,000. The default is 1.
+        classes: The classes' labels. The default is 1, 2, ….
+        preemption: What becomes of an interrupted service: ``"resume"`` (the default),
+            ``"restart"`` or ``"resample"``. With ``"none"``, nobody is interrupted.
+        service: The shape of a service time: a name, or a dict such as
+            ``{"name": "gamma", "cv": 2}``. The default is ``"exponential"``.
+        switching: The shape of a time until a switch. The default is ``"exponential"``.
+        bound: The most customers of a class in the chains, as in the paper. By default the chains
+            are made as large as `tolerance` needs.
+        tolerance: The relative error allowed in a value from the chains. The default is 1e-6.
+        time_unit: The unit of rates and times, such as ``"minutes"``. It is needed only for a
+            target or a standard that carries a unit. The default is None.
+        customers: The length of the run behind simulated values, from 1,000 to 50 million. The
+            default is 1,000,000.
+        seed: The seed of that run. The default is 0.
+
+    Raises:
+        InputError: If an argument is unknown or out of range, or a list has the wrong length.
+
+    Examples:
+        >>> swaps = [[0, 1], [1, 0]]
+        >>> ward = Switching(arrival_rates=[1, 1], service_rates=[3.5, 2.5], theta=swaps)
+        >>> round(ward.metrics()["mean_sojourn.2"], 4), ward.stability().capacity
+        (1.0267, 3.5)
     """
 
     kind: ClassVar[str] = "switching"
@@ -116,13 +139,13 @@ class Switching(QueueModel):
         )
 
     @cached_property
-    def _judge(self) -> StabilityTest:
+    def _stability_test(self) -> StabilityTest:
         return StabilityTest(self._queue, self.classes, self.seed)
 
     @cached_property
-    def _answers(self) -> SteadyState:
+    def _steady_state(self) -> SteadyState:
         queue = self._queue
-        load = self._judge.likely_utilization() if self.bound is None else 0.0
+        load = self._stability_test.likely_utilization() if self.bound is None else 0.0
         chains: BoundedChains | CappedChains | None = None
         if self.bound is not None:
             chains = BoundedChains(queue, self.bound)
@@ -130,9 +153,9 @@ class Switching(QueueModel):
             chains = CappedChains(queue, load, self.tolerance)
         return SteadyState(queue, chains, simulated.Sample(queue, load, self.customers, self.seed))
 
-    def _steady_answers(self) -> SteadyState:
-        if self.bound is None and not self._judge.is_stable():
-            capacity = self._judge.capacity()
+    def _stable_steady_state(self) -> SteadyState:
+        if self.bound is None and not self._stability_test.is_stable():
+            capacity = self._stability_test.capacity()
             shown = repr(capacity) if isinstance(capacity, Estimate) else f"{capacity:.6g}"
             raise UnstableError(
                 f"The arrival rate is {self._queue.arrival_rate:.6g} and the capacity is {shown}, "
@@ -140,12 +163,12 @@ class Switching(QueueModel):
                 "lower the arrival rates, or add or speed up servers.",
                 self.utilization,
             )
-        return self._answers
+        return self._steady_state
 
     @property
     def utilization(self) -> float:
         """The total arrival rate over the capacity. Setting it scales every arrival rate."""
-        return self._judge.utilization()
+        return self._stability_test.utilization()
 
     @property
     def chain_tolerance(self) -> float:
@@ -177,31 +200,65 @@ class Switching(QueueModel):
         return scaled(brentq(gap, low, high, xtol=accuracy * low))
 
     def stability(self, method: Literal["auto", "adf"] = "auto") -> Stability:
-        """Whether the queue, with no bound, reaches a steady state, and its capacity.
+        """Test whether the queue, with no bound, reaches a steady state.
 
-        "adf" asks the augmented Dickey-Fuller test alone, even where an exact rule applies.
+        Args:
+            method: ``"auto"`` (the default) uses an exact rule where there is one. ``"adf"`` uses
+                the augmented Dickey-Fuller test alone.
+
+        Returns:
+            The verdict, the capacity, and the method that gave them.
+
+        Raises:
+            InputError: If the method is unknown.
         """
         if method not in ("auto", "adf"):
             raise unknown("method", method, ("auto", "adf"))
-        return self._judge.by_test() if method == "adf" else self._judge.verdict()
+        return self._stability_test.by_test() if method == "adf" else self._stability_test.verdict()
 
     def metrics(self) -> Metrics:
-        """The steady-state figures, each computed when asked for. A simulated one is an `Estimate`.
+        """Give the steady-state metrics, each computed when it is first read.
 
-        ``mean_number.k`` counts by present class; ``mean_sojourn.k`` and ``mean_wait.k`` go by the
-        class of arrival.
+        Returns:
+            The values by name. ``mean_number.k`` counts by present class, and ``mean_sojourn.k``
+            and ``mean_wait.k`` by the class of arrival.
+
+        Raises:
+            UnstableError: If the queue grows without limit.
         """
-        return self._steady_answers().metrics(self.classes)
+        return self._stable_steady_state().metrics(self.classes)
 
     def wait(self, label: object) -> WaitDistribution:
-        """The time from arrival in a class until service first starts."""
+        """Give the distribution of the time from arrival until service first starts.
+
+        Args:
+            label: The class of arrival.
+
+        Returns:
+            The distribution, with ``cdf``, ``sf``, ``ppf`` and ``mean``.
+
+        Raises:
+            InputError: If there is no such class.
+            UnstableError: If the queue grows without limit.
+        """
         level = checks.class_index(label, self.classes)
-        return self._steady_answers().distribution("wait", level)
+        return self._stable_steady_state().distribution("wait", level)
 
     def sojourn(self, label: object) -> WaitDistribution:
-        """The time from arrival in a class until service ends."""
+        """Give the distribution of the time from arrival until service ends.
+
+        Args:
+            label: The class of arrival.
+
+        Returns:
+            The distribution, with ``cdf``, ``sf``, ``ppf`` and ``mean``.
+
+        Raises:
+            InputError: If there is no such class.
+            UnstableError: If the queue grows without limit.
+        """
         level = checks.class_index(label, self.classes)
-        return self._steady_answers().distribution("sojourn", level)
+        return self._stable_steady_state().distribution("sojourn", level)
 
     def _run(self, customers: int | None, seed: int | None) -> "Run":
         length = self.customers if customers is None else customers
@@ -218,14 +275,26 @@ class Switching(QueueModel):
         *,
         start: Literal["first", "last"] = "first",
     ) -> WaitingList:
-        """Synthetic records, one a customer, of a run from empty until all have left.
+        """Simulate the queue from empty, until all have left.
 
-        A record has the class of arrival, and the "first" start of service or the "last", which is
-        the one that completes. The queue may be unstable, and `bound` does not apply.
+        The queue may be unstable, and `bound` does not apply.
 
-        >>> ward = Switching(arrival_rates=[1, 1], service_rates=[3, 2], theta=[[0, 1], [1, 0]])
-        >>> len(ward.simulate(customers=169, seed=1))
-        169
+        Args:
+            customers: The number of arrivals. The default is the model's own.
+            seed: The seed of the run. The default is the model's own.
+            start: Which start of service to record: the ``"first"`` (the default), or the
+                ``"last"``, which is the one that completes.
+
+        Returns:
+            A record for each customer, with the class of arrival.
+
+        Raises:
+            InputError: If an argument is out of range, or the run needs too many switches.
+
+        Examples:
+            >>> ward = Switching(arrival_rates=[1, 1], service_rates=[3, 2], theta=[[0, 1], [1, 0]])
+            >>> len(ward.simulate(customers=169, seed=1))
+            169
         """
         if start not in ("first", "last"):
             raise unknown("start", start, ("first", "last"))
@@ -243,7 +312,15 @@ class Switching(QueueModel):
     def number_in_system(
         self, customers: int | None = None, seed: int | None = None
     ) -> "pd.Series[int]":
-        """The number present from each time of change onwards, in the run that `simulate` gives."""
+        """Follow the number of customers present, in the run that `simulate` gives.
+
+        Args:
+            customers: The number of arrivals. The default is the model's own.
+            seed: The seed of the run. The default is the model's own.
+
+        Returns:
+            The number from each time of change onwards, indexed by that time.
+        """
         import pandas as pd
 
         times, numbers = simulated.number_in_system(self._run(customers, seed))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import numpy as np
 
 from fitq.models.distributions import Distribution
+from fitq.models.run_length import ServiceMix
 from fitq.numerics.arrays import Flags, Floats
 
 if TYPE_CHECKING:
@@ -31,6 +32,13 @@ def once(method: Method) -> Method:
     return cast(Method, remembered)
 
 
+class ForgetsWhenPickled:
+    """Leaves out of a pickle what `once` has kept, which may be large or hold a lock."""
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_known"}
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Queue:
     """Input that has been checked. Classes are counted from 0, most urgent first."""
@@ -51,6 +59,16 @@ class Queue:
     @property
     def arrival_rate(self) -> float:
         return float(self.arrival_rates.sum())
+
+    @property
+    def mix(self) -> ServiceMix:
+        """The share of the arrivals with each service time, were nobody to switch."""
+        shares: dict[tuple[float, Distribution], float] = {}
+        for rate, speed in zip(self.arrival_rates, self.service_rates, strict=True):
+            if rate:
+                service = (float(1 / speed), self.service)
+                shares[service] = shares.get(service, 0.0) + rate / self.arrival_rate
+        return shares
 
     @property
     def has_poisson_switches(self) -> bool:

@@ -1,16 +1,17 @@
-"""Runs of the full queue, and the steady-state figures that they estimate."""
+"""Runs of the full queue, and the steady-state values that they estimate."""
 
+from functools import partial
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from fitq.diagnostics import warn
 from fitq.errors import InputError
-from fitq.models.servers import MOST_CUSTOMERS
-from fitq.models.switching.queue import Queue, once
+from fitq.models.run_length import MOST_CUSTOMERS, warn_if_heavy_tailed
+from fitq.models.switching.queue import ForgetsWhenPickled, Queue, once
 from fitq.models.waits import BATCHES, SampledWait
 from fitq.numerics.arrays import Floats, Integers
-from fitq.numerics.estimates import Estimate, ratio_estimate
+from fitq.numerics.estimates import Estimate, exact_estimate, ratio_estimate
 
 if TYPE_CHECKING:
     from fitq.simulation.switching_queue import Probes, Run
@@ -52,7 +53,7 @@ def number_in_system(run: "Run") -> tuple[Floats, Integers]:
     return times[order], changes[order].cumsum()
 
 
-class Sample:
+class Sample(ForgetsWhenPickled):
     """One long run of a stable queue, cut into batches of successive arrivals."""
 
     def __init__(self, queue: Queue, utilization: float, customers: int, seed: int) -> None:
@@ -82,13 +83,15 @@ class Sample:
             warn(
                 "short_run",
                 f"A run of {self._customers:,} customers is too short for this queue, so its "
-                "figures may be further off than their errors say: "
+                "values may be further off than their errors say: "
                 + (
                     f"set customers to {enough:,.0f} or more."
                     if enough <= MOST_CUSTOMERS
                     else "it is too near instability for any run that fitq allows."
                 ),
             )
+        else:
+            warn_if_heavy_tailed(queue.mix, self._customers)
         return run
 
     def _probed(self, event: str, level: int) -> "Run":
@@ -133,9 +136,11 @@ class Sample:
         return self._of(self._probed(event, level), event, queue.size)
 
     @once
-    def distribution(self, event: str, level: int | None) -> SampledWait:
+    def distribution(self, event: str, level: int | None, mean: float | None) -> SampledWait:
         """The "wait" or the "sojourn" of those who arrive in one class, or in any."""
-        return SampledWait(self._times(event, level))
+        if mean is None:
+            return SampledWait(self._times(event, level))
+        return SampledWait(partial(self._times, event, level), known_mean=exact_estimate(mean))
 
     def sojourn_variance(self) -> float:
         times = self._times("sojourn", None)

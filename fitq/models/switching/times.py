@@ -17,16 +17,20 @@ _FAR = 30  # mean residual times, by which a tail has died out
 
 
 class _ChainTime(WaitDistribution):
-    """Raises TooLargeError for a figure that the chains cannot bring within tolerance."""
+    """Raises TooLargeError for a value that the chains cannot bring within tolerance."""
 
     def __init__(
         self, chains: BoundedChains | CappedChains, event: str, level: int, floor: float
     ) -> None:
         self._chains, self._event, self._level, self._floor = chains, event, level, floor
 
-    def _measure(self, figures: Callable[[Absorption], Floats], power: int) -> Floats:
+    @property
+    def _resolution(self) -> float:
+        return self._chains.resolution
+
+    def _measure(self, read: Callable[[Absorption], Floats], power: int) -> Floats:
         values = self._chains.measure(
-            lambda chain: figures(chain.until(self._event))[..., self._level], power, self._floor
+            lambda chain: read(chain.until(self._event))[..., self._level], power, self._floor
         )
         if values is None:
             raise TooLargeError
@@ -65,7 +69,7 @@ class _ChainTime(WaitDistribution):
 
 
 class SwitchingTime(WaitDistribution):
-    """Answers from the chains. One that is beyond them is simulated, and `exact` turns false."""
+    """Values from the chains. One that is beyond them is simulated, and `exact` turns false."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""Each steady-state figure from its best source: the chains, Little's law, or simulation."""
+"""Each steady-state value from its best source: the chains, a formula, or simulation."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,13 +8,14 @@ import numpy as np
 from fitq.models.metrics import Metrics
 from fitq.models.servers import Recipes, numbered
 from fitq.models.switching.exact import BoundedChains, CappedChains
+from fitq.models.switching.fixed_priority import exact_mean_time
 from fitq.models.switching.queue import Queue
 from fitq.models.switching.simulated import Sample
 from fitq.models.switching.tagged_chain import TaggedChain
 from fitq.models.switching.times import SwitchingTime
 from fitq.models.waits import WaitDistribution
 from fitq.numerics.arrays import Floats
-from fitq.numerics.estimates import Estimate
+from fitq.numerics.estimates import Estimate, exact_estimate
 
 
 class SteadyState:
@@ -29,15 +30,15 @@ class SteadyState:
         self._floor = 1e-3 / float(queue.service_rates.max())
 
     def metrics(self, labels: tuple[str, ...]) -> Metrics:
-        figures: dict[str, Callable[[int | None], float]] = {
+        means: dict[str, Callable[[int | None], float]] = {
             "mean_number": self._mean_number,
             "mean_sojourn": self._mean_sojourn,
             "mean_wait": partial(self._mean_time, "wait"),
         }
         recipes: Recipes = {}
-        for name, figure in figures.items():
-            recipes[name] = partial(figure, None)
-            recipes |= numbered(name, labels, figure)
+        for name, mean in means.items():
+            recipes[name] = partial(mean, None)
+            recipes |= numbered(name, labels, mean)
         recipes["sojourn_variance"] = self._sojourn_variance
         if (chains := self._chains) is not None:
             recipes["Q"] = lambda: chains.states().relative_boundary_probability
@@ -48,7 +49,7 @@ class SteadyState:
         return Metrics(recipes)
 
     def distribution(self, event: str, level: int) -> WaitDistribution:
-        simulated = partial(self._sample.distribution, event, level)
+        simulated = partial(self._sampled, event, level)
         if self._chains is None or self._chains.tagged(0) is None:
             return simulated()
         return SwitchingTime(self._chains, event, level, self._floor, simulated)
@@ -59,7 +60,14 @@ class SteadyState:
     def _mean_number(self, level: int | None) -> float:
         weights = self._weights(level, np.ones(self._queue.size))
         numbers = None if self._chains is None else self._chains.mean_numbers()
-        return self._sample.mean_number(weights) if numbers is None else float(numbers @ weights)
+        if numbers is not None:
+            return float(numbers @ weights)
+        arriving = weights * self._queue.arrival_rates
+        is_by_arrival = level is None or not self._queue.theta.any()
+        exact = exact_mean_time(self._queue, "sojourn", self._weights(level, self._shares))
+        if exact is None or not is_by_arrival:
+            return self._sample.mean_number(weights)
+        return exact_estimate(exact * arriving.sum())
 
     def _mean_sojourn(self, level: int | None) -> float:
         """By Little's law, where these arrivals have some classes all to themselves."""
@@ -75,14 +83,18 @@ class SteadyState:
                 return float(numbers[theirs].sum() / rate)
         return self._mean_time("sojourn", level)
 
-    def _measure(self, figure: Callable[[TaggedChain], Floats], power: int) -> float | None:
-        value = None if self._chains is None else self._chains.measure(figure, power, self._floor)
+    def _measure(self, read: Callable[[TaggedChain], Floats], power: int) -> float | None:
+        value = None if self._chains is None else self._chains.measure(read, power, self._floor)
         return None if value is None else float(value)
 
     def _mean_time(self, event: str, level: int | None) -> float:
         weights = self._weights(level, self._shares)
         mean = self._measure(lambda chain: chain.until(event).moment(1) @ weights, power=1)
-        return self._sample.distribution(event, level).mean() if mean is None else mean
+        return self._sampled(event, level).mean() if mean is None else mean
+
+    def _sampled(self, event: str, level: int | None) -> WaitDistribution:
+        exact = exact_mean_time(self._queue, event, self._weights(level, self._shares))
+        return self._sample.distribution(event, level, exact)
 
     def _sojourn_variance(self) -> float:
         def variance(chain: TaggedChain) -> Floats:
