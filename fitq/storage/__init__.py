@@ -1,1 +1,1 @@
-"""Studies in Optuna storage, and the Study result."""
+"""Studies in Optuna's relational storage, on SQLite or PostgreSQL."""

@@ -171,9 +171,11 @@ def test_sample_a_stored_study_draws_and_writes_its_page_and_exports(label, stor
         *("study loss-staffing", "study cost-by-policy", "morris", "elasticity of rates"),
     ],
 )
-def test_sample_a_fresh_run_has_every_released_key(label, store):
+def test_sample_a_fresh_run_has_every_released_key(label, store, tmp_path):
     released = STORED[NAMES[label]]["json"] | {"versions": {}}
-    assert not keys(released) - keys(JOBS[label](workers=1).to_dict())
+    fresh = JOBS[label](workers=1, storage=tmp_path / "fresh.db").to_dict()
+    lost = keys(released) - keys(fresh)
+    assert not lost
 
 
 def test_no_fixture_holds_an_absolute_path(unpacked):

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 import fitq
-from fitq.api.studies import summaries
+from fitq.api.studies import listings
 from fitq.search import loop
 from fitq.storage import store
 from tests.examples import JOBS, answer
@@ -43,7 +43,7 @@ def killed_again_and_again(storage):
             time.sleep(moments.uniform(0.02, 0.1) + moments.uniform(0, took / 2))
             os.kill(child, moments.choice([signal.SIGKILL, signal.SIGKILL, signal.SIGINT]))
             os.waitpid(child, 0)
-            if name in [line["name"] for line in summaries(storage)]:
+            if name in [line.name for line in listings(storage)]:
                 study = fitq.load(name, storage)
                 assert len(study.trials) >= saved
                 saved, cut_short = len(study.trials), cut_short + (not study.finished)
@@ -56,7 +56,7 @@ def four_at_once(storage):
     expected = len(JOBS["sweep"]().trials)
     children = [forked(lambda n=n: JOBS["sweep"](seed=n, storage=storage)) for n in range(4)]
     assert [os.waitpid(child, 0)[1] for child in children] == [0] * 4
-    counts = [len(fitq.load(line["name"], storage).trials) for line in summaries(storage)]
+    counts = [len(fitq.load(line.name, storage).trials) for line in listings(storage)]
     assert counts == [expected] * 4
 
 

@@ -9,11 +9,14 @@ from wsgiref.util import setup_testing_defaults
 
 import optuna
 import pytest
+import sqlalchemy
 
 import fitq
-from fitq.api.studies import delete, summaries
+from fitq.api.studies import delete, listings
 from fitq.storage.store import Store
+from fitq.storage.tables import Tables
 from tests.examples import CUBE, JOBS, TARGETS, Ishigami, answer, short_list, two_doctors
+from tests.storage.refusals import refused
 
 
 def optuna_url(storage):
@@ -59,8 +62,8 @@ def test_an_interrupted_study_is_marked_and_resumes_without_repeating_itself(sto
     monkeypatch.setenv("INTERRUPT_AT", "30")
     with pytest.raises(KeyboardInterrupt):
         run(storage=storage)
-    [line] = summaries(storage)
-    assert (line["state"], line["value"]) == ("unfinished", unbroken.trials["y"][:30].min())
+    [line] = listings(storage)
+    assert (line.state, line.value) == ("unfinished", unbroken.trials["y"][:30].min())
     assert "unfinished" in str(fitq.load("n", storage))
 
     monkeypatch.delenv("INTERRUPT_AT")
@@ -80,7 +83,7 @@ def test_a_name_that_holds_another_job_is_refused(storage):
 
 def test_a_second_run_of_a_running_study_is_told_so(storage):
     with Store(storage) as other, other.writing("busy"):
-        with pytest.raises(fitq.StorageError, match="is running now"):
+        with refused("study_running"):
             JOBS["sweep"](name="busy", storage=storage)
         assert JOBS["sweep"](name="another", storage=storage).finished
     assert JOBS["sweep"](name="busy", storage=storage).finished
@@ -90,12 +93,12 @@ def test_other_peoples_studies_are_left_alone(storage):
     theirs = optuna.create_study(study_name="theirs", storage=optuna_url(storage))
     theirs.optimize(lambda trial: trial.suggest_float("x", 0, 1), n_trials=2)
     JOBS["sweep"](name="ours", storage=storage)
-    assert [line["name"] for line in summaries(storage)] == ["ours"]
+    assert [line.name for line in listings(storage)] == ["ours"]
     for attempt in (
         lambda: JOBS["sweep"](name="theirs", storage=storage),
         lambda: delete("theirs", storage),
     ):
-        with pytest.raises(fitq.InputError, match="fitq did not make"):
+        with refused("foreign_study"):
             attempt()
     delete("ours", storage)
     theirs.optimize(lambda trial: trial.suggest_float("x", 0, 1), n_trials=1)
@@ -109,27 +112,70 @@ def test_a_newer_format_is_refused_and_untouched(storage):
     theirs.set_user_attr("format_version", 2)
     before = theirs.user_attrs
     for attempt in (fitq.load, delete, lambda name, at: JOBS["sweep"](name=name, storage=at)):
-        with pytest.raises(fitq.StorageError, match="upgrade fitq"):
+        with refused("newer_format"):
             attempt("later", storage)
-    assert summaries(storage)[0]["state"] == "newer format"
+    assert listings(storage)[0].state == "newer format"
     assert theirs.user_attrs == before
 
 
 def test_a_store_that_stumbles_is_tried_again(storage, monkeypatch):
-    from fitq.storage import rows
+    append, stumbles = Tables.append_trials, [1, 2]
 
-    append, stumbles = rows.append_trials, [1, 2]
-
-    def unreliable(sql, *rest):
-        append(sql, *rest)
+    def unreliable(tables, *rest):
+        append(tables, *rest)
         if stumbles and stumbles.pop():
-            sql.run("SELECT nothing_of_the_kind")
+            tables.connection.exec_driver_sql("SELECT nothing_of_the_kind")
 
-    monkeypatch.setattr(rows, "append_trials", unreliable)
+    monkeypatch.setattr(Tables, "append_trials", unreliable)
     monkeypatch.setattr("fitq.storage.store.RETRY_PAUSES", (0, 0))
     ran = JOBS["sweep"](storage=storage)
     assert not stumbles
     assert answer(fitq.load(ran.name, storage)) == answer(JOBS["sweep"]())
+
+
+def run_sql(storage, statement):
+    engine = sqlalchemy.create_engine(optuna_url(storage), poolclass=sqlalchemy.NullPool)
+    with engine.begin() as connection:
+        connection.exec_driver_sql(statement)
+
+
+DAMAGE = {
+    "cut JSON": "UPDATE study_user_attributes SET value_json = '{' WHERE key = 'result' AND FIRST",
+    "a null": "UPDATE study_user_attributes SET value_json = NULL WHERE key = 'creator' AND FIRST",
+    "a lost row": "DELETE FROM study_user_attributes WHERE key = 'job' AND FIRST",
+    "a number": "UPDATE study_user_attributes SET value_json = '3' WHERE key = 'aims' AND FIRST",
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_study_blocks_no_other_and_can_be_deleted(storage, damage):
+    for name in ("first", "second"):
+        JOBS["sweep"](name=name, storage=storage)
+    run_sql(storage, DAMAGE[damage].replace("FIRST", "study_id = 1"))
+    with Store(storage) as store:
+        assert [entry.is_damaged for entry in store.entries()] == [True, False]
+    assert [line.name for line in listings(storage)] == ["first", "second"]
+    assert fitq.load("second", storage).finished
+    for attempt in (fitq.load, lambda name, at: JOBS["sweep"](name=name, storage=at)):
+        with refused("damaged_study"):
+            attempt("first", storage)
+    with Store(storage) as store:
+        store.delete(store.require("first", allow_damaged=True))
+    assert JOBS["sweep"](name="first", storage=storage).finished
+
+
+@pytest.mark.parametrize("text", ["'{'", "'[]'", "'{}'", "NULL"])
+def test_a_damaged_trial_is_reported_and_not_skipped(storage, text):
+    JOBS["sweep"](name="n", storage=storage)
+    run_sql(storage, f"UPDATE trial_user_attributes SET value_json = {text} WHERE trial_id = 2")
+    with refused("damaged_study"):
+        fitq.load("n", storage)
+
+
+def test_a_study_is_never_created_into_another(storage):
+    JOBS["sweep"](name="n", storage=storage)
+    with Store(storage) as store, refused("name_taken"):
+        store.create("n", {"job_hash": "another"}, {"aim": 1})
 
 
 def test_names_stay_text(storage):
@@ -163,13 +209,13 @@ def test_files_that_cannot_be_stores_are_refused_and_unharmed(tmp_path):
     sqlite3.connect(foreign).execute("CREATE TABLE recipes (name)")
     JOBS["sweep"](storage=damaged)
     damaged.write_bytes(damaged.read_bytes()[:-20_000])
-    faults = {text: "not a database", foreign: "another program's", damaged: "damaged"}
-    for path, words in faults.items():
+    faults = {text: "not_a_database", foreign: "foreign_tables", damaged: "damaged"}
+    for path, code in faults.items():
         before = path.read_bytes()
-        with pytest.raises(fitq.StorageError, match=words):
+        with refused(f"storage_{code}"):
             JOBS["tune"](storage=path)
         assert path.read_bytes() == before
-    with pytest.raises(fitq.StorageError, match="a folder that exists"):
+    with refused("storage_not_writable"):
         JOBS["tune"](storage=text / "fitq.db")
 
 
@@ -208,5 +254,5 @@ def test_no_study_or_message_holds_the_password(storage, cli):
 
 def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "psycopg", None)
-    with pytest.raises(fitq.StorageError, match="postgres extra"):
+    with refused("missing_extra"):
         fitq.load("n", "postgresql://127.0.0.1/db")
