@@ -1,6 +1,7 @@
 """Where evaluations run on one machine. Results come back in order, whoever computed them."""
 
 import os
+import sys
 import threading
 import time
 from collections import deque
@@ -9,14 +10,19 @@ from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from pickle import PicklingError
 from typing import Any, Protocol
 
+from fitq.models.protocol import ReleasesGil
+
 Task = Callable[[Any, Any], Any]
 
 # Worker processes take a second or two to start, and a few milliseconds to hand a task to.
 _WORTH_PROCESSES = 4.0
 _WORTH_SENDING = 0.002
+_MOST_WINDOWS_PROCESSES = 60  # Windows can wait on only 63 handles at once
 
 
 class Workers(Protocol):
+    """Something that evaluates: this machine's cores, or a cluster."""
+
     def map(self, function: Task, model: Any, items: Sequence[Any]) -> Iterator[Any]:
         """``function(model, item)`` for each item. The model may be large; the rest is small."""
 
@@ -32,7 +38,8 @@ class LocalWorkers:
         self._slow_seconds = 0.0
 
     def map(self, function: Task, model: Any, items: Sequence[Any]) -> Iterator[Any]:
-        if self.count > 1 and len(items) > 1 and getattr(model, "releases_gil", False):
+        is_shared = self.count > 1 and len(items) > 1
+        if is_shared and isinstance(model, ReleasesGil) and model.releases_gil:
             return self._on_threads(function, model, items)
         return self._here_until_slow(function, model, items)
 
@@ -59,7 +66,7 @@ class LocalWorkers:
                 self._slow_seconds += each
                 rest = items[done:]
                 is_worth_it = self._slow_seconds + each * len(rest) > _WORTH_PROCESSES
-                if is_worth_it and len(rest) > 1:
+                if is_worth_it and len(rest) > 1 and _can_start_processes():
                     yield from self._on_processes(function, model, rest)
                     return
 
@@ -68,7 +75,11 @@ class LocalWorkers:
 
         self._slow_seconds = _WORTH_PROCESSES  # joblib keeps them for the next batch
         parallel = Parallel(
-            self.count,
+            min(self.count, _MOST_WINDOWS_PROCESSES) if sys.platform == "win32" else self.count,
+            # The caller's own joblib settings are for their work, and may not allow a generator.
+            backend="loky",
+            prefer=None,
+            require=None,
             return_as="generator",
             max_nbytes=None,
             initializer=_end_with,
@@ -87,6 +98,13 @@ class LocalWorkers:
     def close(self) -> None:
         if self._threads is not None:
             self._threads.shutdown(cancel_futures=True)
+
+
+def _can_start_processes() -> bool:
+    """A worker of a multiprocessing pool may have no children."""
+    from multiprocessing import current_process
+
+    return not current_process().daemon
 
 
 def _cores() -> int:
