@@ -31,6 +31,7 @@ from fitq.reporting.files import check_output, write_whole
 from fitq.reporting.page import Page
 from fitq.reporting.plotting import Plot
 from fitq.reporting.summary import Summary
+from fitq.storage.rows import TrialRecord
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,7 +59,7 @@ class Study:
 
     name: str
     _attributes: JsonObject
-    _records: Sequence[JsonObject]  # the trials, as they are stored
+    _records: Sequence[TrialRecord]  # the trials, as they are stored
     _base_model: Any = field(default=None)  # else it is built again from the settings
     _data: Any = field(default=None)  # where the records are now, if they have moved
 

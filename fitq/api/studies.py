@@ -63,7 +63,7 @@ def listings(storage: Location = None) -> list[Listing]:
 
 def _listing(store: Store, entry: Entry) -> Listing:
     heading = (entry.name, entry.attributes.get("job"), entry.attributes.get("created"))
-    if getattr(entry, "is_damaged", False):
+    if entry.is_damaged:
         return Listing(*heading, "damaged")
     if not entry.is_readable or entry.attributes["job"] not in JOBS:
         return Listing(*heading, "newer format")
@@ -84,12 +84,12 @@ def _listing(store: Store, entry: Entry) -> Listing:
 def require(name: str, storage: Location = None) -> None:
     """Refuse a name that no study in a store has."""
     with Store(storage or usual_storage()) as store:
-        store.require(name)
+        store.require(name, allow_damaged=True)
 
 
 def delete(name: str, storage: Location = None) -> None:
     """Remove a study for good, unless it is running."""
     with Store(storage or usual_storage()) as store:
-        store.require(name)
+        store.require(name, allow_damaged=True)
         with store.writing(name):
-            store.delete(store.require(name))
+            store.delete(store.require(name, allow_damaged=True))

@@ -15,12 +15,12 @@ from fitq.options import JsonObject
 from fitq.search.loop import Loop
 from fitq.search.progress import Progress
 from fitq.search.workers import LocalWorkers, Workers
-from fitq.storage.rows import decode, encode
+from fitq.storage.rows import TrialRecord, decode, encode
 from fitq.storage.store import Entry, Store
 
 Study = TypeVar("Study")
 # Makes a study of a name, its attributes and its trials.
-StudyMaker = Callable[[str, JsonObject, list[JsonObject]], Study]
+StudyMaker = Callable[[str, JsonObject, list[TrialRecord]], Study]
 
 
 def execute(kind: JobType[Any, Any], job: Job, run: RunOptions, study: StudyMaker[Study]) -> Study:

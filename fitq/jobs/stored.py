@@ -12,7 +12,7 @@ from fitq.numerics.caching import cached_property
 from fitq.options import JsonObject
 from fitq.reporting.tables import aligned
 from fitq.search.trial import Trial
-from fitq.storage.rows import decode
+from fitq.storage.rows import TrialRecord, decode
 
 Result_co = TypeVar("Result_co", bound=JobResult, covariant=True)
 Shape = TypeVar("Shape")
@@ -71,7 +71,7 @@ class StoredStudy(Generic[Result_co]):
 
     name: str
     attributes: JsonObject
-    trial_records: Sequence[JsonObject]
+    trial_records: Sequence[TrialRecord]
     result_type: type[Result_co]
 
     @cached_property
