@@ -264,7 +264,8 @@ class Study:
 
     @cached_property
     def _stored(self) -> StoredStudy[Any]:
-        return StoredStudy(self.name, self._attributes, self._records, self._type.result)
+        result_type, model = self._type.result, self._base_model
+        return StoredStudy(self.name, self._attributes, self._records, result_type, model)
 
     @cached_property
     def _result(self) -> JobResult:

@@ -81,7 +81,8 @@ def _default_name(kind: JobType[Any, Any], job: Job, store: Store) -> str:
     while (entry := _same_job(store, name, job)) is not None:
         if entry.attributes.get("revision", 1) >= kind.revision:
             break
-        stored = StoredStudy(name, entry.attributes, store.trials(entry.study), kind.result)
+        trials = store.trials(entry.study)
+        stored = StoredStudy(name, entry.attributes, trials, kind.result, job.model)
         if not (corrections := kind.corrections_since(stored)):
             break
         name = f"{job.default_name}-r{max(each.revision for each in corrections)}"

@@ -14,6 +14,7 @@ from typing import Any
 
 from fitq import __version__
 from fitq.diagnostics import Diagnostic
+from fitq.jobs.released_wording import as_released
 from fitq.jobs.results import JobResult
 from fitq.models import checks
 from fitq.models.identity import model_settings
@@ -53,6 +54,8 @@ class Job:
         settings = plain(self.settings)
         for key in ("path", "options"):
             settings["model"].get("timeline", {}).pop(key, None)
+        if cautions := settings["model"].get("cautions"):
+            settings["model"]["cautions"] = [as_released(text) for text in cautions]
         text = json.dumps(
             [self.kind, self.seed, settings, list(self.space.dimensions)], sort_keys=True
         )

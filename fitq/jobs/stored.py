@@ -73,6 +73,7 @@ class StoredStudy(Generic[Result_co]):
     attributes: JsonObject
     trial_records: Sequence[TrialRecord]
     result_type: type[Result_co]
+    live_model: object = None  # for corrections: the model of the same job, if it is being run
 
     @cached_property
     def heading(self) -> Heading:
