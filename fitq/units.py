@@ -1,6 +1,7 @@
 """Units of time, and conversion between them."""
 
 import re
+from datetime import datetime, timedelta
 
 from fitq.errors import InputError, unknown
 
@@ -32,3 +33,37 @@ def seconds_in(duration: str) -> float:
     if unit not in SECONDS_IN:
         raise unknown("time unit", duration, SECONDS_IN)
     return float(match[1] or 1) * SECONDS_IN[unit]
+
+
+def length_in_words(length: float, time_unit: str | None) -> str:
+    """A length of time, in the largest unit up to weeks that divides it.
+
+    >>> length_in_words(126, "days"), length_in_words(60, "minutes"), length_in_words(2.5, None)
+    ('18 weeks', '1 hour', '2.5 time units')
+    """
+    if time_unit is None:
+        return f"{length:g} time unit{'' if length == 1 else 's'}"
+    seconds = length * seconds_in(time_unit)
+    units = [unit for unit in ("weeks", "days", "hours", "minutes") if seconds >= SECONDS_IN[unit]]
+    exact = [
+        u for u in units if abs(seconds / SECONDS_IN[u] - round(seconds / SECONDS_IN[u])) < 1e-6
+    ]
+    is_round = exact and seconds / SECONDS_IN[exact[0]] < 1000
+    unit = exact[0] if is_round else (*units, "seconds")[0]
+    count = float(f"{seconds / SECONDS_IN[unit]:.4g}")
+    return f"{count:g} {unit[:-1] if count == 1 else unit}"
+
+
+def each_in_words(length: float, time_unit: str | None) -> str:
+    """How often, for a count in each such length of time.
+
+    >>> each_in_words(7, "days"), each_in_words(60, "minutes"), each_in_words(28, "days")
+    ('a week', 'an hour', 'every 4 weeks')
+    """
+    count, _, unit = length_in_words(length, time_unit).partition(" ")
+    return f"{'an' if unit == 'hour' else 'a'} {unit}" if count == "1" else f"every {count} {unit}"
+
+
+def date_at(time: float, origin: str, time_unit: str) -> datetime:
+    """The date and time, to the second, of a time that is counted from an ISO `origin`."""
+    return datetime.fromisoformat(origin) + timedelta(seconds=round(time * seconds_in(time_unit)))
