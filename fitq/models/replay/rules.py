@@ -17,6 +17,7 @@ from fitq.models.protocol import Value
 from fitq.models.replay.timeline import Timeline
 from fitq.numerics.caching import cached_property
 from fitq.options import JsonObject
+from fitq.records.waiting_list import WaitingList
 
 # The families of parameters that are arguments of their own. Any other is held in `values`.
 FIELDS = ("theta", "b", "d", "sigma")
@@ -87,6 +88,11 @@ class RuleModel(QueueModel):
     def classes(self) -> tuple[str, ...]:
         return self.timeline.classes
 
+    @property
+    def records(self) -> WaitingList:
+        """Those that the rule applies to."""
+        return self.timeline.records
+
     def _addresses(self) -> dict[str, tuple[str, tuple[int, ...]]]:
         own = {
             name: (declared.name, place)
@@ -101,7 +107,7 @@ class RuleModel(QueueModel):
         """The discipline, with the value of each of its parameters."""
         discipline = DISCIPLINES[self.discipline]
         given = {**self.values, **super().parameters}
-        defaults = discipline.defaults(self.timeline.records, self.details)
+        defaults = discipline.defaults(self.records, self.details)
         values = {name: float(given.get(name, default)) for name, default in defaults.items()}
         return Rule(discipline, self.classes, values, self.details)
 

@@ -1,0 +1,1 @@
+"""A list run forward from its backlog, in many futures."""

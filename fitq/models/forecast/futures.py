@@ -1,0 +1,142 @@
+"""Run a list forward from its backlog.
+
+Each future is a bootstrap. It refits the expected arrivals and slots to resampled errors, draws
+its cycles from the recent ones (a cycle's arrivals and slots together), draws the rule's parameters
+and the patience curves from their uncertainty, and replays. Its random numbers depend only on the
+seed and its number, so any two scenarios are compared on the same futures.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitq.disciplines.base import Rule
+from fitq.disciplines.traffic import Traffic, slots_until
+from fitq.models.forecast.changes import Change
+from fitq.models.forecast.outcomes import Future, Futures, Schedule
+from fitq.models.forecast.past import Flow, Past, length_of
+from fitq.numerics.arrays import Flags, Floats, Integers
+from fitq.simulation.forecast import repeat_cycles, spread_evenly
+
+_TIMES_FOR_EXTRA_SLOTS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Simulator:
+    """One scenario."""
+
+    past: Past
+    rules: Sequence[Rule]  # drawn from the uncertainty of the fit
+    changes: Sequence[Change]
+    schedule: Schedule
+    seed: int
+
+    @property
+    def cycles(self) -> int:
+        return math.ceil(self.schedule.horizon / self.past.cycle - 1e-9)
+
+    def run(self, numbers: Iterable[int]) -> Futures:
+        return Futures(self.schedule, [self._future(number) for number in numbers])
+
+    def _draw_cycles(self, random: np.random.Generator, count: int) -> Integers:
+        """Recent cycles at random, in runs: the circular block bootstrap."""
+        length, recent = self.past.run_length, self.past.recent
+        firsts = random.integers(recent, size=-(-count // length))
+        return ((firsts[:, None] + np.arange(length)) % recent).ravel()[:count]
+
+    def _factors(self, random: np.random.Generator) -> tuple[Integers, list[Floats]]:
+        """The past cycle that each coming one repeats, and the scales of its arrivals and slots."""
+        past, flows = self.past, (self.past.arrivals, self.past.slots)
+        again = self._draw_cycles(random, max(flow.baseline.cycles for flow in flows))
+        # The spread of the errors is itself uncertain, as in Student's t.
+        free = max(past.recent / past.run_length - 1, 3)
+        widening = math.sqrt((free + 1) / random.chisquare(free))
+        chosen = self._draw_cycles(random, self.cycles)
+        return chosen, [
+            flow.baseline.expected(0, self.cycles, widening * flow.errors[again])
+            / flow.means[chosen]
+            for flow in flows
+        ]
+
+    def _repeat(
+        self, flow: Flow, chosen: Integers, factors: Floats, of: str, key: np.uint64
+    ) -> tuple[Floats, Integers, Floats]:
+        past = self.past
+        year = length_of("years", past.time_unit) or math.inf
+        rows = [
+            (*change.stretch(past.slack), change.demand, math.log1p(change.growth) / year)
+            if of == "arrivals"
+            else (*change.stretch(past.slack), change.capacity, 0.0)
+            for change in self.changes
+        ]
+        horizon = self.schedule.horizon + past.slack
+        return repeat_cycles(
+            flow.offsets, flow.firsts, chosen, factors, np.array(rows), past.cycle, horizon, key
+        )
+
+    def _slots(self, chosen: Integers, factors: Floats, key: np.uint64) -> tuple[Floats, Flags]:
+        """The times of the slots, and which are kept for the longest waiters."""
+        past = self.past
+        parts = [(self._repeat(past.slots, chosen, factors, "slots", key)[0], False)]
+        for change in self.changes:
+            for count, is_reserved in ((change.extra_slots, False), (change.reserved_slots, True)):
+                if count:
+                    parts.append((self._extra_slots(change, count, key), is_reserved))
+        times = past.on_ticks(np.concatenate([times for times, _ in parts]))
+        reserved = np.concatenate([np.full(len(times), flag) for times, flag in parts])
+        order = np.argsort(times, kind="stable") if parts[1:] else slice(None)
+        return times[order], reserved[order]
+
+    def _extra_slots(self, change: Change, count: float, key: np.uint64) -> Floats:
+        """They fall at the times in a cycle when the list's own slots do."""
+        past, size = self.past, _TIMES_FOR_EXTRA_SLOTS
+        usual = past.slots.offsets if len(past.slots.offsets) else np.array([past.cycle])
+        offsets = np.sort(usual[(np.arange(size) * len(usual)) // size])
+        return repeat_cycles(
+            *(offsets, np.array([0, size]), np.zeros(self.cycles, np.int64)),
+            np.full(self.cycles, count / size),
+            np.array([(*change.stretch(past.slack), 1.0, 0.0)]),
+            *(past.cycle, self.schedule.horizon + past.slack, key),
+        )[0]
+
+    def _future(self, number: int) -> Future:
+        past, records = self.past, self.past.timeline.records
+        random = np.random.default_rng([self.seed, number])
+        keys = random.integers(2**64, size=3, dtype=np.uint64)
+        chosen, (demand, capacity) = self._factors(random)
+        times, places, variates = self._repeat(past.arrivals, chosen, demand, "arrivals", keys[0])
+        slots, is_reserved = self._slots(chosen, capacity, keys[1])
+        arrival = np.concatenate([past.backlog_arrival, past.on_ticks(times)])
+        source = np.concatenate([past.backlog_rows, past.arrival_rows[places]])
+        priority = records.priority[source].astype(np.int64, copy=False)
+
+        left, leaves_before = np.full(len(arrival), np.inf), None
+        if (patience := past.timeline.patience) is not None:
+            patience = patience.resampled(random)
+            variates = np.append(random.standard_exponential(len(past.backlog_rows)), variates)
+            survived = np.append(past.slack - past.backlog_arrival, np.full(len(times), -1.0))
+            left = arrival + patience.draw(priority, survived, variates)
+            leaves_before = slots_until(slots, left, past.tick)[None]
+
+        rule = self.rules[number % len(self.rules)]
+        favour = random.standard_normal((1, len(arrival))) if rule.discipline.needs_favour else None
+        [taken] = rule.serve(
+            Traffic(
+                records=records,
+                source=source[None],
+                priority=priority[None],
+                arrival=arrival,
+                slots=slots,
+                arrival_moments=spread_evenly(arrival, past.tick)[None],
+                slot_moments=slots[None],
+                key=keys[2],
+                favour=favour,
+                leaves_before=leaves_before,
+                is_reserved=is_reserved,
+            )
+        )
+        is_served = taken >= 0
+        left[is_served] = slots[taken[is_served]]
+        return self.schedule.observe(arrival, left, is_served, priority)

@@ -1,0 +1,216 @@
+"""The model that a forecast returns."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fitq.diagnostics import option
+from fitq.disciplines.base import Rule
+from fitq.errors import InputError, OptionError, unknown
+from fitq.models import checks
+from fitq.models.base import Axis
+from fitq.models.forecast.baseline import BASELINES
+from fitq.models.forecast.changes import Change
+from fitq.models.forecast.futures import Simulator
+from fitq.models.forecast.outcomes import METRICS, Futures, Schedule, reached
+from fitq.models.forecast.past import FEWEST_CYCLES, Past, length_of
+from fitq.models.metrics import Metrics
+from fitq.models.replay.rules import RuleModel
+from fitq.numerics.arrays import Floats
+from fitq.numerics.caching import cached_property
+from fitq.numerics.estimates import ratio_estimate
+from fitq.records.history import whole_ticks
+from fitq.records.waiting_list import WaitingList
+from fitq.units import length_in_words
+
+MOST_CYCLES = 530  # ten years of weeks
+MOST_PATIENTS = 5_000_000  # in one future
+FEWEST_FUTURES, MOST_FUTURES = 20, 10_000
+_MOST_STEPS = 200  # that are shorter than a cycle
+_CYCLES_FOR_A_TARGET = 4
+_LEVERS = ("capacity", "demand", "growth", "extra_slots", "reserved_slots")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecast(RuleModel):
+    """The ``study.model`` of a forecast. Times are in the list's unit.
+
+    Its parameters are its discipline's, and those of a `Change` that lasts throughout. Metrics and
+    targets are read at the horizon, at the value reached or bettered in `chance` of the futures.
+    """
+
+    kind: ClassVar[str] = "forecast"
+    layout: ClassVar[Mapping[str, tuple[Axis, ...]]] = dict.fromkeys(_LEVERS, ())
+
+    horizon: Any
+    within: Any
+    capacity: float = 1.0
+    demand: float = 1.0
+    growth: float = 0.0
+    extra_slots: float = 0.0
+    reserved_slots: float = 0.0
+    changes: Any = ()  # more of them, each for a stretch of time
+    chance: float = 0.5
+    as_of: float | None = None  # the time after which the records are ignored
+    cycle: float | None = None  # None chooses a week or a day
+    recent: int = 52  # cycles
+    baseline: str = "auto"
+    futures: int = 0  # 0 chooses by the list's size
+    # Each fitted parameter's estimate, and then draws from its uncertainty.
+    draws: Mapping[str, Sequence[float]] = field(default_factory=dict, hash=False)
+    cautions: Any = ()  # about the forecast that this came from, which every what-if repeats
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        throughout = Change(**{name: getattr(self, name) for name in _LEVERS})
+        if self.baseline not in BASELINES:
+            raise unknown("baseline", self.baseline, BASELINES)
+        if not 0 < checks.probability("chance", self.chance) < 1:
+            raise InputError(f"chance is {self.chance}: give a share between 0 and 1, such as 0.9.")
+        if self.futures:
+            checks.count("futures", self.futures, least=FEWEST_FUTURES, most=MOST_FUTURES)
+        horizon = checks.duration("horizon", self.horizon, self.time_unit)
+        tick = self.timeline.records.tick
+        self._settle(
+            **{name: getattr(throughout, name) for name in _LEVERS},
+            horizon=whole_ticks(checks.number("horizon", horizon, positive=True), tick),
+            within=checks.duration("within", self.within, self.time_unit),
+            changes=tuple(x if isinstance(x, Change) else Change(**x) for x in self.changes),
+            recent=checks.count("recent", self.recent, least=FEWEST_CYCLES),
+            futures=int(self.futures),
+            cautions=tuple(self.cautions),
+        )
+        if self.time_unit is None and any(change.growth for change in self.all_changes):
+            raise InputError(
+                f"Growth is by the year, and the records have no time unit: read them with "
+                f"{option('time_unit')}."
+            )
+
+    @property
+    def all_changes(self) -> tuple[Change, ...]:
+        return (Change(**{name: getattr(self, name) for name in _LEVERS}), *self.changes)
+
+    @cached_property
+    def past(self) -> Past:
+        """What is known at the start."""
+        arguments = (self.as_of, self.cycle, self.recent, self.baseline)
+        return self.timeline.remember((Past, *arguments), partial(Past, self.timeline, *arguments))
+
+    @property
+    def records(self) -> WaitingList:
+        return self.past.timeline.records
+
+    @property
+    def arrival_rates(self) -> tuple[float, ...]:
+        return self.past.timeline.arrival_rates
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The classes that have patients, if there are two or more."""
+        sizes = self.past.timeline.class_sizes
+        labels = tuple(label for label, size in zip(self.classes, sizes, strict=True) if size)
+        return labels if labels[1:] else ()
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        past = self.past
+        steps = [past.cycle]
+        if (
+            self.timeline.records.tick
+            < length_of("days", self.time_unit)
+            > past.timeline.time_scale
+        ):
+            # Waits of under a day change within the cycle.
+            shorter = (length_of(unit, self.time_unit) for unit in ("hours", "days"))
+            steps += [whole_ticks(x, past.tick) for x in shorter if self.horizon / x <= _MOST_STEPS]
+        last_stretch = min(_CYCLES_FOR_A_TARGET * past.cycle, self.horizon)
+        return Schedule(
+            self.horizon, min(steps), self.within, last_stretch, len(self.classes), past.slack
+        )
+
+    def _rules(self) -> list[Rule]:
+        """A parameter that has been moved from its estimate is a decision, and so is exact."""
+        values = self.rule.values
+        fitted = {name: row[1:] for name, row in self.draws.items() if values.get(name) == row[0]}
+        return [
+            dataclasses.replace(self.rule, values={**values, **dict(zip(fitted, row, strict=True))})
+            for row in zip(*fitted.values(), strict=True)
+        ] or [self.rule]
+
+    @cached_property
+    def simulator(self) -> Simulator:
+        past = self.past
+        if self.horizon > MOST_CYCLES * past.cycle:
+            longest = length_in_words(MOST_CYCLES * past.cycle, self.time_unit)
+            raise OptionError(
+                f"The horizon is {length_in_words(self.horizon, self.time_unit)}: give at most "
+                f"{longest}.",
+                code="too_large",
+            )
+        if (events := self._most_events()) > MOST_PATIENTS:
+            raise InputError(
+                f"One future would hold about {events:,.0f} patients or slots, and the limit is "
+                f"{MOST_PATIENTS:,}: give a shorter {option('horizon')}, or smaller changes.",
+                code="too_large",
+            )
+        return Simulator(past, self._rules(), self.all_changes, self.schedule, self.seed)
+
+    def _most_events(self) -> float:
+        past, changes = self.past, self.all_changes
+        years = self.horizon / (length_of("years", self.time_unit) or np.inf)
+        demand = np.prod([max(x.demand * (1 + x.growth) ** years, 1) for x in changes])
+        slots = past.slots.means[-1] * np.prod([max(x.capacity, 1) for x in changes])
+        slots += sum(x.extra_slots + x.reserved_slots for x in changes)
+        return float(max(past.arrivals.means[-1] * demand, slots)) * self.horizon / past.cycle
+
+    @property
+    def future_count(self) -> int:
+        """How many futures are run: from 200 for a large list to 400 for a small one."""
+        past = self.past
+        patients = len(past.backlog_rows) + past.arrivals.means[-1] * self.horizon / past.cycle
+        return self.futures or 100 * int(np.clip(20_000 / (patients + 1), 2, 4))
+
+    @cached_property
+    def outcomes(self) -> Futures:
+        """Every future."""
+        return self.simulator.run(range(self.future_count))
+
+    def place_of(self, label: object) -> int | None:
+        return None if label is None else checks.class_index(label, self.classes)
+
+    def share_within(self, label: str | None, time: float, of: str) -> float:
+        """The share of those waiting at the horizon, or of those served in its last four cycles."""
+        shares = self.outcomes.shares(self.place_of(label), time, of)
+        return reached(shares, self.chance, higher_is_better=True)
+
+    def leaving_share(self, label: object = None) -> float:
+        """Of those who leave the list in the last four cycles, the share who leave unserved."""
+        k = self.place_of(label)
+        removed = self.outcomes.removed(k)
+        return ratio_estimate(removed, np.maximum(removed + self.outcomes.count("served", k), 1))
+
+    def served_within(self, label: object, t: float) -> float:
+        """Of those who leave the list in the last four cycles, the share served within t."""
+        return self.share_within(None if label is None else str(label), t, "arrivals")
+
+    def _metric(self, name: str, k: int | None) -> float:
+        values: Floats
+        if name == "mean_wait":
+            values = self.outcomes.late_mean_wait(k)
+        else:
+            paths = self.outcomes.paths(name, k)
+            values = paths.sum(axis=1) if name == "removals" else paths[:, -1]
+        return reached(values, self.chance, higher_is_better=name == "share_within")
+
+    def metrics(self) -> Metrics:
+        """At the horizon. The mean wait is over its last four cycles, and removals over all."""
+        recipes: dict[str, Callable[[], float]] = {}
+        for label in (None, *self.labels):
+            for name in METRICS:
+                dotted = name if label is None else f"{name}.{label}"
+                recipes[dotted] = partial(self._metric, name, self.place_of(label))
+        return Metrics(recipes)

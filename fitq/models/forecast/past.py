@@ -1,0 +1,168 @@
+"""What a forecast takes from the records: the backlog, and the recent cycles of demand and slots.
+
+A cycle is usually a week. Cycles are counted back from the last day, so the last is always whole.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fitq.diagnostics import option
+from fitq.errors import InputError
+from fitq.models.forecast.baseline import Baseline, autocorrelation, can_fit_season, choose_baseline
+from fitq.models.replay.timeline import Timeline
+from fitq.numerics.arrays import Floats, Integers
+from fitq.records.history import last_time, whole_ticks
+from fitq.records.waiting_list import WaitingList
+from fitq.units import SECONDS_IN, length_in_words, seconds_in
+
+FEWEST_CYCLES = 8
+
+
+def length_of(unit: str, time_unit: str | None) -> float:
+    """A named unit in the records' own, or 0 if they have none."""
+    return SECONDS_IN[unit] / seconds_in(time_unit) if time_unit else 0.0
+
+
+def known_at(records: WaitingList, time: float) -> WaitingList:
+    """The records as an export at the end of a time would have shown them."""
+    time += records.tick * (1 - 1e-5)
+    known = records.subset(records.arrival <= time)
+    is_later = known.removal > time
+    return replace(
+        known,
+        service=np.where(known.service <= time, known.service, np.nan),
+        removal=np.where(is_later, np.nan, known.removal),
+        is_removed=known.is_removed & ~is_later,
+        end=None,
+    )
+
+
+def usual_cycle(timeline: Timeline) -> float:
+    """A week; or a day, where waits are short and the records span under 8 weeks."""
+    records = timeline.records
+    span, day = last_time(records) - records.arrival[0], length_of("days", records.time_unit)
+    if not day:
+        return whole_ticks(span / 52 or 1.0, records.tick)
+    is_daily = records.tick < day and timeline.time_scale < day and span < 70 * day
+    return whole_ticks(day if is_daily else 7 * day, records.tick)
+
+
+def _complete_until(timeline: Timeline, cycle: float) -> float:
+    """The end of the records; or where arrivals or slots stop, if that is oddly long before it."""
+    end = timeline.observed.events.end
+    ends = [end]
+    for times in (timeline.observed.arrival, timeline.events(1).times):
+        if len(times) > 1 and end - times[-1] > max(2 * cycle, 1.5 * np.diff(times).max()):
+            ends.append(float(times[-1]))
+    return min(ends)
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """Arrivals or slots: the events of the recent cycles, and what is expected of the next."""
+
+    offsets: Floats  # each event's time within its cycle, cycle after cycle
+    firsts: Integers  # where each cycle's events begin, and then their number
+    baseline: Baseline
+    means: Floats  # the expected count of each recent cycle
+
+    @classmethod
+    def of(cls, times: Floats, edges: Floats, slack: float, baseline: Baseline) -> "Flow":
+        firsts = np.searchsorted(times, edges + slack, side="right")
+        counts = np.diff(firsts)
+        offsets = times[firsts[0] : firsts[-1]] - np.repeat(edges[:-1], counts)
+        means = baseline.expected(-len(counts), 0)
+        means *= float(np.mean(counts / means)) or 1.0  # so that drawing a cycle adds no bias
+        return cls(offsets, firsts - firsts[0], baseline, means)
+
+    @property
+    def errors(self) -> Floats:
+        return np.diff(self.firsts) - self.means
+
+
+class Past:
+    """All that is known at the start of a forecast. Its own times count from that start."""
+
+    def __init__(
+        self, whole: Timeline, as_of: float | None, cycle: float | None, recent: int, baseline: str
+    ) -> None:
+        timeline = whole if as_of is None else _cut(whole, as_of)
+        self.tick, self.time_unit = timeline.records.tick, timeline.records.time_unit
+        self.cycle = whole_ticks(cycle, self.tick) if cycle else usual_cycle(timeline)
+        self.slack = self.tick / 4 or 1e-9 * self.cycle  # more than any rounding error
+        self.start = _complete_until(timeline, self.cycle)
+        self.left_off = timeline.observed.events.end - self.start  # as incomplete
+        if self.left_off:
+            timeline = _cut(timeline, self.start)
+        elif as_of is not None:
+            self.start = as_of
+        self.timeline, records = timeline, timeline.records
+        arrival, slots = timeline.observed.arrival, timeline.events(1).times
+
+        # Before the first slot, an export of those treated since a date holds only some arrivals.
+        self.cycles = self._cycles_since(slots[0] if len(slots) else self.start)
+        if self.cycles < FEWEST_CYCLES:
+            raise InputError(
+                f"The records hold {self.cycles} whole cycles of "
+                f"{length_in_words(self.cycle, self.time_unit)} since their first service, and a "
+                f"forecast needs {FEWEST_CYCLES}: give a longer history"
+                + ("." if as_of is None else f", or a later {option('as_of')}."),
+                code="short_history",
+            )
+        # An export of those referred since a date lacks the slots that went to earlier referrals.
+        settled = self._cycles_since(arrival[0] + np.quantile(records.waits, 0.9))
+        self.is_settled = settled >= FEWEST_CYCLES
+        spans = (self.cycles, min(max(settled, FEWEST_CYCLES), self.cycles))
+        year = length_of("years", self.time_unit) / self.cycle
+        if "season" in baseline and not can_fit_season(spans[1], year):
+            raise InputError(
+                "A yearly season needs about two years of records with a time unit: give a longer "
+                f"history, or {option('baseline', 'auto')}.",
+                code="short_history",
+            )
+        baselines = [
+            choose_baseline(self._counts(times, span), year, recent, baseline)
+            for times, span in zip((arrival, slots), spans, strict=True)
+        ]
+        self.recent = min(recent, *(each.cycles for each in baselines))
+        edges = self._edges(self.recent)
+        self.arrivals = Flow.of(arrival, edges, self.slack, baselines[0])
+        self.slots = Flow.of(slots, edges, self.slack, baselines[1])
+
+        # Ties are shuffled, since a file may list one day's arrivals by class or by outcome.
+        order = np.lexsort((np.random.default_rng(0).random(len(arrival)), arrival))
+        first = np.searchsorted(arrival, edges[0] + self.slack, side="right")
+        self.arrival_rows = order[first : first + len(self.arrivals.offsets)]
+        self.backlog_rows = order[timeline.observed.is_waiting[0][order]]
+        self.backlog_arrival = self.on_ticks(arrival[self.backlog_rows] - self.start)
+
+        # Busy cycles that come in runs are drawn in runs, of the length that is best for an AR(1).
+        r = autocorrelation(self.arrivals.errors - self.slots.errors)
+        best = (2 * r / (1 - r * r)) ** (2 / 3) * (1.5 * self.recent) ** (1 / 3)
+        is_real = r > 1.3 / math.sqrt(self.recent)
+        self.run_length = max(min(round(best), self.recent // 4), 1) if is_real else 1
+
+    def _cycles_since(self, time: float) -> int:
+        return max(math.floor((self.start - time + self.tick + self.slack) / self.cycle), 0)
+
+    def _edges(self, cycles: int) -> Floats:
+        return self.start - self.cycle * np.arange(cycles, -1.0, -1)
+
+    def _counts(self, times: Floats, cycles: int) -> Floats:
+        edges = self._edges(cycles) + self.slack
+        return np.diff(np.searchsorted(times, edges, side="right")).astype(float)
+
+    def on_ticks(self, times: Floats) -> Floats:
+        """Times without rounding errors, so that those in one tick are equal."""
+        return np.round(times / self.tick) * self.tick if self.tick else times
+
+
+def _cut(timeline: Timeline, time: float) -> Timeline:
+    known = known_at(timeline.source, time)
+    if not known.served:
+        raise InputError(
+            f"Nobody had been served by then: give a later {option('as_of')}.", code="short_history"
+        )
+    return Timeline(known, timeline.keep_stale)
