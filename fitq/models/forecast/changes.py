@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 from fitq.errors import InputError
 from fitq.models import checks
+from fitq.numerics.arrays import Flags, Floats
 from fitq.options import JsonObject, stored_fields
 
 MOST_FACTOR = 20
+LEVERS = ("capacity", "demand", "growth", "extra_slots", "reserved_slots")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +43,18 @@ class Change:
         object.__setattr__(self, "growth", float(growth))
         if self.until is not None and checks.number("until", self.until) <= self.start:
             raise InputError("A change ends before it starts: give a later end.")
+
+    @property
+    def levers(self) -> JsonObject:
+        return {name: getattr(self, name) for name in LEVERS}
+
+    @property
+    def is_neutral(self) -> bool:
+        return self.levers == Change().levers
+
+    def covers(self, times: Floats) -> Flags:
+        start, until = self.stretch(0.0)
+        return (start < times) & (times <= until)
 
     def stretch(self, slack: float) -> tuple[float, float]:
         """It applies after the first time, up to and at the second."""

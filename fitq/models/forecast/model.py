@@ -1,7 +1,7 @@
 """The model that a forecast returns."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, ClassVar
@@ -14,13 +14,12 @@ from fitq.errors import InputError, OptionError, unknown
 from fitq.models import checks
 from fitq.models.base import Axis
 from fitq.models.forecast.baseline import BASELINES
-from fitq.models.forecast.changes import Change
+from fitq.models.forecast.changes import LEVERS, Change
 from fitq.models.forecast.futures import Simulator
 from fitq.models.forecast.outcomes import METRICS, Futures, Schedule, reached
 from fitq.models.forecast.past import FEWEST_CYCLES, Past, length_of
 from fitq.models.metrics import Metrics
 from fitq.models.replay.rules import RuleModel
-from fitq.numerics.arrays import Floats
 from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import ratio_estimate
 from fitq.records.history import whole_ticks
@@ -32,7 +31,6 @@ MOST_PATIENTS = 5_000_000  # in one future
 FEWEST_FUTURES, MOST_FUTURES = 20, 10_000
 _MOST_STEPS = 200  # that are shorter than a cycle
 _CYCLES_FOR_A_TARGET = 4
-_LEVERS = ("capacity", "demand", "growth", "extra_slots", "reserved_slots")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +42,7 @@ class Forecast(RuleModel):
     """
 
     kind: ClassVar[str] = "forecast"
-    layout: ClassVar[Mapping[str, tuple[Axis, ...]]] = dict.fromkeys(_LEVERS, ())
+    layout: ClassVar[Mapping[str, tuple[Axis, ...]]] = dict.fromkeys(LEVERS, ())
 
     horizon: Any
     within: Any
@@ -66,7 +64,7 @@ class Forecast(RuleModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        throughout = Change(**{name: getattr(self, name) for name in _LEVERS})
+        throughout = Change(**{name: getattr(self, name) for name in LEVERS})
         if self.baseline not in BASELINES:
             raise unknown("baseline", self.baseline, BASELINES)
         if not 0 < checks.probability("chance", self.chance) < 1:
@@ -76,7 +74,7 @@ class Forecast(RuleModel):
         horizon = checks.duration("horizon", self.horizon, self.time_unit)
         tick = self.timeline.records.tick
         self._settle(
-            **{name: getattr(throughout, name) for name in _LEVERS},
+            **throughout.levers,
             horizon=whole_ticks(checks.number("horizon", horizon, positive=True), tick),
             within=checks.duration("within", self.within, self.time_unit),
             changes=tuple(x if isinstance(x, Change) else Change(**x) for x in self.changes),
@@ -92,7 +90,7 @@ class Forecast(RuleModel):
 
     @property
     def all_changes(self) -> tuple[Change, ...]:
-        return (Change(**{name: getattr(self, name) for name in _LEVERS}), *self.changes)
+        return (Change(**{name: getattr(self, name) for name in LEVERS}), *self.changes)
 
     @cached_property
     def past(self) -> Past:
@@ -197,20 +195,20 @@ class Forecast(RuleModel):
         """Of those who leave the list in the last four cycles, the share served within t."""
         return self.share_within(None if label is None else str(label), t, "arrivals")
 
-    def _metric(self, name: str, k: int | None) -> float:
-        values: Floats
-        if name == "mean_wait":
-            values = self.outcomes.late_mean_wait(k)
-        else:
-            paths = self.outcomes.paths(name, k)
-            values = paths.sum(axis=1) if name == "removals" else paths[:, -1]
-        return reached(values, self.chance, higher_is_better=name == "share_within")
+    @property
+    def metric_names(self) -> dict[str, tuple[str, int | None]]:
+        """Each dotted name's metric, and the place of its class."""
+        return {
+            name if label is None else f"{name}.{label}": (name, self.place_of(label))
+            for label in (None, *self.labels)
+            for name in METRICS
+        }
 
     def metrics(self) -> Metrics:
         """At the horizon. The mean wait is over its last four cycles, and removals over all."""
-        recipes: dict[str, Callable[[], float]] = {}
-        for label in (None, *self.labels):
-            for name in METRICS:
-                dotted = name if label is None else f"{name}.{label}"
-                recipes[dotted] = partial(self._metric, name, self.place_of(label))
-        return Metrics(recipes)
+
+        def read(name: str, k: int | None) -> float:
+            values = self.outcomes.final(name, k)
+            return reached(values, self.chance, higher_is_better=name == "share_within")
+
+        return Metrics({name: partial(read, *each) for name, each in self.metric_names.items()})

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fitq.models.replay.timeline import Timeline
 from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import Estimate
@@ -48,6 +49,13 @@ class Schedule:
         """0, and then whole steps that end at the horizon. So only the first may be short."""
         steps = math.ceil((self.horizon - self.slack) / self.step)
         return np.append(0.0, self.horizon - self.step * np.arange(steps - 1, -1, -1))
+
+    def observe_records(self, timeline: Timeline, start: float) -> "Futures":
+        """What really happened from a time on, as if it were the one future."""
+        real = timeline.observed
+        arrival = real.arrival - start
+        left = np.where(real.is_waiting[0], np.inf, arrival + real.waits[0])
+        return Futures(self, [self.observe(arrival, left, real.is_served[0], real.priority[0])])
 
     def observe(
         self, arrival: Floats, left: Floats, is_served: Flags, priority: Integers
@@ -121,8 +129,12 @@ class Futures:
         nobody = self.paths("longest_wait", k)[:, -1] <= time + self.schedule.slack
         return np.where(counted > 0, self.count(of, k, time) / np.maximum(counted, 1), nobody)
 
-    def late_mean_wait(self, k: int | None) -> Floats:
-        """Of those served in the last stretch; NaN if there were none."""
+    def final(self, metric: str, k: int | None = None) -> Floats:
+        """A metric at the horizon. The mean wait is over the last stretch, and a flow over all."""
+        if metric in ("arrivals", "served", "removals"):
+            return np.asarray(self.paths(metric, k).sum(axis=1))
+        if metric != "mean_wait":
+            return self.paths(metric, k)[:, -1]
         places, served = self._places(k), self.count("served", k)
         waited = [sum(future.served[c].sum(dtype=float) for c in places) for future in self.each]
         return np.array(waited) / np.where(served > 0, served, np.nan)

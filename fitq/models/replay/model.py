@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fitq.disciplines import registry
 from fitq.errors import InputError, OptionError, UnstableError
 from fitq.models import checks
 from fitq.models.base import Axis
@@ -20,11 +19,6 @@ from fitq.models.replay.timeline import Sampling
 from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import mean_estimate, ratio_estimate
 
-DISCIPLINES = {
-    name: tuple(each.name for each in rule.parameters)
-    for name, rule in registry.DISCIPLINES.items()
-    if rule.fitted_by == "distance"
-}
 MOST_CAPACITY = 20
 
 

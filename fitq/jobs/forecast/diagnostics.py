@@ -1,0 +1,185 @@
+"""Reasons to refuse a forecast, or to doubt it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fitq.diagnostics import Diagnostic, option
+from fitq.errors import InputError
+from fitq.jobs.forecast import times
+from fitq.jobs.forecast.result import Backtest, ForecastResult, ScenarioResult
+from fitq.models.forecast.model import Forecast
+from fitq.models.replay.timeline import Timeline, stale_rows, undated_removals
+from fitq.reporting.formatting import count, format_number, joined, plural
+from fitq.units import length_in_words
+
+_OFTEN_EMPTY = 0.05  # of the times at which anyone was served or removed
+_LARGE_SHARE = 0.05  # of the backlog, or of the arrivals
+_LONGER_WAIT = 1.2
+_TITLES = {"list_size": "the list's size", "share_within": "the share within the limit"}
+
+
+def _empty_share(timeline: Timeline, since: float, until: float) -> float:
+    """Of the times in a stretch at which someone left the list, the share that left it empty."""
+    events = timeline.observed.events
+    inside = (events.times > since) & (events.times <= until)
+    distinct = len(np.unique(events.times[inside]))
+    return np.count_nonzero(events.backlogs[inside] == 1) / max(distinct, 1)
+
+
+def require_backlog(timeline: Timeline, as_of: float | None) -> None:
+    """Refuse an export of the treated alone. A queue that often empties may really be empty."""
+    records, end = timeline.records, timeline.observed.events.end
+    if not records.served:
+        raise InputError(
+            "Nobody in the records was served, so they show no slots and no rule: add the patients "
+            "who were treated, over a year or more if you can.",
+            code="nobody_served",
+        )
+    margin = (end - records.arrival[0]) / 10
+    is_complete = as_of is not None and as_of <= end - np.quantile(records.waits, 0.99)
+    is_often_empty = (
+        _empty_share(timeline, records.arrival[0] + margin, end - margin) > _OFTEN_EMPTY
+    )
+    if not (records.waiting or is_complete or is_often_empty):
+        stale = timeline.source.waiting
+        raise InputError(
+            "Nobody is still waiting at the end of the records, so they seem to hold only the "
+            "treated, and there is no backlog to start from. Add those still waiting, with no date "
+            "of service, to the file or as a second file."
+            + (
+                f" {count(stale, 'very old unserved row')} were left out: "
+                f"{option('keep_stale', True)} keeps them."
+                if stale
+                else ""
+            ),
+            code="no_backlog",
+        )
+
+
+def _left_out(timeline: Timeline) -> Iterator[Diagnostic]:
+    source, waiting = timeline.source, timeline.records.waiting
+    if undated := int(undated_removals(source).sum()):
+        yield Diagnostic(
+            "undated_removals",
+            f"{count(undated, 'removal')} with no date ({undated / len(source):.1%} of the rows) "
+            "are left out of the backlog and of the demand. Such patients are on the real list "
+            "until they leave, so it will be longer than is shown. Give their dates with "
+            f"{option('removal')}.",
+            serious=undated > _LARGE_SHARE * len(source),
+        )
+    if stale := int(stale_rows(source).sum()):
+        treated = (
+            f"They are kept, and are part of the backlog of {waiting:,}."
+            if timeline.keep_stale
+            else f"They are left out of the backlog, which is {waiting:,} without them. If they "
+            f"are really waiting, give {option('keep_stale', True)}."
+        )
+        yield Diagnostic(
+            "stale_rows",
+            f"{count(stale, 'unserved row')} are over twice as old as the longest served wait, and "
+            f"seem to have left unrecorded. {treated}",
+            serious=stale > _LARGE_SHARE * waiting,
+        )
+
+
+def about_records(model: Forecast) -> Iterator[Diagnostic]:
+    past, unit = model.past, model.time_unit
+    yield from past.timeline.source.diagnostics
+    yield from _left_out(past.timeline)
+    if past.left_off:
+        start = times.shown(past.start, model.records.origin, unit)
+        yield Diagnostic(
+            "incomplete_end",
+            f"The last {length_in_words(past.left_off, unit)} of the records have no arrivals or "
+            f"no services, and so seem incomplete. The forecast starts before them, at {start}.",
+            serious=True,
+        )
+    history = past.cycles * past.cycle
+    if model.horizon > history + past.slack:
+        yield Diagnostic(
+            "long_horizon",
+            f"The horizon ({length_in_words(model.horizon, unit)}) is longer than the history "
+            f"({length_in_words(history, unit)}), so the bands may miss changes that the records "
+            "are too short to show. Give a longer history, or a nearer horizon.",
+            serious=True,
+        )
+    if not past.is_settled:
+        yield Diagnostic(
+            "unsettled_history",
+            "The history is short beside the waits. If the records leave out patients who arrived "
+            "before they begin, the slots that those patients took are missing, and capacity is "
+            "understated. Give a longer history.",
+            serious=True,
+        )
+    empty = _empty_share(past.timeline, past.start - past.recent * past.cycle, past.start)
+    if empty > _OFTEN_EMPTY:
+        yield Diagnostic(
+            "queue_empties",
+            f"The queue often empties (after {empty:.0%} of the times of service). Records show "
+            "only the slots that were used, so capacity is understated, and the forecast's waits "
+            "and extra slots are too high. To plan such a queue, use `fitq calibrate`.",
+            serious=True,
+        )
+
+
+def _about_backtest(backtest: Backtest) -> Iterator[Diagnostic]:
+    scores = backtest.scores.items()
+    worse = {name: x for name, x in scores if x.error > x.no_change_error + 1e-9}
+    if worse:
+        yield Diagnostic(
+            "backtest_worse",
+            f"On this list's own past, the forecast of {joined([_TITLES[x] for x in worse])} was "
+            'further out than assuming "no change": see the backtest. The list may be steadier '
+            "than its weekly counts suggest, or its demand or capacity may have shifted.",
+            serious=any(x.error > 1.25 * x.no_change_error for x in worse.values()),
+        )
+    if narrow := [
+        f"{x.coverage:.0%} of the time for {_TITLES[n]}" for n, x in scores if x.coverage < 0.6
+    ]:
+        yield Diagnostic(
+            "backtest_coverage",
+            f"On this list's own past, the 90% band held what happened only {joined(narrow)}. "
+            "Allow for more uncertainty than the bands show.",
+            serious=True,
+        )
+
+
+def _shrinks_by_leaving(result: ForecastResult) -> Iterator[Diagnostic]:
+    now = result.now["list_size"]
+    arrivals, served, removals = (result.totals[x] for x in ("arrivals", "served", "removals"))
+    fall = served + removals - arrivals
+    if fall > _LARGE_SHARE * now and removals > max(served - arrivals, 0):
+        yield Diagnostic(
+            "shrinks_by_leaving",
+            f"The list shrinks mainly because people leave it untreated: up to the horizon about "
+            f"{arrivals:,.0f} arrive, {served:,.0f} are served and {removals:,.0f} leave.",
+            serious=True,
+        )
+
+
+def _cost_of_rule(result: ForecastResult, scenario: ScenarioResult) -> Iterator[Diagnostic]:
+    longer = [
+        f"class {label} would wait {format_number(band.median)} {plural(result.time_unit)} on "
+        f"average, up from {format_number(result.mean_waits[label].median)}"
+        for label, band in scenario.mean_waits.items()
+        if band.median > _LONGER_WAIT * result.mean_waits[label].median
+    ]
+    if scenario.changes_rule and longer:
+        yield Diagnostic(
+            "rule_change_cost",
+            f"A change of rule adds no slots. Under {scenario.name}, {joined(longer)}.",
+            serious=bool(scenario.chance and scenario.chance > (result.chance or 0)),
+        )
+
+
+def about_result(result: ForecastResult, wants_backtest: bool) -> Iterator[Diagnostic]:
+    if result.backtest:
+        yield from _about_backtest(result.backtest)
+    elif wants_backtest:
+        yield Diagnostic(
+            "no_backtest", "The records are too short to test this forecast on the list's own past."
+        )
+    yield from _shrinks_by_leaving(result)
+    for scenario in result.scenarios:
+        yield from _cost_of_rule(result, scenario)

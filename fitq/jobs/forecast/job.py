@@ -1,0 +1,39 @@
+"""The forecast job, as the registry knows it."""
+
+from collections.abc import Callable
+
+from fitq.jobs.forecast.options import ForecastOptions
+from fitq.jobs.forecast.plan import plan_forecast
+from fitq.jobs.forecast.plots import forecast_plots
+from fitq.jobs.forecast.result import ForecastResult
+from fitq.jobs.forecast.summary import forecast_summary
+from fitq.jobs.forecast.tables import forecast_rows, forecast_sheets
+from fitq.jobs.job_type import JobType
+from fitq.jobs.stored import StoredStudy
+from fitq.models.forecast.model import Forecast
+
+
+def _model(study: StoredStudy[ForecastResult], start: Callable[[], Forecast]) -> Forecast:
+    result = study.result
+    cautions = [
+        each.message
+        for each in result.diagnostics
+        if each.serious and each.code not in ("rule_change_cost", "shrinks_by_leaving")
+    ]
+    return start().replace({**(result.rule.changes if result.rule else {}), "cautions": cautions})
+
+
+FORECAST = JobType(
+    name="forecast",
+    subject="records",
+    options=ForecastOptions,
+    result=ForecastResult,
+    plan=plan_forecast,
+    summary=lambda study: forecast_summary(study.result, study.model.timeline),
+    plots=lambda study: forecast_plots(study.result),
+    table=lambda study: forecast_rows(study.result),
+    unfinished_table=lambda study: [],
+    sheets=lambda study: forecast_sheets(study.result),
+    model=_model,
+    likely_models=lambda job: [job.model],
+)

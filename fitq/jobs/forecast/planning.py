@@ -1,0 +1,110 @@
+"""The least capacity that meets the targets at the horizon, with a given chance.
+
+It is found by bisection on the same futures. More slots are taken never to turn a future that
+meets the targets into one that misses, so each round runs only the futures still undecided.
+The answer is then run in full, and the chance that is reported comes from that run.
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from fitq.jobs.forecast.measuring import Requirements, is_met, run_futures, scenario_result
+from fitq.jobs.forecast.result import Plan, PlannedCapacity
+from fitq.jobs.forecast.scenarios import Scenario
+from fitq.models.forecast.changes import MOST_FACTOR
+from fitq.models.forecast.model import MOST_PATIENTS, Forecast
+from fitq.models.forecast.outcomes import Futures
+from fitq.models.forecast.past import length_of
+from fitq.search.loop import Loop
+from fitq.units import each_in_words
+
+
+class _Search:
+    """Extra slots count in units: 1 for a list with 100 to 999 slots a cycle, and so on."""
+
+    def __init__(self, loop: Loop, model: Forecast, main: Futures, needs: Requirements) -> None:
+        self.loop, self.model, self.needs = loop, model, needs
+        past, cycles = model.past, model.simulator.cycles
+        middles = (np.arange(cycles) + 0.5) * past.cycle
+        slots, extra = past.slots.baseline.expected(0, cycles), np.zeros(cycles)
+        for change in model.changes:
+            slots = slots * np.where(change.covers(middles), change.capacity, 1)
+        for change in model.all_changes:
+            extra += change.covers(middles) * (change.extra_slots + change.reserved_slots)
+        self.scaled = max(float(slots.mean()), 1e-9)  # the slots that `capacity` multiplies
+        self.slots = self.scaled * model.capacity + float(extra.mean())
+        self.unit = 10.0 ** math.floor(math.log10(max(self.scaled / 100, 0.1)))
+        self.most_capacity = min(MOST_FACTOR, 0.5 * MOST_PATIENTS / (self.scaled * cycles))
+        self.most = max(int((self.most_capacity - model.capacity) * self.scaled / self.unit), 0)
+        # A first guess: the slots that would treat half of those left at the horizon.
+        left = float(np.median(main.final("list_size")))
+        self.guess = math.ceil(max(left / 2 / cycles, 0.02 * self.scaled) / self.unit)
+        met = is_met(model, main, needs)
+        self.misses_at, self.meets_at = np.where(met, -1, 0), np.where(met, 0, np.inf)
+
+    def capacity(self, units: int) -> float:
+        return self.model.capacity + units * self.unit / self.scaled
+
+    def chance(self, units: int) -> float:
+        open_ = np.flatnonzero((self.misses_at < units) & (units < self.meets_at))
+        if len(open_):
+            model = self.model.replace({"capacity": self.capacity(units)})
+            met = is_met(model, run_futures(self.loop, "plan", model, open_.tolist()), self.needs)
+            self.meets_at[open_[met]], self.misses_at[open_[~met]] = units, units
+        return float(np.mean(self.meets_at <= units))
+
+    def least(self, chance: float) -> int | None:
+        if self.chance(0) >= chance:
+            return 0
+        low, high = 0, min(self.guess, self.most)
+        while self.chance(high) < chance:
+            if high == self.most:
+                return None
+            low, high = high, min(2 * high, self.most)
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (low, middle) if self.chance(middle) >= chance else (middle, high)
+        return high
+
+
+def _slots_to_hold(model: Forecast, futures: Futures) -> float:
+    """The arrivals in each cycle of the year after the horizon, less the removals at its end."""
+    past, first = model.past, model.simulator.cycles
+    year = length_of("years", model.time_unit)
+    count = min(round(year / past.cycle), 52) or past.recent
+    arrivals = past.arrivals.baseline.expected(first, first + count)
+    middles = (first + np.arange(count) + 0.5) * past.cycle
+    for change in model.all_changes:
+        growth = (1 + change.growth) ** ((middles - change.start) / (year or math.inf))
+        arrivals = arrivals * np.where(change.covers(middles), change.demand * growth, 1)
+    steps = min(round(past.cycle / model.schedule.step), len(model.schedule.edges) - 1)
+    removals = futures.paths("removals")[:, -steps:].sum(axis=1).mean()
+    return max(float(arrivals.mean() - removals), 0.0)
+
+
+def make_plan(
+    loop: Loop, model: Forecast, main: Futures, needs: Requirements, chances: Iterable[float]
+) -> Plan:
+    search, options = _Search(loop, model, main, needs), []
+    for chance in sorted(set(chances)):
+        if (units := search.least(chance)) is None:
+            options.append(PlannedCapacity(chance=chance, capacity=None, extra_slots=None))
+            continue
+        changes, extra = {"capacity": search.capacity(units)}, round(units * search.unit, 6)
+        planned = model.replace(changes)
+        futures = run_futures(loop, "plan", planned) if units else main
+        name = f"{extra:,g} more slots {each_in_words(model.past.cycle, model.time_unit)}"
+        options.append(
+            PlannedCapacity(
+                chance=chance,
+                capacity=planned.capacity,
+                extra_slots=extra,
+                slots_to_hold=_slots_to_hold(planned, futures),
+                outcome=scenario_result(
+                    Scenario(name, changes, changes), planned, futures, main, needs
+                ),
+            )
+        )
+    return Plan(slots=search.slots, most_capacity=search.most_capacity, options=tuple(options))

@@ -1,0 +1,143 @@
+"""The plots of a forecast."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fitq.jobs.forecast.result import Backtest, Fan, ForecastResult, ScenarioResult
+from fitq.numerics.arrays import Floats
+from fitq.reporting.formatting import plural
+from fitq.reporting.history_plots import history_plots, time_axis, time_label
+from fitq.reporting.plotting import BLUE, GREY, RED, Plot, finish, floats, literal, series
+from fitq.units import length_in_words
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_LINES = 6
+
+
+def _across(ax: "Axes", result: ForecastResult, times: Sequence[float]) -> Floats:
+    return time_axis(ax, times, result.origin, result.time_unit)
+
+
+def _band(ax: "Axes", across: Floats, fan: Fan, colour: str, label: str | None = None) -> None:
+    ax.fill_between(
+        across, floats(fan.low), floats(fan.high), color=colour, alpha=0.2, linewidth=0, label=label
+    )
+
+
+def _target_share(result: ForecastResult) -> float | None:
+    """The target that applies to the plotted share, if there is one."""
+    own = [
+        x
+        for x in result.targets
+        if x.name.startswith("waiting_share") and x.within == result.within
+    ]
+    overall = [x for x in own if "." not in x.name]
+    shares = {x.share for x in overall or own}
+    return shares.pop() if len(shares) == 1 else None
+
+
+def _finish(ax: "Axes", result: ForecastResult, metric: str) -> None:
+    from matplotlib.ticker import PercentFormatter, StrMethodFormatter
+
+    label = "number waiting"
+    if metric == "share_within":
+        label = f"waiting at most {length_in_words(result.within, result.time_unit)}"
+        if (target := _target_share(result)) is not None:
+            ax.axhline(target, color=GREY, linestyle=":", label=f"target, {100 * target:g}%")
+        low = ax.get_ylim()[0]
+        ax.set_ylim(max(min(low, 0.9), 0), 1.005)
+        ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        ax.yaxis.get_major_locator().set_params(steps=[1, 2, 5, 10])  # type: ignore[call-arg]
+    else:
+        ax.set_ylim(bottom=0)
+        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+    finish(ax, time_label(result.origin, result.time_unit), label)
+
+
+def _draw_past(ax: "Axes", result: ForecastResult, metric: str) -> None:
+    across = _across(ax, result, result.past.times)
+    ax.plot(across, result.past.values[metric], color="black", linewidth=1.2, label="recorded")
+
+
+def _draw_fan(
+    result: ForecastResult, metric: str, others: Sequence[ScenarioResult], ax: "Axes"
+) -> None:
+    _draw_past(ax, result, metric)
+    across, fan = _across(ax, result, result.times), result.paths[metric]
+    _band(ax, across, fan, BLUE)
+    ax.plot(across, fan.median, color=BLUE, linewidth=2, label="forecast")
+    for place, other in enumerate(others, 1):
+        style = series(place)
+        if len(others) == 1:
+            _band(ax, across, other.paths[metric], style["color"])
+        ax.plot(across, other.paths[metric].median, label=literal(other.name[:56]), **style)
+    if actual := result.actual:
+        across = _across(ax, result, actual.times)
+        ax.plot(
+            across, actual.values[metric], ".", color="black", markersize=4, label="what happened"
+        )
+    _finish(ax, result, metric)
+
+
+def _draw_waiting(result: ForecastResult, ax: "Axes") -> None:
+    waiting, scale, unit = result.waiting, 1.0, plural(result.time_unit)
+    count, _, name = length_in_words(waiting.width, result.time_unit).partition(" ")
+    if result.time_unit:
+        scale, unit = float(count) / waiting.width, plural(name)
+    edges, fan = scale * waiting.width * np.arange(len(waiting.now) + 1), waiting.at_horizon
+    ax.stairs(waiting.now, edges, fill=True, color=GREY, alpha=0.35, label="at the start")
+    ax.stairs(fan.high, edges, baseline=floats(fan.low), fill=True, color=BLUE, alpha=0.2)
+    ax.stairs(fan.median, edges, baseline=None, color=BLUE, linewidth=2, label="at the horizon")
+    limit = length_in_words(result.within, result.time_unit)
+    ax.axvline(scale * result.within, color=RED, linestyle="--", label=limit)
+    finish(ax, f"time waited so far ({unit})", "number waiting")
+
+
+def _draw_backtest(result: ForecastResult, backtest: Backtest, ax: "Axes") -> None:
+    _draw_past(ax, result, "list_size")
+    for place, cut in enumerate(backtest.cuts):
+        across, fan = _across(ax, result, cut.actual.times), cut.forecast["list_size"]
+        _band(ax, across, fan, BLUE)
+        ax.plot(across, fan.median, color=BLUE, label=None if place else "forecast from each cut")
+        ax.plot(across[:1], fan.median[:1], "o", color=BLUE)
+    _finish(ax, result, "list_size")
+
+
+def fan_plot(result: ForecastResult, metric: str, others: Sequence[ScenarioResult] = ()) -> Plot:
+    """The history of "list_size" or "share_within", running into the forecast's fan."""
+    limit = length_in_words(result.within, result.time_unit)
+    what = (
+        "The number waiting"
+        if metric == "list_size"
+        else f"The share of those waiting within {limit}"
+    )
+    return Plot(
+        partial(_draw_fan, result, metric, others),
+        f"{what}. A coloured line is the median of {result.futures:,} simulated futures, and a "
+        "shaded band holds 90% of them.",
+    )
+
+
+def forecast_plots(result: ForecastResult) -> dict[str, Plot]:
+    """With a target, the share comes first, and the surest plan is drawn beside the forecast."""
+    options = result.plan.options if result.plan else ()
+    planned = [each.outcome for each in options if each.outcome and each.extra_slots][-1:]
+    metrics = ["share_within", "list_size"][:: 1 if result.targets else -1]
+    plots = {metric: fan_plot(result, metric, planned) for metric in metrics}
+    for metric in metrics if result.scenarios else ():
+        plots[f"scenarios_{metric}"] = fan_plot(result, metric, result.scenarios[:_MOST_LINES])
+    plots["waiting"] = Plot(
+        partial(_draw_waiting, result),
+        "Those waiting, by how long they have waited. The last bar holds all longer waits.",
+    )
+    if result.backtest:
+        plots["backtest"] = Plot(
+            partial(_draw_backtest, result, result.backtest),
+            "Forecasts from earlier dates, each from what was known then, beside what happened.",
+        )
+    return plots | history_plots(result.history)

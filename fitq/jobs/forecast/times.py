@@ -1,0 +1,65 @@
+"""Dates and lengths of time, as the user gives them and as a report shows them."""
+
+import datetime
+import re
+
+from fitq.diagnostics import option
+from fitq.errors import InputError
+from fitq.models import checks
+from fitq.records.waiting_list import WaitingList
+from fitq.units import date_at, seconds_in
+
+_MONTHS = re.compile(r"\s*(\d+\.?\d*)?\s*months?\s*", re.IGNORECASE)
+_LOOKS_LIKE_A_DATE = re.compile(r"\s*\d+[-/.]\w+[-/.]\d+")
+
+
+def is_date(value: object) -> bool:
+    return isinstance(value, datetime.date) or bool(_LOOKS_LIKE_A_DATE.match(str(value)))
+
+
+def as_stored(value: object) -> object:
+    """A date as ISO text, a number as a float, and anything else as it is."""
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    return float(value) if isinstance(value, int) and not isinstance(value, bool) else value
+
+
+def length(name: str, value: object, time_unit: str | None) -> float:
+    """A length in the records' unit. A month is a twelfth of a year."""
+    if isinstance(value, datetime.timedelta):
+        value = f"{value.total_seconds():f} seconds"
+    if isinstance(value, str) and (months := _MONTHS.fullmatch(value)):
+        value = f"{float(months[1] or 1) / 12:.12f} years"
+    return checks.duration(name, value, time_unit)
+
+
+def time_of(name: str, value: object, records: WaitingList, *, day_ends: bool = True) -> float:
+    """The last tick of a date on the records' clock; or without `day_ends`, the tick before it."""
+    text = str(as_stored(value)).strip()
+    try:
+        moment = datetime.datetime.fromisoformat(text).replace(tzinfo=None)
+    except ValueError:
+        raise InputError(
+            f"{name} is {text!r}: write a date as year-month-day, such as 2027-03-31.",
+            code="not_a_date",
+            options=[name],
+        ) from None
+    if records.origin is None or records.time_unit is None:
+        raise InputError(
+            f"{option(name, text)} is a date, but the records' times are numbers: give a number.",
+            code="records_not_dated",
+        )
+    unit = seconds_in(records.time_unit)
+    origin = datetime.datetime.fromisoformat(records.origin).replace(tzinfo=None)
+    time = (moment - origin).total_seconds() / unit
+    if len(text) <= len("2027-03-31"):
+        time += day_ends * seconds_in("days") / unit - (records.tick or 1e-3 / unit)
+    return (time / records.tick + 1e-6) // 1 * records.tick if records.tick else time
+
+
+def shown(time: float, origin: str | None, time_unit: str | None, with_clock: bool = False) -> str:
+    """A time on the records' clock, in a sentence."""
+    if origin is None or time_unit is None:
+        return f"time {time:g}"
+    date = date_at(time, origin, time_unit)
+    return f"{date.day} {date:%B %Y}" + (f" at {date:%H:%M}" if with_clock else "")
