@@ -11,6 +11,7 @@ from fitq.errors import FitqError, InputError, StorageError, UnstableError
 
 if TYPE_CHECKING:
     from fitq.api.fit import fit
+    from fitq.api.forecast import forecast
     from fitq.api.run import run
     from fitq.api.sensitivity import sensitivity
     from fitq.api.studies import load
@@ -50,6 +51,7 @@ __all__ = [
     "UnstableError",
     "WaitingList",
     "fit",
+    "forecast",
     "generate",
     "load",
     "read",
@@ -74,6 +76,7 @@ _HOMES = {
     "Target": "objectives.targets",
     "WaitingList": "records.waiting_list",
     "fit": "api.fit",
+    "forecast": "api.forecast",
     "generate": "models.replay.synthetic",
     "load": "api.studies",
     "read": "reading.reader",

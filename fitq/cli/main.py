@@ -16,6 +16,7 @@ from fitq.cli.jobs import job_command, run
 from fitq.cli.options import Command
 from fitq.errors import FitqError
 from fitq.jobs.fit.options import FitOptions
+from fitq.jobs.forecast.options import ForecastOptions
 
 # Plain help, since loading Rich to draw boxes would double the time that it takes.
 app = typer.Typer(
@@ -64,6 +65,9 @@ def _guarded(command: Command) -> Command:
 COMMANDS: dict[str, Command] = {
     "describe": describe,
     "fit": job_command("fit", FitOptions, "Find the rule that decides who goes next on a list."),
+    "forecast": job_command(
+        "forecast", ForecastOptions, "Forecast a list from its backlog, and plan its recovery."
+    ),
     "run": run,
     "list": studies.list_studies,
     "show": studies.show,

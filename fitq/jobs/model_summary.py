@@ -14,7 +14,16 @@ from fitq.numerics.plain import plain
 from fitq.reporting.formatting import format_number, joined, labelled
 from fitq.reporting.summary import Summary, Table
 
-_OF_THE_METHOD = ("time_unit", "seed", "customers", "replicates", "cautions", "details")
+_OF_THE_METHOD = (
+    "time_unit",
+    "seed",
+    "customers",
+    "replicates",
+    "cautions",
+    "details",
+    "draws",
+    "futures",
+)
 _LONGEST_LIST = 24
 
 

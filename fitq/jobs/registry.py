@@ -4,6 +4,7 @@ from typing import Any
 
 from fitq.errors import unknown
 from fitq.jobs.fit.job import FIT
+from fitq.jobs.forecast.job import FORECAST
 from fitq.jobs.job_type import JobType
 from fitq.jobs.sensitivity.job import SENSITIVITY
 from fitq.jobs.sweep.job import SWEEP
@@ -14,6 +15,7 @@ _JOB_TYPES: tuple[JobType[Any, Any], ...] = (
     TUNE,
     SWEEP,
     SENSITIVITY,
+    FORECAST,
 )
 JOBS = {each.name: each for each in _JOB_TYPES}
 

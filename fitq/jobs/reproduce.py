@@ -15,7 +15,7 @@ from fitq.models.registry import QUEUES
 from fitq.options import Flag, JsonObject, flag_words, flags_of
 from fitq.reading.options import ReadOptions
 
-_NOT_OF_A_WHAT_IF = ("seed", "cautions")
+_NOT_OF_A_WHAT_IF = ("seed", "cautions", "draws", "details")
 
 
 def shell_command(words: Sequence[str], windows: bool = os.name == "nt") -> str:

@@ -9,6 +9,7 @@ from fitq.errors import InputError, unknown
 from fitq.models.apq.model import APQ
 from fitq.models.base import QueueModel
 from fitq.models.department.model import Department
+from fitq.models.forecast.model import Forecast
 from fitq.models.loss.model import Loss
 from fitq.models.ordered.model import Ordered
 from fitq.models.replay.model import Replay
@@ -30,6 +31,7 @@ _QUEUES: tuple[type[QueueModel], ...] = (
 _OF_RECORDS: tuple[type[QueueModel], ...] = (
     Replay,
     QueueRerun,
+    Forecast,
 )
 QUEUES = {each.kind: each for each in _QUEUES}
 

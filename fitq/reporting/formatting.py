@@ -4,19 +4,29 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-_TIMES = ("mean_wait", "mean_sojourn", "mean_service_time", "mean_remaining_service", "d")
+_TIMES = (
+    *("mean_wait", "mean_sojourn", "mean_service_time", "mean_remaining_service"),
+    *("d", "longest_wait", "horizon", "within", "period", "mean_service", "mean_patience"),
+)
 _RATES = ("theta", "arrival_rate", "arrival_rates", "service_rates", "server_rates", "throughput")
 _SHARES = (
     *("share", "waiting_share", "all_busy", "loss", "utilization", "server_utilization"),
     *("smallest_margin", "server_share", "idle_count", "eligibility", "P", "overflow"),
-    *("abandoned", "balking"),
+    *("abandoned", "balking", "share_within", "arrivals_share"),
 )
-_PEOPLE = ("mean_number", "mean_idle", "mean_queue_length", "served", "still_waiting")
+_PEOPLE = (
+    *("mean_number", "mean_idle", "mean_queue_length", "served"),
+    *("still_waiting", "list_size", "past_limit", "removals"),
+)
 _OTHERS = {
     "b": "relative rate",
     "G": "heterogeneity, 0 to 1",
     "r": "dispatch rule",
     "capacity": "× the real slots",
+    "demand": "× the expected arrivals",
+    "extra_slots": "a cycle",
+    "reserved_slots": "a cycle",
+    "growth": "a year",
     "servers": "count",
     "sigma": "log scale",
     "cost": "index",
