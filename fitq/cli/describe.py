@@ -1,18 +1,27 @@
 """The command that says how a list is read."""
 
+from dataclasses import asdict, replace
+
 from fitq.cli import options as o
 from fitq.cli import output
 from fitq.reading.options import ReadOptions
 
 
 @o.with_options(reading=ReadOptions)
-def describe(files: o.Files, *, reading: o.Given, as_json: o.Json = False) -> None:
-    """Say how a waiting list is read, and what is in it."""
-    from dataclasses import replace
-
+def describe(
+    files: o.Files, *, reading: o.Given, report: o.Report = None, as_json: o.Json = False
+) -> None:
+    """Say how a waiting list is read, what is in it, and how it has changed."""
     from fitq.reading.reader import read
-    from fitq.reporting.records_summary import records_summary
+    from fitq.records.history import list_history
+    from fitq.reporting.files import check_output, write_whole
+    from fitq.reporting.records_page import records_page
 
     records = read(o.files_named(files), **reading)
-    summary = replace(records_summary(records.summary()), diagnostics=records.diagnostics)
-    output.show(summary, records.describe(), as_json)
+    target = report and check_output(report, records.paths)
+    page = records_page(records)
+    whole = records.describe() | {"history": asdict(list_history(records))} if as_json else {}
+    output.show(page.summary, whole, as_json)
+    if target:
+        write_whole(target, replace(page, summary=page.summary.reworded(output.respelt)).document())
+        output.aside(f"Wrote {report}.")

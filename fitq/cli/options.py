@@ -30,7 +30,7 @@ Files = Annotated[
 StudyName = Annotated[str, typer.Argument(help="The study's name, as `fitq list` shows it.")]
 Storage = Annotated[str | None, option(STORAGE_FLAG.help, STORAGE_FLAG.metavar)]
 Seed = Annotated[int | None, option("Seeds every random number; 0 unless given.", "N")]
-Report = Annotated[Path | None, option("Also write the study as a web page.", "PAGE.html")]
+Report = Annotated[Path | None, option("Also write the result as a web page.", "PAGE.html")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
 

@@ -21,7 +21,7 @@ flags_in_use: ContextVar[Mapping[str, Flag]] = ContextVar("flags")
 _MESSAGE_KEYS = ("warnings", "notes", "message", "error", "note")
 
 
-def _respelt(text: str) -> str:
+def respelt(text: str) -> str:
     return with_flags(text, flags_in_use.get({}))
 
 
@@ -36,7 +36,7 @@ def say(text: str, stream: TextIO | None = None) -> None:
 
 
 def aside(text: str) -> None:
-    say(wrapped(_respelt(text), _width(sys.stderr)), sys.stderr)
+    say(wrapped(respelt(text), _width(sys.stderr)), sys.stderr)
 
 
 def _with_flags(data: object, is_message: bool = False) -> object:
@@ -44,7 +44,7 @@ def _with_flags(data: object, is_message: bool = False) -> object:
         return {key: _with_flags(each, key in _MESSAGE_KEYS) for key, each in data.items()}
     if isinstance(data, list | tuple):
         return [_with_flags(each, is_message) for each in data]
-    return _respelt(data) if is_message and isinstance(data, str) else data
+    return respelt(data) if is_message and isinstance(data, str) else data
 
 
 def show_json(whole: Mapping[str, object]) -> None:
@@ -52,7 +52,7 @@ def show_json(whole: Mapping[str, object]) -> None:
 
 
 def show(summary: Summary, whole: Mapping[str, object], as_json: bool) -> None:
-    summary = summary.reworded(_respelt)
+    summary = summary.reworded(respelt)
     if as_json:
         show_json(whole)
     else:
