@@ -52,7 +52,10 @@ def replayed_blocks(
 ) -> Tally:
     """The blocks' tallies under a model, pooled over fresh replicates."""
     points = fresh_points(point, model.seed, "fresh", FRESH_GROUPS)
-    return reduce(add, loop.map("blocks of time", partial(_replayed, objective), model, points))
+    each: list[Tally] = list(
+        loop.map("blocks of time", partial(_replayed, objective), model, points)
+    )
+    return reduce(add, each)
 
 
 def block_weights(blocks: int, resamples: int, seed: int) -> Integers:

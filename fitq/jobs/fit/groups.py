@@ -14,8 +14,7 @@ from fitq.jobs.fit.result import FitResult, GroupedResult, GroupFit
 from fitq.jobs.journal import FinishedJob, StoreJournal, run_in_memory
 from fitq.jobs.plan import Job
 from fitq.jobs.records_source import list_name
-from fitq.options import flags_of, with_flags
-from fitq.reading.options import ReadOptions
+from fitq.jobs.released_wording import as_released
 from fitq.records.summary import RecordsSummary, tick_name
 from fitq.records.waiting_list import WaitingList
 from fitq.search.loop import Loop
@@ -175,13 +174,9 @@ def grouped_job(
 
 
 def _hash(groups: Mapping[str, WaitingList | str]) -> str:
-    """Of each group's records, or else of its error as the command line spells it.
-
-    So rewording an error that a group can have renames every study with such a group.
-    """
-    flags = dict(flags_of(ReadOptions)) | dict(flags_of(FitOptions))
+    """Of each group's records, or else of its error."""
     parts = [
-        (label, with_flags(x, flags) if isinstance(x, str) else (x.fingerprint(), int(x.rejected)))
+        (label, as_released(x) if isinstance(x, str) else (x.fingerprint(), int(x.rejected)))
         for label, x in groups.items()
     ]
     return hashlib.sha256(repr(parts).encode()).hexdigest()

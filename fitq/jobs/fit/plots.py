@@ -18,6 +18,7 @@ from fitq.jobs.fit.surface_plot import draw_surface
 from fitq.jobs.stored import StoredStudy
 from fitq.numerics.arrays import Floats
 from fitq.reporting.formatting import plural
+from fitq.reporting.history_plots import history_plots
 from fitq.reporting.plotting import (
     BLUE,
     GREY,
@@ -73,7 +74,7 @@ def fit_plots(study: StoredStudy[FitResult]) -> dict[str, Plot]:
         if any(curve.pooled for curve in result.patience):
             caption += " A pooled class has too few removals, and takes the whole list's shape."
         plots["patience"] = Plot(partial(_patience, result), caption)
-    return plots
+    return plots | history_plots(result.history)
 
 
 def _rule_plots(study: StoredStudy[FitResult]) -> dict[str, Plot]:

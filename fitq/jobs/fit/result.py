@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import Field, JsonValue
 
 from fitq.jobs.results import Frozen, JobResult, Number
+from fitq.records.history import ListHistory
 from fitq.records.summary import RecordsSummary
 
 Interval = tuple[float, float]
@@ -145,6 +146,7 @@ class FitResult(Distances, Comparison, Uncertainty, AnyFitResult):  # type: igno
     classes: tuple[str, ...]
     patients: int  # who were scored
     patience: tuple[PatienceCurve, ...] = ()
+    history: ListHistory | None = None
     data: RecordsSummary
     what_if_cautions: tuple[str, ...] = ()  # the warnings that a what-if on this fit repeats
 

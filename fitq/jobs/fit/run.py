@@ -27,6 +27,7 @@ from fitq.jobs.fit.verdict import explained_share
 from fitq.jobs.results import Frozen
 from fitq.models.replay.model import Replay
 from fitq.objectives.overtakes import OvertakeDistance
+from fitq.records.history import list_history
 from fitq.search.loop import Loop
 from fitq.search.space import Point
 from fitq.search.trial import changed
@@ -156,6 +157,7 @@ class Fit:
             classes=timeline.classes,
             patients=len(self.objective.patients),
             patience=patience_curves(self.model),
+            history=list_history(timeline.records),
             data=timeline.source.summary(),
         )
         if ranked:
