@@ -86,3 +86,22 @@ def in_ciw(model, cycles, seed=1):
     simulation = ciw.Simulation(network)
     simulation.simulate_until_max_time(until)
     return simulation.get_all_records()
+
+
+def call_centre(shared_data):
+    """The calls that were served or left the queue."""
+    return fitq.read(
+        shared_data / "call-centre.txt",
+        arrival=["date", "vru_exit"],
+        service="ser_start",
+        end="ser_exit",
+        removal="q_exit",
+        removed_if="outcome=HANG",
+        skip_if=[
+            "outcome=PHANTOM",
+            "outcome=HANG & q_exit=0:00:00",
+            "outcome=AGENT & ser_start=0:00:00",
+        ],
+        missing="0:00:00",
+        classes="2,1,0",
+    )

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from fitq.diagnostics import option, warn
 from fitq.errors import InputError, UnstableError, listed, unknown
 from fitq.models import checks
 from fitq.models.base import Axis, QueueModel
@@ -17,8 +16,9 @@ from fitq.models.department.periods import period_names
 from fitq.models.department.system import System
 from fitq.models.metrics import Metrics
 from fitq.models.protocol import Value
-from fitq.models.servers import MOST_CUSTOMERS, numbered
-from fitq.models.waits import BATCHES, WaitDistribution
+from fitq.models.run_length import MOST_CUSTOMERS
+from fitq.models.servers import numbered
+from fitq.models.waits import WaitDistribution
 from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import Estimate, scaled
 from fitq.options import JsonObject
@@ -56,6 +56,8 @@ class Department(QueueModel):
         demand: A factor on every arrival rate. The default is 1.
         classes: The classes' labels, most urgent first. The default is 1, 2, and so on.
         customers: About how many customers a run counts. The default is 1,000,000.
+        cautions: Warnings that every job on the model repeats. A calibration sets them, and by
+            default there are none.
         time_unit: The unit of all times and rates, such as "minutes". The default is None.
         seed: The seed of the run. The default is 0.
 
@@ -92,6 +94,7 @@ class Department(QueueModel):
     demand: float = 1.0
     classes: Sequence[str] = ()
     customers: int = 1_000_000
+    cautions: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -114,6 +117,9 @@ class Department(QueueModel):
             patience=arguments.shapes("patience", self.patience, labels),
             b=arguments.numbers("b", self.b, labels),
             d=arguments.times("d", self.d, labels, unit),
+            cautions=tuple(
+                map(str, checks.entries("cautions", self.cautions) if self.cautions else ())
+            ),
             demand=checks.number("demand", self.demand, positive=True),
             customers=checks.count("customers", self.customers, least=1000, most=MOST_CUSTOMERS),
         )
@@ -204,17 +210,8 @@ class Department(QueueModel):
         from fitq.models.department.run import Run
 
         self._require_stable()
-        run, system = Run(self.system, self.customers, self.seed), self.system
-        spread = max(shape.second_moment for shape in system.service)
-        memory = spread * (system.roster.mean() + (1 - self._load.utilization) ** -2)  # customers
-        counted = run.length.total_cycles * system.arrivals_per_cycle
-        if counted < 5 * BATCHES * memory or run.batch_correlation() > 0.6:
-            warn(
-                "short_run",
-                f"A run of {counted:,.0f} customers is too short for so large or busy a "
-                "department, so its estimates may be off by more than their standard errors: "
-                f"raise {option('customers')}.",
-            )
+        run = Run(self.system, self.customers, self.seed)
+        run.warn_if_short(self._load.utilization)
         return run
 
     def _place(self, label: object) -> int | None:

@@ -31,3 +31,19 @@ def period_names(periods: int, period: float, time_unit: str | None) -> list[str
         clock = f"{minute // 60:02}:{minute % 60:02}"
         names.append(clock if cycle == "day" else f"{DAYS[day % 7]} {clock}")
     return names
+
+
+def server_time_text(time: float, time_unit: str | None) -> str:
+    """Server time in hours, where the unit is known.
+
+    >>> server_time_text(8460, "minutes")
+    '141 server hours'
+    """
+    amount = in_hours(time, time_unit)
+    number = f"{amount:,.1f}".removesuffix(".0") if amount >= 1 else f"{amount:.3g}"
+    return f"{number} {'server hours' if time_unit else 'units of server time'}"
+
+
+def in_hours(time: float, time_unit: str | None) -> float:
+    """A time in hours, or as it is where its unit is unknown."""
+    return time * seconds_in(time_unit) / SECONDS_IN["hours"] if time_unit else time

@@ -4,19 +4,24 @@ Every value is a ratio of two totals, each kept by batch and by period of the cy
 nearly independent, so their spread gives the standard error.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
+from fitq.diagnostics import option, warn
 from fitq.models.department.replication import Customers, Replication
 from fitq.models.department.system import RunLength, System
+from fitq.models.distributions import Distribution
+from fitq.models.run_length import warn_if_short
 from fitq.models.waits import SampledWait, is_one_time
 from fitq.numerics.arrays import Floats
 from fitq.numerics.estimates import Estimate, ratio_estimate
 from fitq.simulation import department as columns
 
+_CORRELATED = 0.6  # successive batches that are independent almost never reach this
 _SHARES = {
     "arrivals": (columns.SERVED_WITHIN, columns.ARRIVED),
     "served": (columns.SERVED_WITHIN, columns.SERVED),
@@ -40,13 +45,20 @@ class Ratio:
     def overall(self) -> Estimate:
         return ratio_estimate(self.top.sum(axis=1), self.bottom.sum(axis=1))
 
-    def by_period(self) -> list[Estimate]:
-        """NaN where there is nothing to count."""
+    def pooled(self) -> "Ratio":
+        """The totals over the whole cycle, as one period."""
+        return Ratio(self.top.sum(axis=1, keepdims=True), self.bottom.sum(axis=1, keepdims=True))
+
+    def values_and_errors(self) -> tuple[Floats, Floats]:
+        """The ratio in each period and its standard error. NaN where there is nothing to count."""
         size, counts = len(self.top), self.bottom.sum(axis=0)
         with np.errstate(invalid="ignore", divide="ignore"):
             values = np.where(counts > 0, self.top.sum(axis=0) / counts, np.nan)
             errors = np.std(self.top - values * self.bottom, axis=0, ddof=1) * size**0.5 / counts
-        return [Estimate(value, error) for value, error in zip(values, errors, strict=True)]
+        return values, errors
+
+    def by_period(self) -> list[Estimate]:
+        return [Estimate(*pair) for pair in zip(*self.values_and_errors(), strict=True)]
 
 
 class Totals:
@@ -129,7 +141,24 @@ class Run(Totals):
                 parts += [each.waited[span][each.served[span]] for span in spans]
         return np.concatenate(parts)
 
-    def batch_correlation(self) -> float:
+    def warn_if_short(self, utilization: float) -> None:
+        """`utilization` is that of the classes that never leave."""
+        system, mix = self._system, Counter[tuple[float, Distribution]]()
+        shares = system.rates.sum(axis=1) / system.rates.sum()
+        for mean, shape, share in zip(system.mean_service, system.service, shares, strict=True):
+            mix[mean, shape] += share
+        counted = round(self.length.total_cycles * system.arrivals_per_cycle)
+        if self._batch_correlation() > _CORRELATED:
+            warn(
+                "short_run",
+                f"A run of {counted:,} customers is too short for a queue that changes so slowly, "
+                f"so its standard errors cannot be trusted: raise {option('customers')}.",
+            )
+        else:
+            moment = 2 if system.never_leaves.any() else 1
+            warn_if_short(+mix, counted, utilization, round(system.roster.mean()), moment)
+
+    def _batch_correlation(self) -> float:
         """That of the queue's mean length in one batch with the next, in one replication."""
         queue = self.mean_queue_length(None).top.sum(axis=1).reshape(self.length.replications, -1)
         queue = queue - queue.mean()

@@ -1,0 +1,1 @@
+"""The calibrate job: a department built from records."""

@@ -1,0 +1,192 @@
+"""The cycle and its periods, and how long the records observed each."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Self
+
+import numpy as np
+
+from fitq.diagnostics import option
+from fitq.errors import InputError
+from fitq.jobs.calibrate.options import CalibrateOptions
+from fitq.models import checks
+from fitq.models.department.arguments import MOST_PERIODS
+from fitq.models.department.periods import DAY, WEEK, cycle_name
+from fitq.numerics.arrays import Floats, Integers
+from fitq.records.waiting_list import WaitingList
+from fitq.units import seconds_in
+
+_HOURS = (1, 2, 3, 4, 6, 8, 12, 24)  # the periods that may be chosen
+_FEWEST_PER_PERIOD = 10  # arrivals, on average, for a period to be chosen
+_DAYS_DIFFER = 0.1  # of the mean, between the busiest and the quietest day of the week
+_WEEKLY_ROSTERS = (7, 14, 21, 28, 42, 56, 84, 168, 336, 672, 2016)
+_EXACT = 1e-9  # of a period: a time on a boundary belongs to the period that starts there
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Times are the records' own. Adding `shift` counts them from the start of a cycle."""
+
+    cycle: float
+    periods: int
+    shift: float
+    start: float  # of the time observed
+    end: float
+
+    @classmethod
+    def of(cls, records: WaitingList, options: CalibrateOptions) -> Self:
+        """The calendar that the options give, with what they leave out chosen from the records."""
+        day = DAY / seconds_in(records.time_unit) if records.time_unit else math.nan
+        cycle = _given_time("cycle", options.cycle, records) or _usual_cycle(records, options, day)
+        shift = _since_monday(records)
+        start, end = _observed(records, shift, day if cycle > day else cycle)
+        if end - start < cycle * (1 - _EXACT):
+            name = cycle_name(cycle, records.time_unit)
+            remedy = f", or use {option('cycle', 'day')}" if name == "week" else ""
+            raise InputError(
+                f"The records cover {(end - start) / cycle:.2f} of a {name}, so some periods were "
+                f"never observed: give at least one whole {name} of records{remedy}.",
+                code="under_one_cycle",
+            )
+        period = _given_time("period", options.period, records)
+        period = period or _usual_period(records, options.roster, cycle, day)
+        return cls(cycle, _periods(cycle, period, records.tick), shift, start, end)
+
+    @property
+    def period(self) -> float:
+        return self.cycle / self.periods
+
+    @property
+    def cycles(self) -> float:
+        return (self.end - self.start) / self.cycle
+
+    def slot(self, times: Floats) -> Integers:
+        """The number of each time's period, counted on from cycle to cycle."""
+        return np.floor((times + self.shift) / self.period + _EXACT).astype(np.int64)
+
+    def place(self, times: Floats) -> Integers:
+        """Each time's period of the cycle."""
+        return self.slot(times) % self.periods
+
+    def total(self, times: Floats, values: Any = None) -> Floats:
+        """The count of some times in each period of the cycle, or the sum of their `values`."""
+        return np.bincount(self.place(times), values, self.periods).astype(float)
+
+    @property
+    def edges(self) -> Floats:
+        """The start and end of the time observed, and every change of period between."""
+        first, last = self.slot(np.array([self.start, self.end]))
+        inner = np.arange(first + 1, last + 1) * self.period - self.shift
+        return np.concatenate([[self.start], inner[inner < self.end], [self.end]])
+
+    @property
+    def exposure(self) -> Floats:
+        """The time for which each period of the cycle was observed."""
+        edges = self.edges
+        return self.total(edges[:-1], np.diff(edges))
+
+
+def _given_time(name: str, given: float | str | None, records: WaitingList) -> float | None:
+    if given is None:
+        return None
+    return checks.number(name, checks.duration(name, given, records.time_unit), positive=True)
+
+
+def _since_monday(records: WaitingList) -> float:
+    """The time from the last midnight that began a Monday to the records' 0."""
+    if records.origin is None or records.time_unit is None:
+        return 0.0
+    origin = datetime.fromisoformat(records.origin)
+    since_midnight = origin - origin.replace(hour=0, minute=0, second=0, microsecond=0)
+    return (origin.weekday() * DAY + since_midnight.total_seconds()) / seconds_in(records.time_unit)
+
+
+def _observed(records: WaitingList, shift: float, day: float) -> tuple[float, float]:
+    """From the first arrival to the last, widened to a whole day where that adds a quiet time."""
+    times = records.arrival + shift
+    first, last = float(times.min()), float(times.max()) + records.tick
+    start, end = math.floor(first / day + _EXACT) * day, math.ceil(last / day - _EXACT) * day
+    other_days, clock = (end - start) / day - 1, times % day
+    few = max(5, 0.03 * len(times) / (other_days + 1))
+
+    def is_quiet(gap: float, arrivals_on_other_days: int) -> bool:
+        if last - first < day:  # no other day shows what is usual at that time
+            return gap <= day / 24
+        return arrivals_on_other_days <= few * other_days
+
+    if is_quiet(first - start, np.count_nonzero(clock < first - start)):
+        first = start
+    if is_quiet(end - last, np.count_nonzero(clock > day - (end - last))):
+        last = end
+    return first - shift, last - shift
+
+
+def _usual_cycle(records: WaitingList, options: CalibrateOptions, day: float) -> float:
+    if math.isnan(day):
+        raise InputError(
+            f"The records' times have no unit, so the length of a day is unknown: give "
+            f"{option('time_unit')}, or {option('cycle')} as a number.",
+            code="no_time_unit",
+        )
+    week, period = day * WEEK / DAY, _given_time("period", options.period, records)
+    size = len(options.roster) if checks.is_list(options.roster) else 0  # type: ignore[arg-type]
+    if size > 1 and period and math.isclose(size * period, week):
+        return week
+    if (size in _WEEKLY_ROSTERS and not period) or max(records.tick, period or 0) >= day:
+        return week
+    shift = _since_monday(records)
+    days = Calendar(week, 7, shift, *_observed(records, shift, day))
+    return week if days.cycles >= 1 - _EXACT and _days_differ(days, records.arrival) else day
+
+
+def _days_differ(days: Calendar, arrival: Floats) -> bool:
+    """Whether the days of the week differ by more than chance, and by enough to matter."""
+    slots = days.slot(arrival)
+    first, last = (
+        math.ceil((days.start + days.shift) / days.period - _EXACT),
+        days.slot(np.array([days.end]))[0],
+    )
+    whole = np.arange(first, last)  # part of a day says nothing of its total
+    counts, weekday = (
+        np.bincount(slots - slots.min())[np.clip(whole - slots.min(), 0, np.ptp(slots))],
+        whole % 7,
+    )
+    seen = np.bincount(weekday, minlength=7)
+    means = np.bincount(weekday, counts, 7) / np.maximum(seen, 1)
+    spare = len(whole) - np.count_nonzero(seen)
+    noise = max(counts.mean(), ((counts - means[weekday]) ** 2).sum() / spare if spare else 0)
+    is_real = (seen * (means - counts.mean()) ** 2).sum() > 22.5 * noise  # chi-squared, p = 0.001
+    return bool(is_real and np.ptp(means[seen > 0]) > _DAYS_DIFFER * counts.mean())
+
+
+def _usual_period(records: WaitingList, roster: Any, cycle: float, day: float) -> float:
+    if checks.is_list(roster) and len(roster) > 1:
+        is_daily = cycle_name(cycle, records.time_unit) == "week" and len(roster) % 7
+        return (day if is_daily else cycle) / len(roster)
+    hour = day / 24 if cycle_name(cycle, records.time_unit) != "cycle" else cycle / 24
+    enough = max(_FEWEST_PER_PERIOD * cycle / len(records), records.tick * (1 - _EXACT))
+    return next((hours * hour for hours in _HOURS if hours * hour >= enough), _HOURS[-1] * hour)
+
+
+def _periods(cycle: float, period: float, tick: float) -> int:
+    periods = round(cycle / period)
+    if not periods or not math.isclose(periods * period, cycle, rel_tol=1e-6):
+        raise InputError(
+            f"A cycle of {cycle:g} is not a whole number of periods of {period:g}: give a "
+            f"{option('period')} that divides it.",
+            code="period_does_not_divide",
+        )
+    if periods > MOST_PERIODS:
+        raise InputError(
+            f"The cycle would have {periods:,} periods, and the limit is {MOST_PERIODS:,}: give a "
+            f"longer {option('period')}. A plain number is in the records' time unit.",
+            code="too_many_periods",
+        )
+    if period < tick * (1 - _EXACT):
+        raise InputError(
+            f"The records' times are to the nearest {tick:g}, which is longer than a period of "
+            f"{period:g}: give a longer {option('period')}.",
+            code="period_under_resolution",
+        )
+    return periods

@@ -1,0 +1,63 @@
+"""The calibrate job, as the registry knows it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from fitq.jobs.calibrate.options import CalibrateOptions
+from fitq.jobs.calibrate.plots import calibrate_plots
+from fitq.jobs.calibrate.result import CalibrateResult
+from fitq.jobs.calibrate.run import Calibration
+from fitq.jobs.calibrate.summary import calibrate_summary
+from fitq.jobs.job_type import JobType
+from fitq.jobs.plan import Job
+from fitq.jobs.records_source import RecordsSource, list_name
+from fitq.jobs.stored import StoredStudy
+from fitq.models.department import Department
+from fitq.models.replay.timeline import Timeline
+from fitq.numerics.plain import plain
+from fitq.options import JsonObject, stored_fields
+from fitq.search.space import Space
+
+
+def _plan(source: RecordsSource, options: CalibrateOptions, seed: int) -> Job:
+    records = source.read()
+    work = Calibration.checked(records, options, seed)
+    # The origin is not in the records' hash, but it says at what time of day they begin.
+    file = Timeline(records).settings() | {"shift": work.calendar.shift}
+    model = {"kind": Department.kind, "time_unit": records.time_unit, "timeline": file}
+    settings = {"model": model, "calibrate": plain(stored_fields(options))}
+    stem = f"{list_name(records)}-calibrate"
+    return Job("calibrate", stem, seed, settings, work.first_model, Space({}), {"none": 1}, work)
+
+
+def _model(study: StoredStudy[CalibrateResult], base: Callable[[], Any]) -> Department:
+    return Department(**study.result.department)
+
+
+def _study_file(study: StoredStudy[CalibrateResult]) -> JsonObject:
+    """The model itself, which needs no records, with a small job to edit or replace."""
+    arguments = {name: x for name, x in study.result.department.items() if name != "seed"}
+    sweep = {
+        "vary": {"demand": {"choices": [0.9, 1.0, 1.1]}},
+        "metrics": ["mean_wait", "abandoned"],
+    }
+    return {"model": {"kind": Department.kind, **arguments}, "sweep": sweep}
+
+
+CALIBRATE = JobType(
+    name="calibrate",
+    subject="records",
+    options=CalibrateOptions,
+    result=CalibrateResult,
+    plan=_plan,
+    summary=calibrate_summary,
+    plots=calibrate_plots,
+    table=lambda study: [each.model_dump() for each in study.result.comparisons],
+    sheets=lambda study: {
+        "classes": [each.model_dump() for each in study.result.classes],
+        "periods": [each.model_dump() for each in study.result.periods],
+    },
+    model=_model,
+    study_file=_study_file,
+    likely_models=lambda job: [job.model],
+)

@@ -1,0 +1,66 @@
+"""What a calibration finds."""
+
+from typing import Literal
+
+from fitq.jobs.calibrate.durations import Source
+from fitq.jobs.results import Frozen, JobResult
+from fitq.options import JsonObject
+from fitq.records.summary import RecordsSummary
+
+Metric = Literal["arrivals", "mean_wait", "abandoned", "share_within", "p90_wait"]
+RosterSource = Literal["given", "service_ends", "throughput"]
+
+
+class Comparison(Frozen):
+    """One value in the records and in the model. A check is one that nothing was fitted to."""
+
+    metric: Metric
+    label: str | None  # None is all classes together
+    role: Literal["fitted", "check"]
+    observed: float | None
+    observed_error: float | None = None
+    modelled: float | None = None
+    standard_error: float | None = None
+
+
+class ClassFit(Frozen):
+    """A class's settings in the model, and where each came from."""
+
+    label: str
+    mean_service: float
+    service_source: Source
+    mean_patience: float | None
+    patience_source: Source
+    leavers: int
+    b: float
+
+
+class PeriodFit(Frozen):
+    """Those who arrive in one period of the cycle. The arrivals are per cycle."""
+
+    start: str
+    arrivals: float
+    roster: float
+    observed_mean_wait: float | None
+    modelled_mean_wait: float | None = None
+    observed_abandoned: float | None
+    modelled_abandoned: float | None = None
+    observed_share_within: float | None
+    modelled_share_within: float | None = None
+
+
+class CalibrateResult(JobResult):
+    department: JsonObject  # the model's arguments
+    cycle: float
+    period: float
+    cycles: float  # that the records cover
+    within: float  # the wait at which shares are compared
+    roster_source: RosterSource
+    roster_factor: float | None  # None where the roster was given
+    classes: tuple[ClassFit, ...]
+    comparisons: tuple[Comparison, ...]
+    periods: tuple[PeriodFit, ...]
+    data: RecordsSummary
+
+    def comparison(self, metric: Metric, label: str | None = None) -> Comparison:
+        return next(x for x in self.comparisons if (x.metric, x.label) == (metric, label))

@@ -1,0 +1,146 @@
+"""A calibration in words and tables."""
+
+from pathlib import Path
+
+from fitq.jobs.calibrate.diagnostics import failed_checks, metric_title
+from fitq.jobs.calibrate.result import CalibrateResult, Comparison
+from fitq.jobs.stored import StoredStudy
+from fitq.models.department.periods import cycle_name, server_time_text
+from fitq.reporting.formatting import format_number, plural, with_error
+from fitq.reporting.records_summary import counts, how_it_was_read
+from fitq.reporting.summary import Summary, Table
+
+_SERVICE = {"records": "the records", "pooled": "all classes' records", "given": "given"}
+_PATIENCE = {
+    "constant_rate": "times of leaving, exponential",
+    "kaplan_meier": "times of leaving, Kaplan-Meier",
+    "share": "share who left, exponential",
+    "never": "nobody left",
+}
+_ROSTER = {
+    "service_ends": "the mean number in service while someone waited",
+    "throughput": "the work started per unit of time while someone waited",
+}
+
+
+def _text(metric: str, value: float | None, error: float | None = None) -> str:
+    if metric not in ("abandoned", "share_within") or value is None:
+        return with_error(value, error)
+    return f"{with_error(100 * value, 100 * error)}%" if error else f"{value:.1%}"
+
+
+def _pair(each: Comparison) -> str:
+    return f"{_text(each.metric, each.modelled)} against {_text(each.metric, each.observed)}"
+
+
+def _answer(result: CalibrateResult) -> list[str]:
+    unit, cycle = plural(result.time_unit), cycle_name(result.cycle, result.time_unit)
+    roster = [each.roster for each in result.periods]
+    low, high = (format_number(round(x, 1)) for x in (min(roster), max(roster)))
+    servers = "at work, by estimate" if result.roster_source != "given" else "on duty"
+    size = (
+        f"It has {format_number(result.comparison('arrivals').observed)} arrivals a {cycle} and "
+        f"{low if low == high else f'{low} to {high}'} servers {servers}, which is "
+        f"{server_time_text(sum(roster) * result.period, result.time_unit)} a {cycle}."
+    )
+    wait, left = result.comparison("mean_wait"), result.comparison("abandoned")
+    if wait.modelled is None:
+        return [
+            "With this roster and these service times, the model's queue grows without limit.",
+            size,
+        ]
+    checks = [each for each in result.comparisons if each.role == "check" and each.observed]
+    far = len([each for each in failed_checks(result) if each.role == "check"])
+    verdict = f"is far from the records on {far} of" if far else "agrees with the records on all"
+    values = [
+        f"a mean wait of {_pair(wait)} {unit} observed ({wait.role})",
+        f"a {metric_title('share_within', result)} of {_pair(result.comparison('share_within'))}",
+        *([f"a share who left of {_pair(left)} ({left.role})"] if left.observed else []),
+    ]
+    values[1] += " (check)"
+    return [
+        f"The department built from these records {verdict} {len(checks)} checks, which are values "
+        "that it was not fitted to.",
+        f"It gives {', '.join(values[:-1])}, and {values[-1]}.",
+        size,
+    ]
+
+
+def _comparisons(result: CalibrateResult) -> Table:
+    failed, rows = failed_checks(result), []
+    for x in result.comparisons:
+        if x.metric != "abandoned" or x.observed or x.modelled:
+            observed = _text(x.metric, x.observed, x.observed_error)
+            modelled = _text(x.metric, x.modelled, x.standard_error)
+            role = x.role + (", far off" if x in failed else "")
+            rows.append(
+                [x.label or "all", metric_title(x.metric, result), observed, modelled, role]
+            )
+    note = (
+        f"Waits are in {plural(result.time_unit)}, and shares are of all arrivals. The model was "
+        "made to match each fitted value, so only the checks test it. ± is one standard error."
+    )
+    return Table(
+        "Observed and modelled", ["class", "value", "observed", "modelled", ""], rows, note
+    )
+
+
+def _classes(result: CalibrateResult) -> Table:
+    rows = [
+        [
+            *(
+                x.label,
+                format_number(x.b),
+                format_number(x.mean_service),
+                _SERVICE[x.service_source],
+            ),
+            "never leaves" if x.mean_patience is None else format_number(x.mean_patience),
+            _PATIENCE[x.patience_source],
+        ]
+        for x in result.classes
+    ]
+    note = f"Times are in {plural(result.time_unit)}."
+    if any(x.mean_patience for x in result.classes):
+        note += (
+            " Patience beyond the longest waits in the records is extrapolated, and so is its mean."
+        )
+    header = ["class", "b", "mean service", "from", "mean patience", "from"]
+    return Table("The classes", header, rows, note)
+
+
+def _periods(result: CalibrateResult) -> Table:
+    header = ["period", "arrivals", "servers", "mean wait", "modelled", "left", "modelled"]
+    rows = [
+        [
+            *(x.start, format_number(x.arrivals), format_number(x.roster)),
+            *(format_number(x.observed_mean_wait), format_number(x.modelled_mean_wait)),
+            *(_text("abandoned", x.observed_abandoned), _text("abandoned", x.modelled_abandoned)),
+        ]
+        for x in result.periods
+        if x.arrivals or x.roster
+    ]
+    note = "The arrivals are fitted. The waits and the shares who left are checks."
+    return Table("By period of arrival", header, rows, note)
+
+
+def calibrate_summary(study: StoredStudy[CalibrateResult]) -> Summary:
+    result, file = study.result, study.model.timeline
+    cycle = cycle_name(result.cycle, result.time_unit)
+    method = [
+        f"The records cover {result.cycles:.1f} {cycle}s, each of {len(result.periods)} periods of "
+        f"{format_number(result.period, 5)} {plural(result.time_unit)}."
+    ]
+    if result.roster_factor is not None:
+        method.append(
+            f"The roster is {_ROSTER[result.roster_source]}, times a factor of "
+            f"{result.roster_factor:.3f} that was fitted to the mean wait. It counts servers at "
+            "work on this queue, who are fewer than the staff on duty."
+        )
+    source = Path(file.paths[0]).name if file and file.paths else "the records"
+    return Summary(
+        _answer(result),
+        [_comparisons(result), _classes(result)],
+        reading=[*method, counts(result.data), *how_it_was_read(result.data)],
+        title=f"A model of the department in {source}",
+        page_tables=[_periods(result)],
+    )

@@ -1,0 +1,1 @@
+"""The staff job: the least roster with which a department meets its targets."""

@@ -1,0 +1,78 @@
+"""What a search for a roster finds. Times are per cycle, in the model's unit."""
+
+from typing import Literal
+
+from fitq.jobs.results import Frozen, JobResult
+
+Alternative = Literal["found", "present", "erlang_c", "fcfs", "strict"]
+
+
+class TargetMet(Frozen):
+    """A requirement on fresh random numbers. One for every period gives its worst."""
+
+    name: str
+    target: str
+    is_share: bool
+    limit: float
+    achieved: float | None
+    standard_error: float | None
+    met: bool
+    every_period: bool
+    worst_period: str | None = None  # for any share, where the cycle has several periods
+    worst_share: float | None = None
+    by_period: tuple[float | None, ...] = ()
+
+
+class ShiftCount(Frozen):
+    start: str
+    end: str
+    length: float
+    cost: float  # of one server
+    servers: int
+
+
+class PeriodStaff(Frozen):
+    start: str
+    arrivals: float
+    load: float  # the servers that its arrivals would keep busy
+    roster: int
+    erlang_c: int | None
+    present: float
+    utilization: float | None = None
+    mean_wait: float | None = None
+    abandoned: float | None = None
+
+
+class Compared(Frozen):
+    """A roster, simulated on the same random numbers as the answer."""
+
+    name: Alternative
+    rostered_time: float
+    server_time: float | None  # None where the queue grows without limit
+    cost: float | None = None  # where shifts were given
+    feasible: bool
+    roster: tuple[float, ...]
+
+
+class StaffResult(JobResult):
+    """`value` is the server time, or the cost where shifts have their own costs."""
+
+    feasible: bool
+    roster: tuple[int, ...]
+    cycle: float
+    period: float
+    rostered_time: float
+    overtime: float | None
+    server_time: float | None
+    cost: float | None = None
+    abandoned: float | None
+    customers: int  # in the run that confirmed it
+    targets: tuple[TargetMet, ...]
+    shifts: tuple[ShiftCount, ...] = ()
+    periods: tuple[PeriodStaff, ...]
+    comparisons: tuple[Compared, ...]
+    rule: dict[str, float] = {}  # the tuned b and d
+    rule_in_words: tuple[str, ...] = ()
+
+    def compared(self, name: Alternative) -> Compared | None:
+        return next((each for each in self.comparisons if each.name == name), None)

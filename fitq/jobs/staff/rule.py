@@ -1,0 +1,127 @@
+"""Tune b and d for a roster, so that the next descent can take servers away.
+
+A roster that just meets one class's target usually leaves another class room to spare. The rule
+that evens them out is the one with the most spare staff, which is measured in each period by the
+tightest limit. Shares are compared on the normal quantile scale, on which a server is worth about
+the same at any share.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fitq.errors import OptionError
+from fitq.jobs.staff.limits import Limit
+from fitq.jobs.staff.result import Alternative
+from fitq.models.department import Department
+from fitq.models.department.run import Run, Totals
+from fitq.numerics.arrays import Floats
+from fitq.numerics.estimates import Estimate
+from fitq.objectives.protocol import Readings, Score
+from fitq.search.loop import Loop, Problem
+from fitq.search.optimizers import solve
+from fitq.search.space import Point, Range, Space, is_continuous
+
+SPARE = "spare"
+_LEAST_RATE = 1e-4  # of the top of a range that starts at 0: as good as strict priority
+_TRIALS_A_PARAMETER = 30
+
+
+def rule_space(model: Department, vary: Any) -> Space:
+    """The space that `vary` describes, refused if it has anything but b and d."""
+    space = Space.parse(model, vary)
+    for name in space.dimensions:
+        if name.partition(".")[0] not in ("b", "d"):
+            raise OptionError(
+                f"vary names {name}, but staff tunes only b and d beside the roster: set {name} in "
+                "the model, and staff each value in turn.",
+                code="not_a_rule_parameter",
+            )
+    return space
+
+
+def fixed_rules(model: Department) -> dict[Alternative, Point]:
+    """First come, first served, and strict priority in the order of the classes."""
+    ratio = 10.0 ** -min(9, 300 / len(model.classes))
+    no_delays = {f"d.{label}": 0.0 for label in model.classes}
+    bases: dict[Alternative, float] = {"fcfs": 1.0, "strict": ratio}
+    return {
+        name: {f"b.{label}": base**k for k, label in enumerate(model.classes)} | no_delays
+        for name, base in bases.items()
+    }
+
+
+@dataclass(frozen=True)
+class SpareStaff:
+    """The mean over the periods of the tightest limit's room."""
+
+    limits: tuple[Limit, ...]
+
+    def read(self, model: Department) -> Readings:
+        model.metrics()  # which refuses an unstable rule
+        run = Run(model.system, model.customers, model.seed)
+        rooms = np.broadcast_arrays(*(_room(limit, run) for limit in self.limits))
+        tightest = np.min(rooms, axis=0)
+        counted = tightest[np.isfinite(tightest)]
+        return {SPARE: Estimate(counted.mean() if len(counted) else 0.0)}
+
+    def score(self, readings: Readings) -> Score:
+        return Score((-readings[SPARE],))
+
+
+def _room(limit: Limit, totals: Totals) -> Floats:
+    from scipy.special import ndtri
+
+    ratio = limit.ratio(totals)
+    values = (ratio if limit.every_period else ratio.pooled()).values_and_errors()[0]
+    if limit.is_share:
+        room = ndtri(np.clip(values, 1e-4, 1 - 1e-4)) - ndtri(limit.value)
+    else:
+        room = np.log(limit.value / np.maximum(values, 1e-3 * limit.value)) / 2
+    return np.asarray(np.where(np.isnan(room), np.inf, room))
+
+
+def _on_ratio_scale(space: Space) -> Space:
+    return Space(
+        {
+            name: replace(x, low=max(x.low, _LEAST_RATE * x.high), log=True)
+            if name.startswith("b.") and isinstance(x, Range) and is_continuous(x)
+            else x
+            for name, x in space.dimensions.items()
+        }
+    )
+
+
+def _nearest(space: Space, point: Point) -> Point:
+    return {
+        name: min(max(point[name], x.low), x.high)
+        if isinstance(x, Range)
+        else min(x.values, key=lambda value: abs(value - point[name]))
+        for name, x in space.dimensions.items()
+    }
+
+
+def first_rule(model: Department, space: Space, limits: tuple[Limit, ...]) -> Point:
+    """Rates in inverse proportion to the targets' times, within the space."""
+    times = {x.place: x.time for x in limits if x.is_share and x.place is not None and x.time}
+    point = dict(model.parameters)
+    if len(times) > 1:
+        anchor = min(times)
+        for k, time in times.items():
+            point[f"b.{model.classes[k]}"] = (model.b[anchor] or 1) * times[anchor] / time
+    return _nearest(_on_ratio_scale(space), point)
+
+
+def tuned_rule(
+    loop: Loop, stage: str, model: Department, space: Space, limits: tuple[Limit, ...], start: Point
+) -> Point:
+    """The best rule for the model's roster, to two significant digits."""
+    scaled = _on_ratio_scale(space)
+    others = (dict(model.parameters), *fixed_rules(model).values())
+    starts = [_nearest(scaled, point) for point in (start, *others)]
+    budget = _TRIALS_A_PARAMETER * (len(space) + 1)
+    problem = Problem(loop, stage, model, SpareStaff(limits), scaled, starts=starts, budget=budget)
+    problem.evaluate(starts)
+    best = solve(problem, model.seed, "nelder-mead")
+    return _nearest(space, {name: float(f"{x:.2g}") for name, x in best.parameters.items()})

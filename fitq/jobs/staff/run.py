@@ -1,0 +1,144 @@
+"""The work of one search for a roster, from its stages to its result."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fitq.jobs.staff import findings
+from fitq.jobs.staff.descent import Candidate
+from fitq.jobs.staff.erlang import erlang_roster
+from fitq.jobs.staff.result import Alternative, Compared, StaffResult
+from fitq.jobs.staff.rule import first_rule, fixed_rules, tuned_rule
+from fitq.jobs.staff.search import Rule, Search, Staffing
+from fitq.models.department import Department
+from fitq.numerics.arrays import Integers
+from fitq.objectives.targets import Requirement
+from fitq.search.loop import Loop
+from fitq.search.space import Point, Space
+
+_ALTERNATIONS = 2  # between tuning the rule and descending on the roster
+
+
+@dataclass(frozen=True, eq=False)
+class Staff:
+    model: Department  # as it was given
+    question: Staffing
+    requirements: Mapping[str, Requirement]
+    space: Space  # of the rule; empty where it is not tuned
+
+    def _rule(self, point: Point) -> Rule:
+        system = self.model.replace(point).system
+        return system.b, system.d
+
+    def __call__(self, loop: Loop) -> StaffResult:
+        search = Search(self.question, loop)
+        point, counts = self._rough(loop, search)
+        search.size_runs(self._rule(point), counts)
+        points: dict[Alternative, Point] = {"found": point}
+        starts = {"found": counts}
+        for name, fixed in fixed_rules(self.model).items() if len(self.space) else ():
+            points[name] = fixed
+            starts[name] = _step(loop, f"rough {name}", partial(search.rough, self._rule(fixed)))
+        for name, each in points.items():
+            refine = partial(search.refine, self._rule(each), starts[name])
+            starts[name] = _step(loop, f"refined {name}", refine)
+        found = {name: search.confirm(self._rule(x), starts[name]) for name, x in points.items()}
+        best = min(
+            (name for name in found if name == "found" or self._allows(points[name])),
+            key=lambda name: (
+                not found[name].is_feasible,
+                found[name].is_feasible * found[name].cost,
+            ),
+        )
+        if best != "found":  # a fixed rule that lies in the space did better than the search
+            point = {name: points[best][name] for name in self.space.dimensions}
+            found["found"] = found[best]
+        return self._result(search, point, found)
+
+    def _rough(self, loop: Loop, search: Search) -> tuple[Point, Integers]:
+        """A rule and the numbers on the shifts, on the short sample."""
+        question = self.question
+        point = first_rule(self.model, self.space, question.limits)
+        counts = _step(loop, "rough", partial(search.rough, self._rule(point)))
+        for turn in range(1, _ALTERNATIONS + 1 if len(self.space) else 0):
+            changes = {
+                "roster": question.units.covers @ counts,
+                "customers": max(self.model.customers // 8, 1000),
+            }
+            staffed = question.model.replace(changes)
+            point = tuned_rule(loop, f"rule {turn}", staffed, self.space, question.limits, point)
+            counts = _step(loop, f"rough {turn}", partial(search.rough, self._rule(point), counts))
+        return point, counts
+
+    def _allows(self, point: Point) -> bool:
+        present, varied = self.model.parameters, self.space.dimensions
+        return all(x in varied[n] if n in varied else x == present[n] for n, x in point.items())
+
+    def _result(
+        self, search: Search, point: Point, found: Mapping[Alternative, Candidate]
+    ) -> StaffResult:
+        question, best = self.question, found["found"]
+        erlang = erlang_roster(question.model.system, question.limits)
+        plain_rosters: dict[Alternative, np.ndarray | None] = {
+            "erlang_c": erlang,
+            "present": np.array(self.model.roster),
+        }
+        checked = {
+            name: search.check(self._rule(point if name == "erlang_c" else {}), roster)
+            for name, roster in plain_rosters.items()
+            if roster is not None
+        }
+        model = self.model.replace({**point, "roster": best.roster})
+        targets = tuple(findings.targets_met(model, self.requirements, question.limits, best))
+        compared = tuple(
+            self._compared(name, each, name in found) for name, each in {**found, **checked}.items()
+        )
+        overtime = best.reading.overtime.overall()
+        has_costs = question.shifts is not None and question.shifts.has_costs
+        result = StaffResult(
+            parameters={f"roster.{p}": x for p, x in enumerate(model.roster, 1)} | point,
+            value=compared[0].cost if has_costs else compared[0].server_time,
+            standard_error=overtime.standard_error * question.units.overtime_cost
+            if best.is_stable
+            else None,
+            time_unit=model.time_unit,
+            feasible=all(each.met for each in targets) and best.is_stable,
+            roster=model.roster,
+            cycle=model.cycle,
+            period=question.units.period,
+            rostered_time=compared[0].rostered_time,
+            overtime=overtime if best.is_stable else None,
+            server_time=compared[0].server_time,
+            cost=compared[0].cost,
+            abandoned=best.reading.abandoned.overall() if best.is_stable else None,
+            customers=round(search.fresh.customers),
+            targets=targets,
+            shifts=tuple(findings.shift_counts(model, question.shifts, best.counts)),
+            periods=tuple(findings.periods(model, self.model.roster, erlang, best)),
+            comparisons=compared,
+            rule=point,
+        )
+        return result.with_diagnostics(*findings.diagnostics(result, question, self.requirements))
+
+    def _compared(self, name: Alternative, each: Candidate, is_of_shifts: bool) -> Compared:
+        shifts, rostered = (
+            self.question.shifts,
+            float(each.roster.sum() * self.question.units.period),
+        )
+        met = findings.targets_met(self.model, self.requirements, self.question.limits, each)
+        has_cost = is_of_shifts and shifts is not None and shifts.has_costs and each.is_stable
+        return Compared(
+            name=name,
+            rostered_time=rostered,
+            server_time=rostered + each.reading.overtime.overall() if each.is_stable else None,
+            cost=each.cost if has_cost else None,
+            feasible=each.is_stable and all(target.met for target in met),
+            roster=each.roster.tolist(),
+        )
+
+
+def _step(loop: Loop, key: str, search: "partial[Candidate]") -> Integers:
+    """The numbers on the shifts that a stage finds. A resumed study does not search again."""
+    return np.array(loop.step(key, lambda: search().counts.tolist()), dtype=np.int64)

@@ -1,0 +1,86 @@
+"""Common random numbers: one set of simulated customers, on whom any roster can be tried."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fitq.jobs.staff.limits import Limit
+from fitq.models.department.replication import Customers
+from fitq.models.department.run import Ratio, Totals
+from fitq.models.department.system import RunLength, System
+from fitq.numerics.arrays import Floats, Integers
+from fitq.search.loop import Loop
+
+_MOST_KEPT = (
+    7_000_000  # customers, at 24 bytes each; a longer sample is drawn again for each roster
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """What a roster gives on a sample."""
+
+    ratios: tuple[Ratio, ...]  # one for each limit
+    overtime: Ratio
+    utilization: Ratio
+    abandoned: Ratio
+    mean_wait: Ratio
+
+    @staticmethod
+    def joined(parts: Sequence["Reading"]) -> "Reading":
+        ratios = zip(*(part.ratios for part in parts), strict=True)
+        others = ((x.overtime, x.utilization, x.abandoned, x.mean_wait) for x in parts)
+        return Reading(
+            tuple(map(Ratio.joined, ratios)), *map(Ratio.joined, zip(*others, strict=True))
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The customers of one seed. Copies with another rule share them."""
+
+    releases_gil: ClassVar[bool] = True
+
+    system: System
+    limits: tuple[Limit, ...]
+    length: RunLength
+    seed: int
+    _kept: dict[int, Customers] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_kept": {}}
+
+    @property
+    def customers(self) -> float:
+        return self.length.total_cycles * self.system.arrivals_per_cycle
+
+    def under(self, b: Floats, d: Floats) -> "Sample":
+        return replace(self, system=replace(self.system, b=b, d=d))
+
+    def release(self) -> None:
+        """Free the memory that the customers take."""
+        self._kept.clear()
+
+    def read(self, loop: Loop, label: str, rosters: Sequence[Integers]) -> list[Reading]:
+        """The reading of each roster, with the replications shared among the workers."""
+        size = self.length.replications
+        items = [(roster, number) for roster in rosters for number in range(size)]
+        parts = list(loop.map(label, Sample._replicate, self, items))
+        return [Reading.joined(parts[first : first + size]) for first in range(0, len(parts), size)]
+
+    def _replicate(self, item: tuple[Integers, int]) -> Reading:
+        roster, number = item
+        customers = self._kept.get(number)
+        if customers is None:
+            customers = Customers.draw(self.system, self.length, self.seed, number)
+            if number * self.customers < _MOST_KEPT * self.length.replications:
+                self._kept[number] = customers
+        system = replace(self.system, roster=np.asarray(roster, dtype=float))
+        totals = Totals(system, [customers.serve(system)])
+        return Reading(
+            tuple(limit.ratio(totals) for limit in self.limits),
+            *(totals.overtime(), totals.utilization()),
+            *(totals.abandoned(None), totals.mean_wait(None)),
+        )

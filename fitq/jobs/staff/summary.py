@@ -1,0 +1,193 @@
+"""A roster in words and tables."""
+
+from itertools import groupby
+
+from fitq.jobs.staff.result import Compared, StaffResult, TargetMet
+from fitq.jobs.stored import StoredStudy
+from fitq.models.department.periods import cycle_name, server_time_text
+from fitq.reporting.formatting import format_number, joined, percent, plural, point, with_error
+from fitq.reporting.summary import Summary, Table
+
+_TITLES = {
+    "found": "this roster",
+    "present": "the model's own roster",
+    "erlang_c": "Erlang C, period by period",
+    "fcfs": "the least under first come, first served",
+    "strict": "the least under strict priority",
+}
+_MOST_ROWS = 100  # of a table in the terminal
+
+
+def _time(result: StaffResult, time: float) -> str:
+    return server_time_text(time, result.time_unit)
+
+
+def _amount(result: StaffResult, time: float | None) -> str:
+    return "–" if time is None else _time(result, time).split()[0]
+
+
+def _value(target: TargetMet, value: float | None, error: float | None = None) -> str:
+    if not target.is_share or value is None:
+        return with_error(value, error)
+    return percent(value, error) if error else f"{value:.1%}"
+
+
+def _size(result: StaffResult) -> str:
+    low, high = min(result.roster), max(result.roster)
+    if len(result.roster) == 1:
+        return f"{high:,} server{'s' * (high > 1)}"
+    cycle = cycle_name(result.cycle, result.time_unit)
+    on_duty = f"{low:,} to {high:,}" if low < high else f"{high:,}"
+    cost = f", at a cost of {format_number(result.cost, 5)}" if result.cost else ""
+    return (
+        f"{_time(result, result.rostered_time)} a {cycle}, with {on_duty} on duty at a time{cost}"
+    )
+
+
+def _verdict(result: StaffResult) -> str:
+    if result.feasible:
+        return f"The least roster found that meets every target has {_size(result)}."
+    if result.server_time is None:
+        return f"No roster that is allowed keeps up with demand: the largest has {_size(result)}."
+    missed = [
+        f"{_value(x, x.achieved)} where the target is {x.target}"
+        for x in result.targets
+        if not x.met
+    ]
+    return (
+        f"No roster was found that meets every target: the nearest has {_size(result)}, and gives "
+        f"{joined(missed)}."
+    )
+
+
+def _against_others(result: StaffResult) -> str:
+    def said(other: Compared) -> str:
+        is_steady = len(result.roster) == 1
+        size = format_number(other.roster[0]) if is_steady else _amount(result, other.rostered_time)
+        if other.server_time is None:
+            return f"{size} and cannot keep up with demand"
+        return f"{size} and {'meets the targets' if other.feasible else 'misses a target'}"
+
+    present, erlang = result.compared("present"), result.compared("erlang_c")
+    parts = [f"The present roster has {said(present)}"] if present else []
+    parts += [f"the usual formula, Erlang C, asks for {said(erlang)}"] if erlang else []
+    return "; ".join(parts) + "."
+
+
+def _of_the_rule(result: StaffResult) -> str:
+    def saving(other: Compared | None, rule: str) -> str:
+        if other is None or not other.feasible or other.server_time is None or not result.feasible:
+            return f"{rule} {'meets' if other and other.feasible else 'cannot meet'} the targets"
+        if result.cost and other.cost:
+            return f"it saves a cost of {format_number(other.cost - result.cost, 4)} over {rule}"
+        saved = other.rostered_time - result.rostered_time
+        if saved < 0:
+            return f"{rule} needs {_time(result, -saved)} fewer"
+        return f"it saves {_time(result, saved) if saved else 'nothing'} over {rule}"
+
+    fcfs = saving(result.compared("fcfs"), "first come, first served")
+    strict = saving(result.compared("strict"), "strict priority")
+    return f"The rule for it is {point(result.rule, 3)}: {fcfs}, and {strict}."
+
+
+def _confirmation(result: StaffResult) -> list[str]:
+    known = [x for x in result.targets if x.achieved is not None]
+    if not known or not result.feasible:
+        return []
+    tightest = min(
+        known, key=lambda x: abs((x.achieved or 0) - x.limit) / (1 if x.is_share else x.limit)
+    )
+    when = f" at {tightest.worst_period}" if tightest.every_period and tightest.worst_period else ""
+    left = f", and {result.abandoned:.1%} of arrivals leave unserved" if result.abandoned else ""
+    return [
+        f"In a fresh simulation the tightest target, {tightest.target}, reaches "
+        f"{_value(tightest, tightest.achieved, tightest.standard_error)}{when}{left}."
+    ]
+
+
+def _targets(result: StaffResult) -> Table:
+    rows = [
+        [
+            *(x.target, _value(x, x.achieved, x.standard_error), "yes" if x.met else "no"),
+            f"{_value(x, x.worst_share)} at {x.worst_period}" if x.worst_period else "–",
+        ]
+        for x in result.targets
+    ]
+    note = (
+        f"From {result.customers:,} simulated customers, on random numbers that the search did not "
+        "use. ± is one standard error."
+    )
+    return Table("The targets", ["target", "achieved", "met", "worst period"], rows, note)
+
+
+def _roster(result: StaffResult) -> Table:
+    if result.shifts:
+        rows = [[x.start, x.end, str(x.servers)] for x in result.shifts]
+        return Table("The shifts", ["from", "to", "servers"], rows)
+    starts, rows, first = [x.start for x in result.periods], [], 0
+    if starts[0].startswith("Mon") and len(starts) % 7 == 0 and len(starts) > 7:
+        daily = len(starts) // 7
+        rows = [[starts[p][4:], *map(str, result.roster[p::daily])] for p in range(daily)]
+        return Table("The roster", ["from", *(x[:3] for x in starts[::daily])], rows)
+    for servers, run in groupby(result.roster):
+        end = first + len(list(run))
+        rows.append([starts[first], starts[end % len(starts)], str(servers)])
+        first = end
+    return Table("The roster", ["from", "to", "servers"], rows)
+
+
+def _comparisons(result: StaffResult) -> Table:
+    header = [
+        "roster",
+        "rostered",
+        "with overtime",
+        *["cost"] * bool(result.cost),
+        "meets the targets",
+    ]
+    rows = [
+        [
+            *(_TITLES[x.name], _amount(result, x.rostered_time), _amount(result, x.server_time)),
+            *[format_number(x.cost, 5)] * bool(result.cost),
+            "yes" if x.feasible else "no" if x.server_time else "no, unstable",
+        ]
+        for x in result.comparisons
+    ]
+    unit = "Server hours" if result.time_unit else "Server time"
+    note = (
+        f"{unit} a {cycle_name(result.cycle, result.time_unit)}. Overtime is the time spent "
+        "finishing a customer after going off duty."
+    )
+    if result.compared("erlang_c"):
+        note += " Erlang C staffs each period by itself for the strictest target, with no shifts."
+    return Table("Beside other rosters", header, rows, note)
+
+
+def _periods(result: StaffResult) -> Table:
+    header = ["period", "arrivals", "servers", "Erlang C", "utilisation", "mean wait", "left"]
+    rows = [
+        [
+            *(x.start, format_number(x.arrivals), str(x.roster), format_number(x.erlang_c)),
+            "–" if x.utilization is None else f"{x.utilization:.0%}",
+            format_number(x.mean_wait),
+            "–" if x.abandoned is None else f"{x.abandoned:.1%}",
+        ]
+        for x in result.periods
+    ]
+    return Table("By period", header, rows, f"Waits are in {plural(result.time_unit)}.")
+
+
+def staff_summary(study: StoredStudy[StaffResult]) -> Summary:
+    result = study.result
+    answer = [
+        _verdict(result),
+        *([_of_the_rule(result)] if result.rule else []),
+        _against_others(result),
+    ]
+    answer += [*_confirmation(result), *result.rule_in_words]
+    title = "The staff needed to meet the waiting-time targets"
+    if len(result.roster) == 1:
+        return Summary(answer, [_targets(result)], title=title)
+    roster = _roster(result)
+    is_long = len(roster.rows) > _MOST_ROWS
+    tables = [*[roster] * (not is_long), _targets(result), _comparisons(result)]
+    return Summary(answer, tables, title=title, page_tables=[*[roster] * is_long, _periods(result)])

@@ -1,0 +1,180 @@
+"""Calibration, against departments whose truth is known and against real records."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import fitq
+from fitq.jobs.calibrate.options import CalibrateOptions
+from fitq.jobs.calibrate.run import Calibration
+from tests.departments import call_centre, reference_department
+
+
+def clinic(**changes):
+    """One class, which spares a fit of b, and a closed night."""
+    arguments = {
+        "arrival_rates": [[0, 0.2, 0.3, 0.1]],
+        "period": 360,
+        "roster": [0, 4, 6, 3],
+        "mean_service": 20,
+        "mean_patience": 60,
+        "time_unit": "minutes",
+    }
+    return fitq.Department(**arguments | changes)
+
+
+def first_estimate(records, **options):
+    return Calibration.checked(records, CalibrateOptions(**options), 0)
+
+
+def codes(study):
+    return {each.code for each in study.diagnostics}
+
+
+def roles(study):
+    rows = study.result["comparisons"]
+    return {(row["metric"], row["label"]) for row in rows if row["role"] == "fitted"}
+
+
+def test_a_synthetic_department_is_recovered():
+    real = reference_department()
+    study = fitq.calibrate(real.simulate(60_000, seed=3))
+    found = study.model
+    assert (found.cycle, found.period) == (1440, 60)
+    assert found.mean_arrival_rates == pytest.approx(real.mean_arrival_rates, rel=0.03)
+    assert found.system.rates.sum(axis=0) == pytest.approx(real.system.rates.sum(axis=0), rel=0.1)
+    assert found.mean_service == pytest.approx(real.mean_service, rel=0.03)
+    assert found.service[0].second_moment == pytest.approx(1.64, rel=0.05)
+    assert found.mean_patience[0] is None
+    assert found.mean_patience[1:] == pytest.approx(real.mean_patience[1:], rel=0.1)
+    assert found.b == pytest.approx(real.b, rel=0.15)
+    assert found.roster == pytest.approx(real.roster, rel=0.03)
+    more = [x.replace({"servers": x.servers + 1}).metrics() for x in (found, real)]
+    for name in ("mean_wait.1", "mean_wait.2", "mean_wait.3"):
+        assert more[0][name] == pytest.approx(more[1][name], rel=0.15)
+    assert not codes(study)
+    assert ("mean_wait", None) in roles(study)
+    assert not roles(study) & {("mean_wait", "1"), ("abandoned", None)}
+
+
+def test_patience_that_is_not_exponential_keeps_its_shape():
+    real = clinic(patience={"name": "gamma", "cv": 0.5}, mean_patience=30, demand=1.2)
+    found = first_estimate(real.simulate(40_000), period=360).first_model
+    assert found.patience[0].name == "quantiles"
+    assert found.mean_patience[0] == pytest.approx(30, rel=0.1)
+    assert found.leaving_share() == pytest.approx(real.leaving_share(), rel=0.05)
+    assert found.roster == real.roster
+
+
+def test_with_no_ends_and_no_times_of_leaving():
+    real = clinic()
+    records = real.simulate(30_000)
+    bare = replace(records, end=None, removal=np.full(len(records), np.nan))
+    study = fitq.calibrate(bare, period="6 hours", mean_service="20 minutes")
+    assert study.model.roster == pytest.approx(real.roster, rel=0.06)
+    assert study.model.mean_patience[0] == pytest.approx(60, rel=0.1)
+    assert study.model.leaving_share() == pytest.approx(records.removed / len(records), rel=0.04)
+    assert {("abandoned", None), ("mean_wait", None)} <= roles(study)
+
+
+def test_a_given_roster_is_kept_and_makes_the_mean_wait_a_check():
+    records = clinic().simulate(10_000)
+    right, wrong = (fitq.calibrate(records, roster=x) for x in ([0, 4, 6, 3], [0, 6, 8, 5]))
+    assert (right.model.roster, right.model.period) == ((0, 4, 6, 3), 360)
+    assert ("mean_wait", None) not in roles(right)
+    assert "poor_match" in codes(wrong) - codes(right)
+    assert "far from the records" in " ".join(fitq.sweep(wrong.model, {"demand": [1]}).warnings)
+
+
+def test_a_given_roster_that_cannot_keep_up_is_a_result():
+    study = fitq.calibrate(clinic(mean_patience=None).simulate(3_000), roster=1)
+    assert "unstable" in codes(study)
+    assert "grows without limit" in str(study)
+
+
+def test_the_cycle_is_a_week_where_its_days_differ_and_starts_on_monday():
+    rates = [0.2] * 5 + [0.05] * 2
+    records = clinic(arrival_rates=[rates], period=1440, roster=6).simulate(12_000)
+    from_wednesday = replace(records, origin="2025-03-05T00:00:00")
+    assert first_estimate(records).first_model.cycle == 10_080
+    found = first_estimate(from_wednesday, period="1 day").first_model
+    assert found.arrival_rates[0] == pytest.approx(np.roll(rates, 2), rel=0.12)
+
+
+def test_part_of_a_day_does_not_lower_the_rates():
+    records = clinic(arrival_rates=[2], roster=50).simulate(9_000)
+    part = records.subset((records.arrival > 720) & (records.arrival < 3_600))
+    assert first_estimate(part, period=720).first_model.arrival_rates[0] == pytest.approx(
+        [2, 2], rel=0.06
+    )
+
+
+@pytest.mark.parametrize(
+    ("customers", "options", "code"),
+    [
+        (100, {}, "under_one_cycle"),
+        (1_000, {"cycle": "week"}, "under_one_cycle"),
+        (10, {}, "too_few_served"),
+        (1_000, {"period": "7 hours"}, "period_does_not_divide"),
+        (1_000, {"period": 0.5}, "too_many_periods"),
+        (1_000, {"period": 60, "roster": [3, 4]}, "wrong_length"),
+        (1_000, {"roster": [0, 0]}, "empty_roster"),
+        (1_000, {"mean_service": [1, 2]}, "wrong_length"),
+    ],
+)
+def test_refusals(customers, options, code):
+    with pytest.raises(fitq.InputError) as refusal:
+        fitq.calibrate(clinic().simulate(customers), **options)
+    assert refusal.value.code == code
+
+
+@pytest.mark.parametrize(
+    ("lacking", "code"), [("end", "no_service_times"), ("time_unit", "no_time_unit")]
+)
+def test_what_the_records_lack_is_asked_for(lacking, code):
+    with pytest.raises(fitq.InputError) as refusal:
+        fitq.calibrate(replace(clinic().simulate(1_000), **{lacking: None}))
+    assert refusal.value.code == code
+
+
+def test_short_or_broken_records_are_warned_of():
+    records = clinic().simulate(4_000)
+    short = records.subset(records.arrival < 2_300)
+    broken = records.subset(np.abs(records.arrival - 10_080) > 2_880)
+    assert "under_two_cycles" in codes(fitq.calibrate(short, roster=[0, 4, 6, 3]))
+    assert "days_without_records" in codes(fitq.calibrate(broken, roster=[0, 4, 6, 3]))
+
+
+def test_the_stored_model_needs_no_file_and_holds_no_patients_times(cli, tmp_path):
+    records = clinic(service={"name": "lognormal", "cv": 1}).simulate(3_000)
+    records.to_frame().to_csv("visits.csv", index=False)
+    cli(
+        "calibrate",
+        "visits.csv",
+        "--end",
+        "end",
+        "--time-unit",
+        "minutes",
+        "--period",
+        "6 hours",
+        "--name",
+        "c",
+    )
+    (tmp_path / "visits.csv").unlink()
+    model = fitq.load("c", storage="fitq.db").model
+    stored = model.service[0].settings()["values"]
+    assert len(stored) < 30
+    assert not set(stored) & set(records.end - records.service)
+    cli("report", "c", "-o", "page.html")
+    cli("export", "c", "-o", "model.toml")
+    assert fitq.run("model.toml").model == model
+
+
+def test_the_call_centre(shared_data):
+    records = call_centre(shared_data)
+    assert len(records) == 14_057
+    model = fitq.calibrate(records).model
+    assert model.metrics()["mean_wait"] == pytest.approx(35.6, rel=0.03)
+    assert model.leaving_share() == pytest.approx(0.118, abs=0.015)
+    assert model.share_within(None, 60) == pytest.approx(0.704, abs=0.03)

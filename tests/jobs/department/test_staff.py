@@ -1,0 +1,196 @@
+"""Rosters, against exact answers, an exhaustive search and long fresh runs."""
+
+import itertools
+import json
+
+import numpy as np
+import pytest
+
+import fitq
+from fitq.jobs.staff.erlang import erlang_roster
+from fitq.jobs.staff.limits import limits_of
+from fitq.objectives.goal import parse_requirements
+from tests.departments import reference_department, reference_targets
+
+EVERY_PERIOD = [fitq.Target(1, within=1, share=0.8, every_period=True)]
+
+
+def desk(**changes):
+    """A day of four six-hour periods."""
+    arguments = {
+        "arrival_rates": [[0.1, 0.8, 1.4, 0.5]],
+        "period": 360,
+        "roster": 7,
+        "mean_service": 4,
+    }
+    return fitq.Department(**arguments | {"time_unit": "minutes", "customers": 60_000} | changes)
+
+
+def codes(study):
+    return {each.code for each in study.diagnostics}
+
+
+def worst_margin(model, targets):
+    return min(target.achieved(model) - target.share for target in targets)
+
+
+def test_erlang_c_on_the_reference_department():
+    model = reference_department()
+    limits = limits_of(model, parse_requirements(model, reference_targets()))
+    assert erlang_roster(model.system, limits).sum() == 177
+
+
+def test_the_reference_department_needs_at_most_146_hours():
+    study = fitq.staff(reference_department(customers=250_000), reference_targets())
+    assert study.feasible
+    assert sum(study.model.roster) <= 146
+    long_run = study.model.replace({"customers": 5_000_000, "seed": 99})
+    assert worst_margin(long_run, reference_targets()) > -0.005
+    assert study.value == pytest.approx(long_run.metrics()["server_time"], rel=1e-3)
+
+
+@pytest.mark.parametrize("rate", [3, 40, 300])
+def test_a_steady_queue_gets_erlang_a_answer(rate):
+    model = fitq.Department(
+        arrival_rates=[rate], roster=1, mean_service=1, mean_patience=2, customers=200_000
+    )
+    target = fitq.Target(1, within=0.05, share=0.8, of="arrivals")
+    [servers] = fitq.staff(model, [target]).model.roster
+
+    def exact(count):
+        return target.achieved(
+            fitq.Ordered(arrival_rate=rate, server_rates=[1] * count, abandonment=0.5)
+        )
+
+    assert exact(servers) >= 0.8
+    assert exact(servers - 1) < 0.82  # within the search's margin
+
+
+def test_no_nearby_roster_is_cheaper_for_a_target_over_the_day():
+    targets = [fitq.Target(1, within=1, share=0.8)]
+    study = fitq.staff(desk(mean_patience=10), targets)
+    found = np.array(study.model.roster)
+    assert worst_margin(study.model.replace({"customers": 1_000_000}), targets) > -0.002
+    for move in itertools.product((-1, 0, 1), repeat=4):
+        if sum(move) == -1 and min(found + move) >= 0:
+            assert worst_margin(study.model.replace({"roster": found + move}), targets) < 0.005
+
+
+def test_overtime_is_not_free():
+    model = fitq.Department(
+        arrival_rates=[0.25], period=15, roster=[11] * 4, mean_service=40, customers=100_000
+    )
+    study = fitq.staff(model, [fitq.Target(1, within=60, share=0.85)])
+    assert min(study.model.roster) > 0
+    assert study.value <= 11 * 60
+    assert study.value == pytest.approx(study.result["rostered_time"] + study.result["overtime"])
+
+
+def test_shifts_are_the_cheapest_cover():
+    needed = np.array(fitq.staff(desk(), EVERY_PERIOD).model.roster)
+    shifts = [("00:00", "12 hours", 10), ("06:00", 720, 11), ("12:00", 720, 12), ("18:00", 720, 30)]
+    study = fitq.staff(desk(), EVERY_PERIOD, shifts=shifts)
+    covers = np.eye(4, dtype=int) + np.roll(np.eye(4, dtype=int), 1, axis=0)
+    cheapest = min(
+        np.dot(counts, [10, 11, 12, 30])
+        for counts in itertools.product(range(10), repeat=4)
+        if (covers @ counts >= needed).all()
+    )
+    on_shift = {each["start"]: each["servers"] for each in study.result["shifts"]}
+    counts = [on_shift.get(start, 0) for start, _, _ in shifts]
+    assert tuple(covers @ counts) == study.model.roster
+    assert np.dot(counts, [10, 11, 12, 30]) == cheapest
+    assert study.value == pytest.approx(cheapest, abs=1)  # with a little overtime
+
+
+def test_a_tuned_rule_saves_over_both_fixed_rules():
+    model = fitq.Department(
+        arrival_rates=[0.45, 0.45],
+        roster=1,
+        mean_service=20,
+        mean_patience=[None, 2000],
+        customers=200_000,
+    )
+    targets = [fitq.Target(1, within=10, share=0.9), fitq.Target(2, within=35, share=0.9)]
+    study = fitq.staff(model, targets, vary={"b.2": (0, 1)})
+    needs = {each["name"]: each["roster"][0] for each in study.result["comparisons"]}
+    assert needs["found"] <= needs["strict"]
+    assert needs["found"] < needs["fcfs"]
+    assert 0 <= study.model.b[1] < 1
+    assert worst_margin(study.model.replace({"customers": 2_000_000, "seed": 5}), targets) > -0.005
+
+
+@pytest.mark.parametrize("tight", [("abandoned", 0.02), ("utilization", 0.5), ("mean_wait", 0.1)])
+def test_bounds_are_met(tight):
+    metric, limit = tight
+    bounds = [fitq.Bound(metric, at_most=limit), fitq.Target(1, within=5, share=0.8)]
+    study = fitq.staff(desk(mean_patience=3), bounds)
+    assert 0.75 * limit < study.model.replace({"customers": 500_000}).metrics()[metric] < limit
+
+
+@pytest.mark.parametrize(
+    ("targets", "options", "code", "roster"),
+    [
+        (EVERY_PERIOD, {"max_servers": 6}, "target_not_met", (2, 6, 6, 6)),
+        (EVERY_PERIOD, {"max_servers": 2}, "unstable", (2, 2, 2, 2)),
+        ([fitq.Target(1, within=1, share=1)], {}, "unreachable_target", (6, 12, 16, 9)),
+    ],
+)
+def test_targets_that_cannot_be_met_give_the_nearest(targets, options, code, roster):
+    study = fitq.staff(desk(), targets, **options)
+    assert study.feasible is False
+    assert code in codes(study)
+    assert all(found <= most for found, most in zip(study.model.roster, roster, strict=True))
+    assert max(study.model.roster) >= min(max(roster), 12)
+    json.dumps(study.to_dict(), allow_nan=False)
+    assert "No roster" in str(study)
+
+
+def test_a_closed_period_needs_no_shift():
+    model = desk(arrival_rates=[[0.01, 0.8, 1.4, 0]], roster=[0, 7, 7, 7])
+    study = fitq.staff(
+        model, [fitq.Target(1, 5, 0.9)], shifts=[{"start": [360, 720], "length": 360}]
+    )
+    assert study.feasible
+    assert study.model.roster[0] == study.model.roster[3] == 0
+    assert "period_far_below" in codes(study)
+
+
+def test_a_class_with_no_target_is_kept_stable():
+    model = fitq.Department(
+        arrival_rates=[0.2, 5], roster=1, mean_service=[1, 1], b=[1, 0], customers=50_000
+    )
+    assert fitq.staff(model, [fitq.Target(1, within=5, share=0.5)]).model.roster == (6,)
+
+
+@pytest.mark.parametrize(
+    ("options", "code"),
+    [
+        ({"shifts": [("06:00", "12 hours")]}, "uncovered_period"),
+        ({"shifts": [("07:00", "24 hours")]}, "shift_between_periods"),
+        ({"shifts": [(0, "2 days")]}, "invalid_shift"),
+        ({"shifts": [{"start": 0}]}, "invalid_shift"),
+        ({"shifts": [("Mon 00:00", 1440)]}, "invalid_shift"),
+        ({"shifts": [{"length": 360, "price": 1}]}, "unknown_name"),
+        ({"vary": {"demand": (1, 2)}}, "not_a_rule_parameter"),
+        ({"min_servers": 3, "max_servers": 2}, "no_roster_allowed"),
+        ({"max_servers": [1, 2]}, "wrong_length"),
+        ({"targets": []}, "no_targets"),
+        ({"targets": [fitq.Bound("overtime", at_most=1)]}, "bound_not_for_staffing"),
+        ({"model": fitq.APQ(arrival_rates=[1], server_rates=[2])}, "not_a_department"),
+    ],
+)
+def test_refusals(options, code):
+    with pytest.raises(fitq.InputError) as refusal:
+        fitq.staff(**{"model": desk(), "targets": EVERY_PERIOD} | options)
+    assert refusal.value.code == code
+
+
+def test_a_roster_is_stored_exported_and_the_same_on_any_workers(tmp_path):
+    ask = {"shifts": [{"length": "12 hours"}], "min_servers": 2, "storage": tmp_path / "s.db"}
+    study = fitq.staff(desk(), EVERY_PERIOD, **ask, workers=1)
+    loaded = fitq.load(study.name, storage=tmp_path / "s.db")
+    assert loaded.model == study.model
+    loaded.report(tmp_path / "page.html")
+    loaded.export(tmp_path / "again.toml")
+    assert fitq.run(tmp_path / "again.toml", workers=2).result == study.result
