@@ -10,10 +10,12 @@ from fitq.diagnostics import Diagnostic
 from fitq.errors import FitqError, InputError, StorageError, UnstableError
 
 if TYPE_CHECKING:
+    from fitq.api.calibrate import calibrate
     from fitq.api.fit import fit
     from fitq.api.forecast import forecast
     from fitq.api.run import run
     from fitq.api.sensitivity import sensitivity
+    from fitq.api.staff import staff
     from fitq.api.studies import load
     from fitq.api.sweep import sweep
     from fitq.api.tune import tune
@@ -50,6 +52,7 @@ __all__ = [
     "Target",
     "UnstableError",
     "WaitingList",
+    "calibrate",
     "fit",
     "forecast",
     "generate",
@@ -57,6 +60,7 @@ __all__ = [
     "read",
     "run",
     "sensitivity",
+    "staff",
     "standard",
     "sweep",
     "tune",
@@ -75,6 +79,7 @@ _HOMES = {
     "Switching": "models.switching",
     "Target": "objectives.targets",
     "WaitingList": "records.waiting_list",
+    "calibrate": "api.calibrate",
     "fit": "api.fit",
     "forecast": "api.forecast",
     "generate": "models.replay.synthetic",
@@ -82,6 +87,7 @@ _HOMES = {
     "read": "reading.reader",
     "run": "api.run",
     "sensitivity": "api.sensitivity",
+    "staff": "api.staff",
     "standard": "objectives.standards",
     "sweep": "api.sweep",
     "tune": "api.tune",

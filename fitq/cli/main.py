@@ -15,6 +15,7 @@ from fitq.cli.describe import describe
 from fitq.cli.jobs import job_command, run
 from fitq.cli.options import Command
 from fitq.errors import FitqError
+from fitq.jobs.calibrate.options import CalibrateOptions
 from fitq.jobs.fit.options import FitOptions
 from fitq.jobs.forecast.options import ForecastOptions
 
@@ -67,6 +68,9 @@ COMMANDS: dict[str, Command] = {
     "fit": job_command("fit", FitOptions, "Find the rule that decides who goes next on a list."),
     "forecast": job_command(
         "forecast", ForecastOptions, "Forecast a list from its backlog, and plan its recovery."
+    ),
+    "calibrate": job_command(
+        "calibrate", CalibrateOptions, "Build a model of a department from its records."
     ),
     "run": run,
     "list": studies.list_studies,

@@ -94,7 +94,7 @@ def model_job(
     settings = {"model": model_settings(model), kind: options}
     stem = f"{settings['model'].get('class', settings['model']['kind']).lower()}-{kind}"
     standing = [Diagnostic("overlapping_parameters", text) for text in _overlaps(options)] + [
-        Diagnostic("from_the_fit", f"From the fit that this rests on: {text}", serious=True)
+        Diagnostic("from_the_fit", f"From the study that gave this model: {text}", serious=True)
         for text in settings["model"].get("cautions", ())
     ]
 
