@@ -99,7 +99,7 @@ def _plain(times: Floats) -> Floats:
 
 
 def _leavers(traffic: Traffic, row: int) -> tuple[Integers, Integers]:
-    """Those who give up before the last slot, in that order, and the first slot that each misses."""
+    """Those who give up before the last slot, in order, and the first slot that each misses."""
     if traffic.leaves_before is None:
         return np.empty(0, np.int64), np.empty(0, np.int64)
     limits = traffic.leaves_before[row].astype(np.int64)

@@ -4,11 +4,13 @@ from typing import Any
 
 from fitq.disciplines.base import Discipline
 from fitq.errors import unknown
+from fitq.jobs.fit.choice.method import MaximumLikelihood
 from fitq.jobs.fit.method import Method
 
 # Minimum distance needs only a replay, so the job does it for any rule.
 METHODS: dict[str, Method[Any] | None] = {
     "distance": None,
+    "likelihood": MaximumLikelihood(),
 }
 
 

@@ -36,15 +36,17 @@ def _check_levels(covariate: Covariate) -> None:
             code="constant_covariate",
             options=["covariates"],
         )
-    if isinstance(covariate, CategoricalCovariate):
-        if sizes[reference_level(covariate)] < FEWEST_IN_A_LEVEL:
-            remedy = "name a commoner one" if sizes.max() >= FEWEST_IN_A_LEVEL else "group them"
-            raise InputError(
-                f"The reference level of the covariate {name!r} has fewer than "
-                f"{FEWEST_IN_A_LEVEL} patients: {remedy}.",
-                code="small_reference",
-                options=["covariates"],
-            )
+    if (
+        isinstance(covariate, CategoricalCovariate)
+        and sizes[reference_level(covariate)] < FEWEST_IN_A_LEVEL
+    ):
+        remedy = "name a commoner one" if sizes.max() >= FEWEST_IN_A_LEVEL else "group the levels"
+        raise InputError(
+            f"The reference level of the covariate {name!r} has fewer than {FEWEST_IN_A_LEVEL} "
+            f"patients: {remedy}.",
+            code="small_reference",
+            options=["covariates"],
+        )
 
 
 def _correlations(records: WaitingList, terms: list[Term]) -> tuple[Floats, list[int]]:

@@ -14,6 +14,7 @@ from fitq.disciplines.base import classes_of
 from fitq.disciplines.choice.covariates import Term
 from fitq.disciplines.choice.departures import Departures, in_whole_ticks, wait_unit
 from fitq.numerics.arrays import Flags, Floats, Integers
+from fitq.records.covariates import CategoricalCovariate
 from fitq.records.waiting_list import WaitingList
 from fitq.simulation.choice_likelihood import Rows, fill_rows
 from fitq.simulation.choice_score import KNOTS, pauses, whole_steps
@@ -52,7 +53,9 @@ class _Arrangement:
         last = np.searchsorted(decisions, left, "right") - 1
         is_chosen = served & (np.append(decisions, np.nan)[last] == left)
         # Alike patients side by side are one group among the chosen, which saves work.
-        alike = [each.codes for each in records.covariates if hasattr(each, "codes")]
+        alike = [
+            each.codes for each in records.covariates if isinstance(each, CategoricalCovariate)
+        ]
         order = np.lexsort((*alike, is_chosen, -last, arrival, records.priority))
         order = order[(last >= entry)[order]]
         is_first = np.diff(arrival[order], prepend=-np.inf) != 0

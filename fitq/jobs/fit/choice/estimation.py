@@ -54,6 +54,7 @@ class ChoiceFit:
     core: Inference
     whole: Inference
     kept: tuple[str, ...]  # the kinds of departure
+    is_ordered: bool  # so perfectly that strictness has no bound
     estimate: Floats  # as reported: the core's coefficients, and the whole model's covariates
     intervals: dict[str, Interval]  # of the fitted parameters, on their coefficients' scale
     diagnostics: tuple[Diagnostic, ...]
@@ -77,14 +78,11 @@ class ChoiceFit:
     def draws(self, count: int, seed: int) -> list[dict[str, float]]:
         """Fitted parameters from their sampling distribution. One with an open interval stays."""
         random = np.random.default_rng(derived_seed(seed, "choice draws"))
-        variances, axes = np.linalg.eigh(self.core.covariance)
-        errors = random.standard_normal((count, len(axes))) * np.sqrt(np.maximum(variances, 0))
-        is_drawn = np.zeros(len(axes), bool)
+        root = self.core.covariance_root
         for each in self.coefficients:
-            is_drawn[each.place] = each.name in self.intervals and (
-                not self.intervals[each.name].is_open
-            )
-        points = (self.estimate + is_drawn * (axes @ error) for error in errors)
+            if each.name in self.intervals and self.intervals[each.name].is_open:
+                root[each.place] = 0
+        points = self.estimate + random.standard_normal((count, root.shape[1])) @ root.T
         return [{n: x for n, x in self._values(p).items() if n in self.intervals} for p in points]
 
 
@@ -121,6 +119,7 @@ def _in_perfect_order(
         intervals[place] = Interval(
             float(estimate[place]) if low > 0 else -math.inf,
             float(estimate[place]) if high < 0 else math.inf,
+            intervals[place].p_value,
         )
 
 
@@ -137,7 +136,8 @@ def fit_choice(records: WaitingList, constraints: Constraints | None = None) -> 
     likelihood, objective, best = _fit_core(likelihood, objective, start)
     places = [each.place for each in coefficients]
     core_places, covariates = places[: layout.classes + 1], places[layout.classes + 1 :]
-    core = infer(likelihood, objective, best, places)
+    bounded = {each.place for each in coefficients if constraints.bounds.get(each.name)}
+    core = infer(likelihood, objective, best, places, bounded)
 
     full = replace(likelihood, has_departures=True, ties="exact")
     kinds = kinds_of_departure(likelihood.decisions.scale, layout, with_pauses=True)
@@ -145,19 +145,19 @@ def fit_choice(records: WaitingList, constraints: Constraints | None = None) -> 
         replace(objective, likelihood=full), kinds, best.coefficients
     )
     if kept:
-        whole = infer(full, penalised, point, covariates)
-    elif any(each.is_open for each in core.intervals.values()):
-        whole = infer(likelihood, objective, best, covariates)  # the replay keeps the strict order
+        whole = infer(full, penalised, point, covariates, bounded)
+    elif any(each.is_open for each in core.intervals.values()):  # the replay keeps a strict order
+        whole = infer(likelihood, objective, best, covariates, bounded)
     else:
         whole = core
 
     estimate = core.point.coefficients.copy()
     estimate[covariates] = whole.point.coefficients[covariates]
     intervals = core.intervals | {p: x for p, x in whole.intervals.items() if p in covariates}
-    order = intervals.get(layout.strictness)
-    if order and math.isinf(order.low) != math.isinf(order.high) and estimate[layout.strictness]:
-        if order.low > 0 or order.high < 0:
-            _in_perfect_order(estimate, intervals, core_places, objective)
+    order = intervals.get(layout.strictness, Interval(0, 0))
+    is_ordered = order.is_open and not (order.low <= 0 <= order.high or places[0] in bounded)
+    if is_ordered:
+        _in_perfect_order(estimate, intervals, core_places, objective)
     return ChoiceFit(
         likelihood=likelihood,
         terms=terms,
@@ -166,6 +166,7 @@ def fit_choice(records: WaitingList, constraints: Constraints | None = None) -> 
         core=core,
         whole=whole,
         kept=kept,
+        is_ordered=is_ordered,
         estimate=estimate,
         intervals={
             each.name: intervals[each.place] for each in coefficients if each.place in intervals

@@ -2,11 +2,12 @@
 
 An interval is Wald's, from the larger of the model's standard error and a sandwich estimate over
 blocks of time, since decisions close together are correlated. Where the likelihood is too flat
-for that, it is the profile likelihood's. A coefficient whose interval is open at one end is put at
-the other end, the least extreme value that the records allow, and the rest are fitted again.
+for that, it is the profile likelihood's. A coefficient whose interval is open at one end is put
+at the least extreme value that the records allow, and the rest are fitted again.
 """
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,7 @@ class Interval:
 
     low: float
     high: float
+    p_value: float = 1.0  # against a coefficient of 0
     standard_error: float | None = None  # None where the interval is not Wald's
     model_standard_error: float | None = None
 
@@ -40,9 +42,33 @@ class Inference:
     objective: Objective  # holding the coefficients whose intervals are open
     point: Maximum
     intervals: dict[int, Interval]  # by the coefficient's place
-    covariance: Floats  # no smaller in any direction than the model's or the sandwich's
+    model_covariance: Floats
+    sandwich: Floats
     edges: Integers  # of the blocks of decisions
     blocks: list[Evaluation]
+
+    def standard_errors(self, contrasts: Floats) -> Floats:
+        """Of some weighted sums of the coefficients, one a row."""
+        matrices = (self.model_covariance, self.sandwich)
+        variances = [((contrasts @ each) * contrasts).sum(axis=-1) for each in matrices]
+        return np.asarray(np.sqrt(np.maximum(np.maximum(*variances), 0)))
+
+    @property
+    def covariance_root(self) -> Floats:
+        """R such that R·Rᵀ is the model's covariance, stretched wherever the sandwich is wider."""
+        free = self.objective.is_free
+        values, vectors = np.linalg.eigh(self.model_covariance[np.ix_(free, free)])
+        spreads = np.sqrt(np.maximum(values, 1e-30))
+        whitened = vectors.T @ self.sandwich[np.ix_(free, free)] @ vectors
+        ratios, axes = np.linalg.eigh(whitened / np.outer(spreads, spreads))
+        root = np.zeros((len(free), len(values)))
+        root[free] = (vectors * spreads) @ axes * np.sqrt(np.maximum(ratios, 1))
+        return root
+
+
+def two_sided(z: float) -> float:
+    """The chance that a standard normal variate is further from 0."""
+    return math.erfc(abs(z) / math.sqrt(2))
 
 
 def is_flat(objective: Objective, point: Maximum) -> np.ndarray:
@@ -53,21 +79,31 @@ def is_flat(objective: Objective, point: Maximum) -> np.ndarray:
     return np.asarray(objective.is_free & (is_bound | is_vague))
 
 
+def _profile_interval(objective: Objective, point: Maximum, place: int) -> Interval:
+    low, high = (objective.profile_end(point, place, side) for side in (-1, 1))
+    start = point.coefficients.copy()
+    start[place] = 0
+    fall = point.value - objective.holding(place).maximize(start, tolerance=1e-4).value
+    return Interval(low, high, two_sided(math.sqrt(2 * max(fall, 0))))
+
+
 def _profiled(
-    objective: Objective, point: Maximum, places: list[int]
+    objective: Objective, point: Maximum, places: list[int], bounded: Collection[int]
 ) -> tuple[Objective, Maximum, dict[int, Interval]]:
-    flat, intervals = is_flat(objective, point), {}
-    for place in (place for place in places if flat[place]):
-        low, high = (objective.profile_end(point, place, side) for side in (-1, 1))
-        intervals[place] = Interval(low, high)
+    flat = is_flat(objective, point)
+    intervals = {each: _profile_interval(objective, point, each) for each in places if flat[each]}
     for place, interval in intervals.items():
         # Holding one can settle another, as when two classes both follow a third.
         if interval.is_open and is_flat(objective, point)[place]:
             start = point.coefficients.copy()
-            ends = (end for end in (interval.low, interval.high) if math.isfinite(end))
-            start[place] = next(ends, np.clip(0, objective.low[place], objective.high[place]))
+            if place not in bounded:
+                start[place] = np.clip(0, interval.low, interval.high)
             objective = objective.holding(place)
             point = objective.maximize(start)
+    for place, interval in intervals.items():
+        value = float(point.coefficients[place])
+        low, high = min(interval.low, value), max(interval.high, value)
+        intervals[place] = Interval(low, high, interval.p_value)
     return objective, point, intervals
 
 
@@ -78,32 +114,26 @@ def _sandwich(covariance: Floats, blocks: list[Evaluation]) -> Floats:
     return np.asarray(influences.T @ influences * len(paired) / max(len(paired) - 1, 1))
 
 
-def _larger(model: Floats, sandwich: Floats, places: list[int]) -> Floats:
-    """Over some coefficients, the model's covariance stretched wherever the sandwich is wider."""
-    larger, among = np.zeros_like(model), np.ix_(places, places)
-    values, vectors = np.linalg.eigh(model[among])
-    root = vectors * np.sqrt(np.maximum(values, 1e-30))
-    whiten = np.linalg.pinv(root)
-    ratios, axes = np.linalg.eigh(whiten @ sandwich[among] @ whiten.T)
-    larger[among] = (root @ axes * np.maximum(ratios, 1)) @ (root @ axes).T
-    return larger
-
-
 def infer(
-    likelihood: Likelihood, objective: Objective, point: Maximum, places: list[int]
+    likelihood: Likelihood,
+    objective: Objective,
+    point: Maximum,
+    places: list[int],
+    bounded: Collection[int] = (),
 ) -> Inference:
-    """Intervals for the free coefficients among `places`, which are examined in that order."""
+    """Intervals for the free coefficients among `places`, which are examined in that order.
+
+    One that the user has `bounded` stays at its bound if it reaches it.
+    """
     places = [place for place in places if objective.is_free[place]]
-    objective, point, intervals = _profiled(objective, point, places)
+    objective, point, intervals = _profiled(objective, point, places, bounded)
     edges = likelihood.decisions.blocks(BLOCKS)
     blocks = list(likelihood.by_block(point.coefficients, edges))
     model = objective.covariance(point)
     sandwich = _sandwich(model, blocks)
-    for place in places:
-        if place not in intervals:
-            own = math.sqrt(model[place, place])
-            error, centre = max(own, math.sqrt(sandwich[place, place])), point.coefficients[place]
-            low, high = float(centre - Z_95 * error), float(centre + Z_95 * error)
-            intervals[place] = Interval(low, high, error, own)
-    closed = [place for place in places if objective.is_free[place]]
-    return Inference(objective, point, intervals, _larger(model, sandwich, closed), edges, blocks)
+    for place in (place for place in places if place not in intervals):
+        own, centre = math.sqrt(model[place, place]), float(point.coefficients[place])
+        error = max(own, math.sqrt(sandwich[place, place]))
+        low, high = centre - Z_95 * error, centre + Z_95 * error
+        intervals[place] = Interval(low, high, two_sided(centre / error), error, own)
+    return Inference(objective, point, intervals, model, sandwich, edges, blocks)
