@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
-from fitq.reading.shapes import UNITS, without_accents
+from fitq.reading.text import UNITS, without_accents
 
 PLAIN, LIKELY, VAGUE, WEAK = 3.0, 2.0, 1.5, 1.0
 
@@ -14,6 +14,7 @@ _ARRIVAL = {
     r"|check(ed)? ?in|enqueued?|queued|join\w*|present(ed|ation)|order(ed)?|waitlisted"
     r"|ankunft\w*|anmeld\w*|uberweisung\w*|llegada|derivacion|demande|inscription|verwij\w+",
     LIKELY: r"start(ed)?|entry|enter(ed)?|created|opened|submitted|decision|from|in|logged|call",
+    1.9: r"open|submit|submission",
     WEAK: r"triaged?|admi(t|tted|ssion)|attend\w*|book\w*|diagnos\w+",
 }
 _SERVICE = {
@@ -22,6 +23,7 @@ _SERVICE = {
     r"|behandl\w+|behandel\w+|traitement|tratamiento|atencion|intervention",
     LIKELY: r"appointment|appt|admi(t|tted|ssion)|attend\w*|assess\w*|visit|clinic|op|test"
     r"|called|doctor|dr|physician|provider|contact|theatre|\w+scopy",
+    1.9: r"on ?scene",
     1.75: r"start(ed)?|begin|began",
     VAGUE: r"end(ed)?|stop|complet\w+|done|to|out|resolved|closed",
     WEAK: r"book\w*|offer\w*|triaged?",
@@ -30,19 +32,44 @@ _SERVICE = {
 _NOT_THE_EVENT = (
     r"book\w*|offer\w*|made|letter|sent|plan(ned)?|scheduled|estimated|provisional|allocated"
     r"|previous|prev|prior|last|next|latest|earliest|recommended|intended|proposed|desired"
-    r"|by( date| dt| time)*$"
+    r"|re (admi|refer|assess|attend)\w*|by( date| dt| time)*$"
 )
 _ITS_END = r"end(ed)?|exit|finish\w*|complet\w+|discharge\w*"
 _NEITHER = (
     r"birth\w*|dob|born|geburt\w*|naissance|death|died|dod|target|due|breach|deadline|guarantee\w*"
     r"|expected|extract\w*|census|snapshot|report\w*|updated|modified|period|cancel\w*|remov\w+"
     r"|fu|follow ?up|id|no|num|nr|number|code|count|total|mean|avg|average|median|age"
+    r"|re ?open\w*"
 )
 _NOT_AN_INSTANT = r"duration|length|diff|inter|interarrival|wait|rate|type|source|mode|method"
 _COUNTS = r"arrivals|referrals|requests|additions|treatments|admissions|patients|procedures"
 _PERIOD = r"(month|week|quarter|year|period)( (ending|commencing|start|end|no|number))?"
 _DATE = r"dates?|dt|dte|dttm|dtm|datetime|timestamp|\w*datum|fecha"
-_FILLER = rf"{_DATE}|time|tm|zeit|heure|hora|of|the|at|on"
+# The words for "date" and "time" in other languages, without accents.
+_DAY_WORDS = (
+    "data|dia|dato|jour|giorno|tag|dag|paiva|pvm|tarihi?|tanggal|tgl|ngay|dyddiad|дата|ημερομηνια"
+)
+_TIME = (
+    r"time|tm|\w*zeit|heure|horas?|horario|ora|orario|\w*tijd(stip)?|uur|tid|klokke\w+|klockslag"
+    "|kl|klo|(kellon)?aika|czas|godzina|cas|ido|saati?|jam|waktu|gio|amser|время|ωρα"
+)
+_FILLER = rf"{_DATE}|{_DAY_WORDS}|{_TIME}|hour|hr|of|the|at|on|d[aeiou]?|del|della|der|van|la|le"
+# German, Dutch, Nordic and East Asian names end in the word, with no space.
+_ENDING = re.compile(
+    r"(?<=\w{3})s?(datum|dato|uhrzeit|zeit|tijdstip|tijd|tid|paiva|aika)\b"
+    + "|("
+    + without_accents("日期|日付|日|时间|時間|時刻|날짜|일자|시간|시각")
+    + r")\b"
+)
+_LENGTH = r"duration|length|elapsed|los|spent|time taken|turnaround|dauer|duree|duracion|duracao"
+_OUTCOME = (
+    r"status|outcome|state|dispos\w+|reason|result|event|cens\w*|delta|fustat|dead|died|death"
+    r"|served|treated|seen|transplant(ed)?|abandon\w*|removed|waiting|statut|estado|situacao"
+)
+_OTHER_STATUS = (
+    r"marital|smok\w+|insur\w+|employ\w+|asa|performance|referral reason|for (referral|visit)"
+    r"|test|lab|cmv|hiv|veteran|indigenous|resid\w+|home|patient state"
+)
 _PRIORITY = (
     r"priorit\w*|prioridad|prio|urgen(cy|ce|cia|tie)|acuity|triage|ctas|esi|ats|mts|dringlichkeit"
 )
@@ -139,8 +166,34 @@ def is_status(header: str) -> bool:
     return _has(r"status|outcome|dispos\w+|reason|result", header)
 
 
+def may_be_outcome(header: str) -> bool:
+    """Whether a few values under this name could say how each wait ended."""
+    return _has(_OUTCOME, header) and not _has(_OTHER_STATUS, header)
+
+
+def is_duration(header: str) -> bool:
+    return _has(_LENGTH, header)
+
+
+def may_be_duration(header: str) -> bool:
+    """Whether the name is like "time in service", which "time in room" shows is not certain."""
+    return is_duration(header) or is_wait(header) or _has(r"time (in|on|to) \w+|total", header)
+
+
 def is_identifier(header: str) -> bool:
     return bool(re.fullmatch(_IDENTIFIER, words(header)))
+
+
+def may_be_identifier(header: str) -> bool:
+    names = r"id|identifier|no|nr|num|number|key|ref|case|ticket|mrn"
+    is_period = _has("days?|week|month|year|date", header)
+    return is_identifier(header) or (_has(names, header) and not is_period)
+
+
+def is_event_name(header: str) -> bool:
+    """Whether the name is that of an event log's column of events."""
+    pattern = r"(activity|event|action|task|step|milestone)( (name|type|label))?|concept name"
+    return bool(re.fullmatch(pattern, words(header)))
 
 
 def says_date(header: str) -> bool:
@@ -148,12 +201,22 @@ def says_date(header: str) -> bool:
 
 
 def says_time(header: str) -> bool:
-    return _has("time|tm|zeit|heure|hora", header)
+    return _has(_TIME, header)
+
+
+def says_year(header: str) -> bool:
+    is_finer = _has("days?|weeks?|months?|hours?|minutes?|seconds?|date", header)
+    return _has("year|yr|fy|jahr|annee|ano|anno|jaar", header) and not is_finer
 
 
 def stem(header: str) -> str:
-    """The name without its words for date and time, which a date and its time column share."""
-    return " ".join(word for word in words(header).split() if not re.fullmatch(_FILLER, word))
+    """The name without its words for date and time, which a date and its time column share.
+
+    >>> stem("solicitacao_hora"), stem("Ankunftsdatum"), stem("Heure d'arrivée")
+    ('solicitacao', 'ankunft', 'arrivee')
+    """
+    parts = _ENDING.sub("", words(header)).split()
+    return " ".join(word for word in parts if not re.fullmatch(_FILLER, word))
 
 
 def unit_named(header: str) -> str | None:

@@ -29,7 +29,9 @@ class ReadOptions:
 
     arrival: Annotated[Names | None, _time("When each patient joined.")] = None
     service: Annotated[Names | None, _time("When service started, or none.")] = None
-    wait: Annotated[Name | None, _column("The wait, in place of a service or an arrival.")] = None
+    wait: Annotated[Name | None, _column("The wait, in place of the service or the arrival.")] = (
+        None
+    )
     end: Annotated[Names | None, _time("When service ended.")] = None
     priority: Annotated[Name | None, _column("Each patient's class, or none.")] = None
     classes: Annotated[
@@ -39,6 +41,7 @@ class ReadOptions:
     removed_if: Annotated[Matches | None, _matches("Rows that were removed, never served.")] = None
     waiting_if: Annotated[Matches | None, _matches("Rows that are still waiting.")] = None
     where: Annotated[Matches | None, _matches("Read only these rows.")] = None
+    skip_if: Annotated[Matches | None, _matches("Leave out these rows.")] = None
     covariates: Annotated[
         Names | None,
         Flag(

@@ -1,75 +1,92 @@
-"""Read a file or DataFrame as a waiting list."""
+"""Read files or DataFrames as a waiting list."""
 
-import os
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import IO, Any
-
-import numpy as np
-import pandas as pd
+from typing import Any
 
 from fitq.errors import InputError
-from fitq.numerics.arrays import Flags
-from fitq.reading import headers
-from fitq.reading.accounting import Rows, account
-from fitq.reading.cells import rows_by_code
-from fitq.reading.clock import Events, aligned, on_clock
-from fitq.reading.columns import TimeColumns, choose_columns
-from fitq.reading.conditions import merged_values, removed_rows, selected
-from fitq.reading.layout import patients_only
-from fitq.reading.priorities import MISSING_CLASS, read_priorities
-from fitq.reading.profiles import Profiles
-from fitq.reading.remarks import Remarks
-from fitq.reading.repeats import patient_codes, repeated_rows
-from fitq.reading.settings import NO_COLUMN, Options, checked_options
-from fitq.reading.sources import load
-from fitq.reading.table import Table, folded
-from fitq.reading.times import Times, read_times
+from fitq.options import JsonObject
+from fitq.reading.columns.named import TIMES_NOT_USED
+from fitq.reading.columns.priorities import MISSING_CLASS
+from fitq.reading.datetimes.cells import rows_by_code
+from fitq.reading.datetimes.clock import aligned, on_clock
+from fitq.reading.formats.sources import Sources, load
+from fitq.reading.log import ReadingLog
+from fitq.reading.options import Matches, Name, Names, ReadOptions
+from fitq.reading.rows.accounting import waiting_list
+from fitq.reading.rows.parsed import ParsedRows
+from fitq.reading.rows.parsing import Parsed, parse
+from fitq.reading.settings import NO_COLUMN, Settings, checked_settings
+from fitq.reading.text import merged_values, natural_key
 from fitq.records.waiting_list import WaitingList
-
-Source = str | os.PathLike[str] | IO[bytes] | IO[str] | pd.DataFrame
-Names = str | Sequence[str] | None
-Matches = str | Sequence[str] | Mapping[str, Any] | None
 
 
 def read(
-    source: Source,
+    source: Sources,
     *,
-    arrival: Names = None,
-    service: Names = None,
-    wait: str | None = None,
-    priority: str | None = None,
+    arrival: Names | None = None,
+    service: Names | None = None,
+    wait: Name | None = None,
+    priority: Name | None = None,
     classes: str | Sequence[str | int] | None = None,
-    removal: Names = None,
-    removed_if: Matches = None,
-    where: Matches = None,
-    missing: Names = None,
+    removal: Names | None = None,
+    removed_if: Matches | None = None,
+    where: Matches | None = None,
+    missing: Names | None = None,
     date_order: str | None = None,
     time_unit: str | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
-    id: str | None = None,
+    id: Name | None = None,
+    end: Names | None = None,
+    waiting_if: Matches | None = None,
+    skip_if: Matches | None = None,
+    covariates: Names | None = None,
+    event: Name | None = None,
+    event_time: Names | None = None,
+    no_header: bool = False,
 ) -> WaitingList:
-    """Read a table with one row a patient. What is not named is found, and stated in `notes`.
+    """Read a table with one row a patient, or an event log, as a waiting list.
+
+    Columns that are not named are found by their names and values. The result's `notes` state
+    each choice, and its `diagnostics` give any reason to doubt it.
 
     Args:
-        source: A path, "-" for standard input, an open file or a DataFrame.
-        arrival: The column of arrivals, or a date column and a time column.
-        service: The same, for the start of service.
-        wait: A column of waits, in place of `service`.
-        priority: The column of priorities, or "none" to read the list without one.
-        classes: Its values, most urgent first.
-        removal: When patients left unserved, or "none".
-        removed_if: "COLUMN=VALUE", a list of those or a dict: any match is a removal.
-        where: The same forms: keep the rows that match one value in each column.
-        missing: More ways in which the file writes "no value".
-        date_order: "dmy", "mdy" or "ymd".
-        time_unit: "seconds", "minutes", "hours", "days" or "weeks": the unit of the result,
-            and of plain numbers in the file.
-        sheet: The name of a workbook's sheet, or its number from 1.
-        encoding: The encoding of a text file.
-        id: The column of identifiers, to keep one row a patient.
+        source: A path, ``"-"`` for standard input, an open file or a DataFrame. A list of those,
+            or a pattern such as ``"2023-*.csv"``, is read as one waiting list.
+        arrival: The column of arrivals, or a date column and a time column. Found by default.
+        service: The same, for the start of service. ``"none"`` if everyone is still waiting.
+        wait: A column of waits, in place of `service` or of `arrival`. Its unit is the one in
+            its name, or else `time_unit`. By default it is used only if one of those is lacking.
+        priority: The column of priorities, or ``"none"`` to read the list without one. Found by
+            default.
+        classes: Its values, most urgent first. By default, their usual order.
+        removal: When patients left unserved, or ``"none"``. By default, a column named so.
+        removed_if: Rows that were removed: ``"COLUMN=VALUE"``, a list of those of which any will
+            do, or a dict. ``"A=1 & B=2"`` needs both. By default, a plain status column says.
+        where: The same forms: keep the rows that have one of the values in each column. By
+            default, all rows.
+        missing: More ways in which the file writes "no value". None by default.
+        date_order: ``"dmy"``, ``"mdy"`` or ``"ymd"``. By default, the order that the dates show.
+        time_unit: ``"seconds"``, ``"minutes"``, ``"hours"``, ``"days"`` or ``"weeks"``: the unit
+            of the result, and of plain numbers in the file. By default, one that suits the waits.
+        sheet: The name of a workbook's sheet, or its number from 1. Found by default.
+        encoding: The encoding of a text file. Found by default.
+        id: The column of identifiers, to count each patient once. By default, each row is one.
+        end: When service ended, as for `arrival`. Not read by default.
+        waiting_if: Rows that are still waiting, as for `removed_if`. ``"none"`` ignores any
+            status column. By default, a plain status column says.
+        skip_if: Rows to leave out, as for `removed_if`. None by default.
+        covariates: Columns that may affect who is chosen. ``"COLUMN=REFERENCE"`` reads one as
+            categories, and names the level that the others are compared with. None by default.
+        event: In an event log, the column of events. `arrival`, `service`, `removal` and `end`
+            then name events, and each takes its first occurrence. None by default.
+        event_time: In an event log, when each event happened, as for `arrival`. Found by default.
+        no_header: Whether the file has no header, so that columns go by number, from 1. False by
+            default.
+
+    Returns:
+        The records, in order of arrival.
 
     Raises:
         InputError: If the table cannot be read, or can be read in more than one way.
@@ -79,38 +96,54 @@ def read(
     >>> read(export)
     <WaitingList: 1 served, 1 waiting, 0 removed; mean wait 22 days>
     """
-    options = checked_options(**{name: v for name, v in locals().items() if name != "source"})
-    remarks = Remarks()
-    rows, path, time_unit = _prepared(source, options, remarks)
-    return replace(account(rows, time_unit, remarks), path=path, options=options.given)
+    options = ReadOptions(**{name: value for name, value in locals().items() if name != "source"})
+    settings, log = checked_settings(options), ReadingLog()
+    tables, path = load(source, settings, log)
+    records = _records(parse(tables, settings, False, log), log)
+    return replace(records, path=path, options=settings.given)
 
 
-def read_groups(source: Source, by: str, **given: Any) -> dict[str, WaitingList | InputError]:
+def read_waiting(source: Sources, **given: Any) -> WaitingList:
+    """Read today's list, in which nobody need have been served.
+
+    The options are those of `read`, and may have been made for a file of past patients: any that
+    name a column of outcomes which this file lacks are ignored.
+    """
+    settings, log = checked_settings(ReadOptions(**given)), ReadingLog()
+    tables, path = load(source, settings, log)
+    own = log.copy()
+    records = _records(parse(tables, settings, True, own), own)
+    if not records.waiting and "wait" in records.columns:  # so these are the waits so far
+        settings = replace(settings, service=(NO_COLUMN,), wait=())
+        records = _records(parse(tables, settings, True, log), log)
+    return replace(records, path=path, options=settings.given)
+
+
+def read_groups(source: Sources, by: str, **given: Any) -> dict[str, WaitingList | InputError]:
     """One list for each value of the column `by`, or the reason why its rows make none.
 
     The options are those of `read`. The columns, date order, time unit and classes are chosen
     once, and written into each list's `options`, with which `read` gives that list again.
     """
-    if strays := set(given) - set(read.__kwdefaults__ or ()):
-        raise TypeError(f"read_groups() got an unexpected keyword argument {strays.pop()!r}")
-    options, remarks = checked_options(**given), Remarks()
-    rows, path, time_unit = _prepared(source, options, remarks)
-    header = rows.table.find(by, "--by")
-    codes, values = merged_values(rows.table, header)
+    settings, log = checked_settings(ReadOptions(**given)), ReadingLog()
+    tables, path = load(source, settings, log)
+    parsed = parse(tables, settings, False, log)
+    rows, time_unit = parsed.rows, parsed.time_unit
+    header = rows.table.find(by, "by")
+    codes, values = merged_values(rows.table.text(header))
     members = dict(zip(values, rows_by_code(codes, len(values)), strict=True))
     if time_unit is None and not rows.times.is_plain:
         time_unit = _common_unit(rows)
-    settled = _settled(rows, options, time_unit)
-    others = {
-        name: list(wanted)
-        for name, wanted in options.where.items()
-        if rows.table.find(name, "--where") != header
-    }
+    settled = _settled(parsed, settings, time_unit, log)
+    others: dict[str, list[str]] = {}
+    for name, wanted in settings.where:
+        if rows.table.match(name) != header:
+            others.setdefault(name, []).extend(wanted)
     groups: dict[str, WaitingList | InputError] = {}
-    for value in sorted(values, key=_in_natural_order):
+    for value in sorted(values, key=natural_key):
         label = value or ("(blank)" if MISSING_CLASS in members else MISSING_CLASS)
         try:
-            records = account(rows.take(members[value]), time_unit, remarks)
+            records = waiting_list(rows.take(members[value]), time_unit, log)
         except InputError as error:
             groups[label] = error
         else:
@@ -119,81 +152,33 @@ def read_groups(source: Source, by: str, **given: Any) -> dict[str, WaitingList 
     return groups
 
 
-def _prepared(
-    source: Source, options: Options, remarks: Remarks
-) -> tuple[Rows, str | None, str | None]:
-    """The rows that --where keeps, the file's path, and the time unit if it is stated."""
-    whole, path = load(source, options, remarks)
-    whole = patients_only(whole, remarks)
-    options = replace(options, time_unit=options.time_unit or whole.known.get("time_unit"))
-    keep = selected(whole, options.where)
-    table = whole.keep(keep)
-    if options.where:
-        remarks.notes.append(f"--where kept {len(table):,} of {len(whole):,} rows.")
-    profiles = Profiles(table, options)
-    columns = choose_columns(table, profiles, options, remarks)
-    times = _times(whole, keep, columns, options, remarks)
-    used = {name for names in vars(columns).values() for name in names}
-    if options.id:
-        id_column: str | None = table.find(options.id, "--id")
-    else:
-        id_column = next(filter(headers.is_identifier, table.headers), None)
-    rows = Rows(
-        table,
-        columns,
-        times,
-        read_priorities(table, profiles, used, options, remarks),
-        marked_removed=removed_rows(whole, options.removed_if, remarks)[keep],
-        repeated=np.zeros(len(table), bool)
-        if id_column
-        else repeated_rows(table, times.arrival.values),
-        id_column=id_column,
-        patients=patient_codes(table, id_column) if id_column else None,
-        one_row_each=bool(options.id),
-    )
-    return rows, path, options.time_unit
+def _records(parsed: Parsed, log: ReadingLog) -> WaitingList:
+    return waiting_list(parsed.rows, parsed.time_unit, log)
 
 
-def _times(
-    whole: Table, keep: Flags, columns: TimeColumns, options: Options, remarks: Remarks
-) -> Times:
-    """Rows that --where leaves out may show how dates are written, but cannot spoil the rest."""
-    if not keep.all():
-        said = Remarks()
-        try:
-            times = read_times(whole, columns, options, said).take(np.flatnonzero(keep))
-        except InputError:
-            pass
-        else:
-            remarks.notes += said.notes
-            remarks.warnings += said.warnings
-            return times
-    return read_times(whole.keep(keep), columns, options, remarks)
-
-
-def _common_unit(rows: Rows) -> str:
-    events = aligned(rows.times, bool(rows.columns.wait), None, Remarks())
-    is_usable = (events.service >= events.arrival) & ~rows.marked_removed
+def _common_unit(rows: ParsedRows) -> str:
+    events = aligned(rows.times, None, ReadingLog()).events
+    is_usable = (events.service >= events.arrival) & ~rows.marks.unserved
     if not is_usable.any():
         return rows.times.wait_unit or "days"
-    served = Events(events.arrival[is_usable], *[events.service[is_usable]] * 2)
+    served = replace(events, removal=events.service, offset=None).take(is_usable)
     return on_clock(served, rows.times, None).time_unit or "days"
 
 
-def _settled(rows: Rows, options: Options, time_unit: str | None) -> dict[str, Any]:
+def _settled(
+    parsed: Parsed, settings: Settings, time_unit: str | None, log: ReadingLog
+) -> JsonObject:
     """The options as given, with every choice that was made for the whole table."""
-    choices = {
-        "priority": NO_COLUMN,
-        "removal": NO_COLUMN,
-        **rows.roles(),
+    rows = parsed.rows
+    choices: dict[str, object] = {"priority": rows.roles.get("priority", NO_COLUMN)}
+    if parsed.has_one_layout:
+        choices |= {"removal": NO_COLUMN, **rows.roles, "covariates": None}
+        for each in log.diagnostics:
+            if each.code == TIMES_NOT_USED:  # a group's own waits must not change that choice
+                choices[each.options[0]] = [rows.roles[each.options[0]], NO_COLUMN]
+    choices |= {
         "classes": list(rows.priorities.classes),
         "date_order": rows.times.date_order,
         "time_unit": time_unit,
     }
-    return {**options.given, **{name: value for name, value in choices.items() if value}}
-
-
-def _in_natural_order(value: str) -> tuple[bool, list[str]]:
-    return not value, [
-        part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", folded(value))
-    ]
+    return {**settings.given, **{name: value for name, value in choices.items() if value}}

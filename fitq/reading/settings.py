@@ -1,80 +1,119 @@
-"""Loose reading options become checked ones."""
+"""The reading options, checked and in one form each."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fitq.errors import InputError, unknown
-from fitq.reading.table import cell_text
+from fitq.diagnostics import option
+from fitq.errors import OptionError, unknown
+from fitq.options import JsonObject
+from fitq.reading.options import ReadOptions
+from fitq.reading.text import cell_text
 from fitq.units import SECONDS_IN
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
-NO_COLUMN = "none"  # for --priority and --removal: do not look for one
+NO_COLUMN = "none"  # in place of a column's name: do not look for one
+TIME_ROLES = ("arrival", "service", "removal", "end")
 
-Conditions = Mapping[str, tuple[str, ...]]  # a column, and the values that match
+# A row meets a condition if, in each of these columns, it has one of these values.
+Condition = tuple[tuple[str, tuple[str, ...]], ...]
+# "Trauma & Orthopaedics" is one value, so "&" joins only what is followed by COLUMN=.
+_AND = re.compile(r"\s+&\s+(?=[^=&]+=)")
 
 
 @dataclass(frozen=True)
-class Options:
-    given: Mapping[str, Any]  # as plain JSON
+class Settings:
+    given: JsonObject  # as a study stores them
     arrival: tuple[str, ...]
     service: tuple[str, ...]
     removal: tuple[str, ...]
-    wait: str | None
+    end: tuple[str, ...]
+    wait: tuple[str, ...]
     priority: str | None
     id: str | None
+    event: str | None
+    event_time: tuple[str, ...]
     classes: tuple[str, ...]
-    removed_if: Conditions
-    where: Conditions
+    covariates: tuple[str, ...]
+    removed_if: tuple[Condition, ...]  # any of them
+    waiting_if: tuple[Condition, ...]
+    skip_if: tuple[Condition, ...]
+    where: Condition
+    reads_status: bool  # whether to look for a column of outcomes
     missing: tuple[str, ...]
     date_order: str | None
     time_unit: str | None
     sheet: str | None
     encoding: str | None
+    no_header: bool
 
     @property
     def named_columns(self) -> tuple[str, ...]:
-        single = (name for name in (self.wait, self.priority, self.id) if name)
-        return (*self.arrival, *self.service, *self.removal, *single)
+        single = tuple(name for name in (self.priority, self.id, self.event) if name)
+        if self.event:
+            return (*single, *self.event_time)
+        return (*self.arrival, *self.service, *self.removal, *self.end, *self.wait, *single)
 
 
-def checked_options(**loose: Any) -> Options:
-    plain = {name: _plain(value) for name, value in loose.items()}
+def checked_settings(options: ReadOptions) -> Settings:
+    plain = {name: _plain(value) for name, value in vars(options).items()}
+    plain["no_header"] = True if options.no_header else None
     given = {name: value for name, value in plain.items() if value not in (None, [], {})}
 
-    def names(option: str, most: int) -> tuple[str, ...]:
-        texts = _texts(given.get(option, []))
-        if len(texts) > most:
-            remedy = "one column, or a date column and a time column" if most == 2 else "one"
-            flag = option.replace("_", "-")
-            raise InputError(f"--{flag} was given {len(texts)} values: give {remedy}.")
-        return texts
+    def names(name: str) -> tuple[str, ...]:
+        return _texts(given.get(name, []))
 
-    def one(option: str) -> str | None:
-        return next(iter(names(option, 1)), None)
+    def one(name: str) -> str | None:
+        check_count(name, names(name), 1)
+        return next(iter(names(name)), None)
 
-    if "service" in given and "wait" in given:
-        raise InputError("--service and --wait both say when service began: give only one.")
+    def conditions(name: str) -> tuple[Condition, ...]:
+        return _conditions(given.get(name, []), name)
+
+    if "event_time" in given and "event" not in given:
+        raise OptionError(
+            f"{option('event_time')} is for an event log: name the column of events with "
+            f"{option('event')}.",
+            code="event_not_named",
+        )
     classes = given.get("classes", [])
-    return Options(
+    ignores_status = [text.lower() for text in names("waiting_if")] == [NO_COLUMN]
+    return Settings(
         given=given,
-        arrival=names("arrival", 2),
-        service=names("service", 2),
-        removal=names("removal", 2),
-        wait=one("wait"),
+        arrival=names("arrival"),
+        service=names("service"),
+        removal=names("removal"),
+        end=names("end"),
+        wait=names("wait"),
         priority=one("priority"),
         id=one("id"),
+        event=one("event"),
+        event_time=names("event_time"),
         classes=_texts(classes.split(",") if isinstance(classes, str) else classes),
-        removed_if=_conditions(given.get("removed_if", []), "--removed-if"),
-        where=_conditions(given.get("where", []), "--where"),
-        missing=_texts(given.get("missing", [])),
-        date_order=_choice(one("date_order"), DATE_ORDERS, "--date-order"),
-        time_unit=_choice(one("time_unit"), SECONDS_IN, "--time-unit"),
+        covariates=names("covariates"),
+        removed_if=conditions("removed_if"),
+        waiting_if=() if ignores_status else conditions("waiting_if"),
+        skip_if=conditions("skip_if"),
+        where=tuple(clause for condition in conditions("where") for clause in condition),
+        reads_status=not ignores_status,
+        missing=names("missing"),
+        date_order=_choice(one("date_order"), DATE_ORDERS, "date_order"),
+        time_unit=_choice(one("time_unit"), SECONDS_IN, "time_unit"),
         sheet=one("sheet"),
         encoding=one("encoding"),
+        no_header=bool(options.no_header),
     )
+
+
+def check_count(name: str, values: tuple[str, ...], most: int) -> None:
+    if len(values) > most:
+        remedy = "one column, or a date column and a time column" if most == 2 else "one"
+        raise OptionError(
+            f"{option(name)} was given {len(values)} values: give {remedy}.", code="too_many_values"
+        )
 
 
 def _plain(value: Any) -> Any:
@@ -91,28 +130,32 @@ def _plain(value: Any) -> Any:
     return cell_text(value)
 
 
-def _texts(value: Any) -> tuple[str, ...]:
+def _texts(value: object) -> tuple[str, ...]:
     return tuple(
         cell_text(item).strip() for item in (value if isinstance(value, list) else [value])
     )
 
 
-def _choice(value: str | None, known: Iterable[str], flag: str) -> str | None:
+def _choice(value: str | None, known: Iterable[str], name: str) -> str | None:
     if value is None:
         return None
-    for name in known:
-        if name in (value.lower(), value.lower() + "s"):
-            return name
-    raise unknown(flag, value, known)
+    for choice in known:
+        if choice in (value.lower(), value.lower() + "s"):
+            return choice
+    raise unknown(f"{option(name)} value", value, known)
 
 
-def _conditions(given: Any, flag: str) -> Conditions:
+def _conditions(given: object, name: str) -> tuple[Condition, ...]:
     if isinstance(given, dict):
-        return {column: _texts(values) for column, values in given.items()}
-    conditions: dict[str, tuple[str, ...]] = {}
-    for text in _texts(given):
-        column, equals, value = (part.strip() for part in text.partition("="))
-        if not (column and equals) or column[-1] in "!<>":
-            raise InputError(f"{flag} {text!r} is not a condition: write it as COLUMN=VALUE.")
-        conditions[column] = (*conditions.get(column, ()), value)
-    return conditions
+        return tuple(((column, _texts(values)),) for column, values in given.items())
+    return tuple(tuple(_clause(part, name) for part in _AND.split(x)) for x in _texts(given))
+
+
+def _clause(text: str, name: str) -> tuple[str, tuple[str, ...]]:
+    column, equals, value = (part.strip() for part in text.partition("="))
+    if not (column and equals) or column[-1] in "!<>":
+        raise OptionError(
+            f"{option(name, text)} is not a condition: write it as COLUMN=VALUE.",
+            code="not_a_condition",
+        )
+    return column, (value,)

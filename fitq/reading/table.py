@@ -1,31 +1,40 @@
 """Named columns of text, whatever they were read from."""
 
-import datetime as dt
-import re
-import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
+from fitq.diagnostics import option
 from fitq.errors import InputError, unknown
 from fitq.numerics.arrays import Flags, Integers
+from fitq.reading.text import Texts, as_text, cell_text, folded, letters, tidy, trimmed
 
-Texts = Any  # an Arrow array of strings, with no nulls
-
-# Spreadsheets guard a value as '007 or ="007".
-_PADDING = " \t\r\n\"'\x00"
-_GUARD = '="'
-_LOOKALIKES = {
-    " ": "[\u00a0\u2007\u2009\u202f\u3000]",
-    "-": "[\u2010-\u2015\u2212]",
-    "": "[\u200b-\u200f\u202a-\u202e\ufeff]",
-}
+LINES_A_FILE = 2**32  # among several files, a line's number also holds the place of its file
 _LINES_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Exported:
+    """What `WaitingList.to_frame` records about the table that it makes."""
+
+    time_unit: str | None = None
+    classes: Sequence[str] = ()
+    end: str | None = None
+    covariates: Sequence[str] = ()
+
+
+class LazyColumn:
+    """A column that is built only if it is used."""
+
+    def __init__(self, build: Callable[[], Texts]) -> None:
+        self._build = build
+
+    @cached_property
+    def texts(self) -> Texts:
+        return self._build()
 
 
 @dataclass(frozen=True)
@@ -34,14 +43,17 @@ class Table:
 
     name: str  # what messages call the source
     headers: Sequence[str]
-    cells: Sequence[Any]  # for each column, an Arrow array or a NumPy array of objects
+    cells: Sequence[Any]  # for each column: an Arrow array, NumPy objects or a LazyColumn
     lines: Integers  # the number by which the user finds each row in the source
     rows: Integers | None = None  # the places in `cells` of the rows in use; None for all
     overfull: Integers = field(default_factory=lambda: np.zeros(0, np.int64))  # lines
     line_word: str = "row"
     separator: str | None = None
     is_sheet: bool = False
-    known: Mapping[str, Any] = field(default_factory=dict)  # what `to_frame` says of its result
+    serial_shift: int = 0  # the days from Excel's usual day 0 to this workbook's
+    files: tuple[str, ...] = ()  # their names, where there are several
+    file_column: str | None = None  # the added column that holds those names
+    exported: Exported | None = None
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -58,6 +70,9 @@ class Table:
     def keep(self, mask: Flags) -> "Table":
         return self if mask.all() else self.take(np.flatnonzero(mask))
 
+    def head(self, size: int) -> "Table":
+        return self if len(self) <= size else self.take(np.arange(size))
+
     def sample(self, size: int) -> "Table":
         if len(self) <= size:
             return self
@@ -65,30 +80,44 @@ class Table:
 
     def text(self, header: str) -> Texts:
         cells = self.cells[self.headers.index(header)]
-        return _trimmed(_as_text(cells if self.rows is None else cells.take(self.rows)))
+        if isinstance(cells, LazyColumn):
+            return cells.texts if self.rows is None else cells.texts.take(self.rows)
+        return trimmed(as_text(cells if self.rows is None else cells.take(self.rows)))
 
     def value(self, header: str, row: int) -> str:
         return str(self.take(np.array([row])).text(header)[0].as_py())
 
-    def find(self, name: str, flag: str) -> str:
-        """The header that the user means by `name`, whatever its case and spacing."""
-        if name in self.headers and f"{name} (2)" in self.headers:
-            first, second = self.text(name), self.text(f"{name} (2)")
-            if not first.equals(second):
-                raise InputError(
-                    f"{self.name} has more than one column {name!r}: rename one for {flag}."
-                )
-        for form in (str, folded, _letters):
+    def match(self, name: str) -> str | None:
+        """The header that the user means by `name`, whatever its case and spacing, if any."""
+        for form in (str, folded, letters):
             matches = [header for header in self.headers if form(header) == form(name)]
             if len(matches) == 1:
                 return matches[0]
-        raise unknown(f"{flag} column", name, self.headers)
+        return None
+
+    def find(self, name: str, option_name: str) -> str:
+        """The header that an option names."""
+        is_twice = name in self.headers and f"{name} (2)" in self.headers
+        if is_twice and not self.text(name).equals(self.text(f"{name} (2)")):
+            raise InputError(
+                f"{self.name} has more than one column {name!r}: rename one for "
+                f"{option(option_name)}.",
+                code="repeated_column",
+            )
+        if (header := self.match(name)) is None:
+            raise unknown(f"{option(option_name)} column", name, self.headers)
+        return header
 
     def at(self, lines: Integers) -> str:
         """The first few of these lines, in words."""
-        first = ", ".join(str(line) for line in np.sort(lines)[:_LINES_SHOWN])
+        files, numbers = np.divmod(np.sort(lines)[:_LINES_SHOWN], LINES_A_FILE)
+        parts = []
+        for file in np.unique(files):
+            own = numbers[files == file]
+            part = f"{self.line_word}{'s' if len(own) > 1 else ''} {', '.join(map(str, own))}"
+            parts.append(f"{part} of {self.files[file]!r}" if self.files else part)
         rest = f" and {len(lines) - _LINES_SHOWN:,} more" if len(lines) > _LINES_SHOWN else ""
-        return f"{self.line_word}{'s' if len(lines) > 1 else ''} {first}{rest}"
+        return "; ".join(parts) + rest
 
 
 def distinct_headers(names: Sequence[object]) -> list[str]:
@@ -102,79 +131,3 @@ def distinct_headers(names: Sequence[object]) -> list[str]:
             header = f"{stem} ({copies})"
         headers.append(header)
     return headers
-
-
-def cell_text(value: object) -> str:
-    """A typed cell as the text that a clean export would hold.
-
-    >>> cell_text(2.0), cell_text(dt.date(2022, 3, 14)), cell_text(None)
-    ('2', '2022-03-14', '')
-    """
-    if isinstance(value, str):
-        return value
-    if value is None or value is pd.NaT or value is pd.NA:
-        return ""
-    if isinstance(value, float):
-        return "" if np.isnan(value) else str(value).removesuffix(".0")
-    if isinstance(value, dt.timedelta):
-        return f"{value.total_seconds()} seconds"
-    return str(value)
-
-
-def tidy(text: str) -> str:
-    """One cell, trimmed as `Table.text` trims a column."""
-    if not text.isascii():
-        for plain, pattern in _LOOKALIKES.items():
-            text = re.sub(pattern, plain, text)
-    return text.removeprefix(_GUARD).strip(_PADDING)
-
-
-def folded(text: str) -> str:
-    """The form in which two spellings of one value are equal.
-
-    >>> folded(" Semi  Urgent"), folded("1.0"), folded("1,00")
-    ('semi urgent', '1', '1')
-    """
-    text = " ".join(unicodedata.normalize("NFKC", tidy(text)).casefold().split())
-    if re.fullmatch(r"-?\d(\.\d+)?e[-+]0\d", text):
-        text = str(float(text))
-    text = re.sub(r"(?<=^\d{4}-\d\d-\d\d)[ t]00:00:00(\.0+)?$", "", text)  # a typed date
-    return re.sub(r"^(-?\d+)([.,]00?|\.0{4,})$", r"\1", text)
-
-
-def encoded(texts: Texts) -> tuple[Integers, Texts]:
-    """The place of each value among the distinct ones, and those."""
-    coded = texts.dictionary_encode()
-    return coded.indices.to_numpy().astype(np.int64), coded.dictionary
-
-
-def flags(booleans: Any) -> Flags:
-    return np.array(booleans.to_numpy(zero_copy_only=False), dtype=bool)
-
-
-def _letters(text: str) -> str:
-    return re.sub(r"[\W_]", "", folded(text))
-
-
-def _as_text(cells: Any) -> Texts:
-    if isinstance(cells, np.ndarray):
-        return pa.array([cell_text(cell) for cell in cells], pa.large_string())
-    if pa.types.is_duration(cells.type):
-        seconds = pa.array(cells.to_numpy(zero_copy_only=False) / np.timedelta64(1, "s"))
-        texts = pc.binary_join_element_wise(seconds.cast(pa.string()), "seconds", " ")
-        cells = pc.if_else(pc.is_nan(seconds), "", texts)
-    try:
-        texts = cells.cast(pa.large_string())
-    except pa.ArrowException:  # lists, images and the like
-        return _as_text(np.fromiter(cells.to_pylist(), object))
-    texts = texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts
-    return texts.fill_null("")
-
-
-def _trimmed(texts: Texts) -> Texts:
-    if not pc.all(pc.string_is_ascii(texts), min_count=0).as_py():
-        for plain, pattern in _LOOKALIKES.items():
-            texts = pc.replace_substring_regex(texts, pattern, plain)
-    if pc.any(pc.starts_with(texts, _GUARD), min_count=0).as_py():
-        texts = pc.replace_substring_regex(texts, f"^{_GUARD}", "")
-    return pc.ascii_trim(texts, _PADDING)

@@ -12,7 +12,13 @@ from fitq.diagnostics import Diagnostic
 from fitq.errors import InputError
 from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.options import JsonObject
-from fitq.records.covariates import Covariate, covariate_bytes, float_bytes, take_covariate
+from fitq.records.covariates import (
+    Covariate,
+    NumericCovariate,
+    covariate_bytes,
+    float_bytes,
+    take_covariate,
+)
 from fitq.records.overtakes import overtakes
 from fitq.records.source_rows import SourceRows
 from fitq.records.summary import (
@@ -215,11 +221,17 @@ class WaitingList:
         columns["status"] = category_column(self.is_served + 2 * self.is_removed, STATUSES)
         if self.end is not None:
             columns["end"] = time_column(self.end, *clock)
+        known: dict[str, object] = {"time_unit": self.time_unit, "classes": list(self.classes)}
+        covariates = []
         for each in self.covariates:
             name = f"{each.name} (covariate)" if each.name in columns else each.name
             columns[name] = covariate_column(each)
+            reference = None if isinstance(each, NumericCovariate) else each.reference
+            covariates.append(name if reference is None else f"{name}={reference}")
+        if covariates or self.end is not None:
+            known |= {"covariates": covariates, "end": None if self.end is None else "end"}
         frame = pd.DataFrame(columns)
-        frame.attrs["fitq"] = {"time_unit": self.time_unit, "classes": list(self.classes)}
+        frame.attrs["fitq"] = known
         return frame
 
     def fingerprint(self) -> str:

@@ -4,7 +4,7 @@ from pydantic import TypeAdapter
 
 from fitq.options import JsonObject
 from fitq.records.summary import RecordsSummary
-from fitq.reporting.formatting import figure, plural
+from fitq.reporting.formatting import format_number, plural
 from fitq.reporting.summary import Summary, Table
 
 
@@ -43,19 +43,22 @@ def records_summary(data: RecordsSummary | JsonObject) -> Summary:
     answer, tables = [counts(data)], []
     if data.served:
         answer += [
-            f"The served waited {figure(data.mean_wait, 5)} {unit} on average (median "
-            f"{figure(data.median_wait, 5)}, 90th percentile {figure(data.p90_wait, 5)}, "
-            f"longest {figure(data.max_wait, 5)}).",
-            f"Overtakes run from {figure(data.overtakes.min, 5)} to "
-            f"{figure(data.overtakes.max, 5)} places. Positive is bumped up: served earlier than "
+            f"The served waited {format_number(data.mean_wait, 5)} {unit} on average (median "
+            f"{format_number(data.median_wait, 5)}, 90th percentile {format_number(data.p90_wait, 5)}, "
+            f"longest {format_number(data.max_wait, 5)}).",
+            f"Overtakes run from {format_number(data.overtakes.min, 5)} to "
+            f"{format_number(data.overtakes.max, 5)} places. Positive is bumped up: served earlier than "
             "the order of arrival.",
         ]
         bumped = {"bumped up or level": data.bumped_up, "bumped down": data.bumped_down}
-        rows = [[title, figure(x.count), figure(x.mean_wait, 5)] for title, x in bumped.items()]
+        rows = [
+            [title, format_number(x.count), format_number(x.mean_wait, 5)]
+            for title, x in bumped.items()
+        ]
         tables.append(Table("Who was bumped", ["", "patients", f"mean wait ({unit})"], rows))
     if data.classes:
         header = ["class", "rows", "served", "waiting", "removed"]
         header += [f"mean wait ({unit})", "median wait"]
-        rows = [[figure(value, 5) for value in vars(each).values()] for each in data.classes]
+        rows = [[format_number(value, 5) for value in vars(each).values()] for each in data.classes]
         tables.append(Table("By class, most urgent first", header, rows))
-    return Summary(answer, tables, list(data.warnings), how_it_was_read(data))
+    return Summary(answer, tables, data.diagnostics, how_it_was_read(data))

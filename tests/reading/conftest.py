@@ -23,11 +23,17 @@ def read_lines(saved):
 
 @pytest.fixture
 def refusal(read_lines):
-    """The message with which a file with these lines is refused."""
+    """The diagnostic with which a file with these lines is refused."""
 
     def refused(*lines, **options):
         with pytest.raises(fitq.InputError) as caught:
             read_lines(*lines, **options)
-        return str(caught.value)
+        return caught.value.diagnostic
 
     return refused
+
+
+@pytest.fixture
+def codes():
+    """The codes of the diagnostics of some records."""
+    return lambda records: [each.code for each in records.diagnostics]

@@ -48,7 +48,7 @@ def test_real_times_that_happen_to_be_regular_are_kept():
 def test_dates_rounded_to_mondays_have_a_tick_of_a_week():
     mondays = DATED.apply(lambda column: column - pd.to_timedelta(column.dt.day_of_week, "D"))
     assert (fitq.read(mondays).tick, fitq.read(DATED).tick) == (7, 1)
-    assert "rounded to weeks" in fitq.read(mondays).warnings[-1]
+    assert fitq.read(mondays).diagnostics[-1].code == "whole_weeks"
 
 
 def calls():
@@ -63,19 +63,20 @@ def test_midnight_for_no_service_is_warned_of():
     frame = calls()
     assert not fitq.read(frame).warnings
     frame.loc[3::20, "Seen time"] = "0:00:00"
-    assert "--missing 0:00:00" in fitq.read(frame).warnings[0]
+    assert fitq.read(frame).diagnostics[0].code == "many_at_midnight"
     assert fitq.read(frame, missing="0:00:00").waiting >= 20
 
 
-def test_a_few_blank_times_are_warned_of():
+def test_a_few_blank_times_are_rejected():
     frame = calls()
     frame.loc[3::40, "Arrival time"] = ""
-    assert "In 10 rows the arrival has no time of day" in fitq.read(frame).warnings[0]
+    records = fitq.read(frame)
+    assert (records.rejected, records.diagnostics[0].code) == (10, "rejected_blank_time")
 
 
 def test_a_time_column_that_cannot_be_read_is_named():
     frame = DATED.assign(**{"Referred time": np.arange(120) * 697})
-    assert "'Referred time' cannot be read" in fitq.read(frame).warnings[0]
+    assert fitq.read(frame).diagnostics[0].code == "time_column_unreadable"
 
 
 @pytest.mark.parametrize("target", ["Treat By Date", "Latest treatment date"])
@@ -84,7 +85,7 @@ def test_a_target_date_is_not_taken_for_the_service(target):
     due = DAYS + pd.to_timedelta(np.where(WAITS % 2, 28, 365), "D")
     frame = DATED.rename(columns={"Treated": "Admitted"}).assign(Priority=urgency, **{target: due})
     assert fitq.read(frame).columns["service"] == "Admitted"
-    assert "as for a target date" in fitq.read(frame, service=target).warnings[-1]
+    assert fitq.read(frame, service=target).diagnostics[-1].code == "fixed_waits"
 
 
 def test_the_header_says_how_to_read_a_wait(read_lines, refusal):
@@ -93,9 +94,11 @@ def test_the_header_says_how_to_read_a_wait(read_lines, refusal):
 
     assert read("Wait (mm:ss)", "12:30").mean_wait == 12.5
     assert read("Wait (hh:mm:ss)", "12:30:00").mean_wait == 750
-    assert "mm:ss" in read("Wait (mins)", "12:30").warnings[0]
+    assert read("Wait (mins)", "12:30").diagnostics[0].code == "waits_may_be_minutes"
     assert read("Wait (years)", "2").mean_wait == 2 * 365.25 * 1440
-    assert "in months" in refusal("arrival,Wait (months)", "2022-03-14,2", time_unit="days")
+    assert (
+        refusal("arrival,Wait (months)", "2022-03-14,2", time_unit="days").code == "waits_in_months"
+    )
 
 
 @pytest.mark.parametrize("year", [2011, 2021])

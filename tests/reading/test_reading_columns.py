@@ -38,62 +38,72 @@ def test_the_choice_is_stated_with_the_others(read_lines):
 def test_service_follows_arrival_whatever_the_headers_say(read_lines, header):
     records = read_lines(header, f"{LATE},{EARLY}", f"{LATE},{MIDDLE}")
     assert records.waits.tolist() == [11, 9]
-    assert "--arrival" in records.warnings[0]
+    assert "arrival" in records.diagnostics[0].options
 
 
 def test_named_columns_are_never_swapped(refusal):
-    assert "swapped" in refusal("a,b", f"{LATE},{EARLY}", arrival="a", service="b")
+    assert refusal("a,b", f"{LATE},{EARLY}", arrival="a", service="b").code == "too_many_rejected"
 
 
 def test_lengths_of_service_are_not_times(refusal):
-    assert "--service" in refusal("arrival_time,service_time", "10.5,2", "20,3", "31,1")
+    assert (
+        refusal("arrival_time,service_time", "10.5,2", "20,3", "31,1").code == "too_many_rejected"
+    )
 
 
 @pytest.mark.parametrize(
-    ("header", "flag"),
+    ("header", "role"),
     [
-        ("Referred,Surgery date,Treatment date", "--service"),
-        ("Referral date,Arrival date,Treated", "--arrival"),
-        ("x,y,z", "--arrival"),
+        ("Referred,Surgery date,Treatment date", "service"),
+        ("Referral date,Arrival date,Treated", "arrival"),
+        ("x,y,z", "arrival"),
     ],
 )
-def test_a_toss_up_is_refused(refusal, header, flag):
-    message = refusal(header, f"{EARLY},{MIDDLE},{LATE}")
-    assert flag in message
-    assert header.split(",")[1] in message
+def test_a_tie_is_refused(refusal, header, role):
+    refused = refusal(header, f"{EARLY},{MIDDLE},{LATE}")
+    assert (refused.code, refused.options) == ("ambiguous_column", (role,))
+    assert header.split(",")[1] in refused.message
 
 
 def test_a_discharge_is_a_doubtful_service(read_lines):
-    assert "--service" in read_lines("Arrival,Discharge", f"{EARLY},{LATE}").warnings[0]
+    assert (
+        read_lines("Arrival,Discharge", f"{EARLY},{LATE}").diagnostics[0].code == "unclear_column"
+    )
     assert read_lines("Arrival,Discharge,Days waited", f"{EARLY},{LATE},3").mean_wait == 3
 
 
 def test_unreadable_dates_are_not_passed_over_in_silence(read_lines, refusal):
     records = read_lines("Referred,Appointment,Treatment date", f"{EARLY},{MIDDLE},week 3 of May")
-    assert "'Treatment date' is a likelier name" in records.warnings[0]
-    assert "'Jan-22' in 'Referred' (line 2)" in refusal("Referred,Treated", "Jan-22,Mar-22")
+    assert records.diagnostics[0].code == "likelier_column_unreadable"
+    assert "'Jan-22' in 'Referred' (line 2)" in refusal("Referred,Treated", "Jan-22,Mar-22").message
 
 
 def test_time_waited_so_far_is_doubted(read_lines):
-    assert "so far" in read_lines("Referred,Weeks waiting", f"{EARLY},3").warnings[0]
+    assert read_lines("Referred,Weeks waiting", f"{EARLY},3").diagnostics[0].code == "wait_so_far"
 
 
 def test_a_named_time_column_keeps_its_own_date(read_lines):
     lines = ["Arrival date,Arrival time,Seen date,Seen time", f"{EARLY},09:00,{MIDDLE},09:00"]
     assert read_lines(*lines, arrival="Arrival time", service="Seen time").mean_wait == 2
-    assert "not used" in read_lines(*lines, arrival="Arrival date").warnings[0]
+    by_day = read_lines(*lines, arrival="Arrival date", service="Seen date")
+    assert (by_day.tick, by_day.diagnostics[0].code) == (1, "time_column_not_used")
+    assert read_lines(*lines, arrival="Arrival date").tick < 1
+    assert read_lines(*lines, arrival=["Arrival date", "none"]).tick == 1
 
 
 def test_times_of_day_written_as_numbers(read_lines):
     lines = ["date,in,seen", f"{EARLY},930,1015"]
     assert read_lines(*lines, arrival=["date", "in"], service="seen").mean_wait == 45
-    assert "such as 930" in read_lines(*lines, arrival="in", service="seen").warnings[0]
+    assert (
+        read_lines(*lines, arrival="in", service="seen").diagnostics[0].code
+        == "numbers_may_be_times"
+    )
 
 
 def test_a_flag_is_not_a_removal_date(read_lines, refusal):
     lines = ["Referred,Treated,Removed", f"{EARLY},{LATE},0", f"{EARLY},,1"]
-    assert "--removed-if" in read_lines(*lines).warnings[0]
-    assert "--removed-if" in refusal(*lines, removal="Removed")
+    assert read_lines(*lines).diagnostics[0].code == "removal_not_used"
+    assert refusal(*lines, removal="Removed").code == "too_many_rejected"
 
 
 def test_an_empty_service_column_is_not_passed_over(read_lines):
@@ -105,26 +115,27 @@ def test_an_empty_service_column_is_not_passed_over(read_lines):
 def test_names_are_matched_loosely_and_misspellings_are_helped(read_lines, refusal):
     lines = ["Date  One,Date Two", f"{EARLY},{LATE}"]
     assert read_lines(*lines, arrival="date_one", service=[" DATE TWO"]).mean_wait == 11
-    assert "did you mean 'Date Two'" in refusal(*lines, service="Date Tow")
-    assert "same column" in refusal(*lines, arrival="Date Two", service="date two")
+    assert "did you mean 'Date Two'" in refusal(*lines, service="Date Tow").message
+    assert refusal(*lines, arrival="Date Two", service="date two").code == "same_column"
 
 
 def test_two_columns_of_one_name(refusal):
     lines = ["arrival,service,service", f"{EARLY},{MIDDLE},{LATE}"]
-    assert "more than one column" in refusal(*lines, service="service")
-    assert "--service" in refusal(*lines)
+    assert refusal(*lines, service="service").code == "repeated_column"
+    assert refusal(*lines).code == "ambiguous_column"
 
 
 @pytest.mark.parametrize(
-    ("options", "named"),
+    ("options", "code"),
     [
-        ({"date_order": "dym"}, "--date-order"),
-        ({"time_unit": "fortnights"}, "--time-unit"),
-        ({"where": "site"}, "COLUMN=VALUE"),
-        ({"removed_if": "site!=A"}, "COLUMN=VALUE"),
-        ({"arrival": ["a", "b", "c"]}, "--arrival"),
-        ({"classes": "1,1"}, "--classes"),
+        ({"date_order": "dym"}, "unknown_name"),
+        ({"time_unit": "fortnights"}, "unknown_name"),
+        ({"where": "site"}, "not_a_condition"),
+        ({"removed_if": "site!=A"}, "not_a_condition"),
+        ({"arrival": ["a", "b", "c"]}, "too_many_values"),
+        ({"classes": "1,1"}, "repeated_class"),
     ],
 )
-def test_bad_options(refusal, options, named):
-    assert named in refusal("arrival,service", "1,2", **options)
+def test_bad_options(refusal, options, code):
+    refused = refusal("arrival,service", "1,2", **options)
+    assert (refused.code, refused.options) == (code, tuple(options))

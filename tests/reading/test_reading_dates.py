@@ -100,7 +100,7 @@ def test_plain_numbers(read_lines):
     assert (records.waits.tolist(), records.tick, records.time_unit) == ([2, 4], 1, None)
     records = read_lines(HEADER, "30000.5,30007", "40000,40002", time_unit="seconds")
     assert (records.waits.tolist(), records.tick, records.origin) == ([6.5, 2], 0, None)
-    assert "could be dates" in records.warnings[0]
+    assert records.diagnostics[0].code == "numbers_may_be_dates"
     rows = [f"{start},{start + 3}" for start in range(100_000, 130_000, 997)]
     assert read_lines(HEADER, *rows, time_unit="seconds").mean_wait == 3
 
@@ -129,10 +129,10 @@ def test_plain_arrivals_and_waits_in_different_units(read_lines):
 
 
 def test_waits_that_could_mean_two_things(read_lines, refusal):
-    assert "--time-unit" in refusal("arrival,wait", "2022-03-14 09:00,90")
-    assert "taken as days" in read_lines("arrival,wait", "2022-03-14,9").warnings[0]
-    assert "thousands" in refusal("arrival;wait", "1;1.500", "2;750")
-    assert "only one" in refusal(HEADER, "1,2", service="service", wait="service")
+    assert refusal("arrival,wait", "2022-03-14 09:00,90").code == "no_time_unit"
+    assert read_lines("arrival,wait", "2022-03-14,9").diagnostics[0].code == "waits_taken_as_days"
+    assert refusal("arrival;wait", "1;1.500", "2;750").code == "ambiguous_number"
+    assert refusal(HEADER, "1,2", service="service", wait="service").code == "same_column"
 
 
 def test_typed_waits_and_zones():
@@ -157,13 +157,13 @@ def test_rows_outside_where_settle_the_order_but_cannot_spoil_it(read_lines):
 def test_an_unsettled_order_is_the_one_with_no_negative_wait(read_lines):
     records = read_lines(HEADER, "10/03/2022,02/04/2022")
     assert records.mean_wait == 23
-    assert "day first" in records.warnings[0]
+    assert records.diagnostics[0].code == "date_order_inferred"
     assert read_lines(HEADER, "03/10/2022,04/02/2022").mean_wait == 23
 
 
 def test_an_order_that_nothing_settles_is_refused(read_lines, refusal):
     rows = [HEADER, "03/04/2022,05/04/2022", "04/04/2022,31/12/9999"]
-    assert "--date-order" in refusal(*rows)
+    assert refusal(*rows).code == "ambiguous_date_order"
     assert read_lines(*rows, date_order="dmy").mean_wait == 2
     assert read_lines(*rows, date_order="mdy").mean_wait == 61
     assert read_lines(HEADER, "2022-04-03,2022-04-05", date_order="dmy").mean_wait == 2
@@ -176,7 +176,7 @@ def test_two_digit_years_first(read_lines):
 
 
 def test_two_orders_are_refused_with_a_row_of_each(refusal):
-    message = refusal(HEADER, "25/04/2022,26/04/2022", "04/25/2022,04/26/2022")
+    message = refusal(HEADER, "25/04/2022,26/04/2022", "04/25/2022,04/26/2022").message
     assert "'25/04/2022' (line 2)" in message
     assert "'04/25/2022' (line 3)" in message
 
@@ -218,11 +218,11 @@ def test_new_year_is_not_a_placeholder(read_lines):
 def test_a_mistyped_year_is_rejected_or_doubted(read_lines):
     records = read_lines(HEADER, *GOOD, "2022-03-14,2202-03-15", "2022-03-14,2023-03-15")
     assert (records.served, records.rejected) == (11, 1)
-    assert "(line 13): check for a mistyped year" in records.warnings[1]
+    assert records.diagnostics[1].code == "very_long_waits"
 
 
 def test_a_service_still_to_come_is_doubted(read_lines):
-    assert "still to come" in read_lines(HEADER, "2090-03-14,2090-03-15").warnings[0]
+    assert read_lines(HEADER, "2090-03-14,2090-03-15").diagnostics[0].code == "future_services"
 
 
 def test_clocks_may_differ_by_five_seconds(read_lines):

@@ -117,7 +117,7 @@ def test_two_lists_in_a_workbook_need_a_choice(tmp_path, frame):
     with pd.ExcelWriter(path) as book:
         frame[:2].to_excel(book, sheet_name="Feb", index=False)
         frame.to_excel(book, sheet_name="Mar", index=False)
-    with pytest.raises(fitq.InputError, match=r"'Feb', 'Mar'.*--sheet"):
+    with pytest.raises(fitq.InputError, match=r"'Feb', 'Mar'.*sheet="):
         fitq.read(path)
     assert_clean(fitq.read(path, sheet="mar"))
     assert_clean(fitq.read(path, sheet=2))
@@ -137,67 +137,6 @@ def test_a_sheet_gives_its_own_row_numbers_and_times(tmp_path):
     records = fitq.read(tmp_path / "list.xlsx")
     assert records.waits.tolist() == [5, 15, 25, 35, 45]
     assert "(row 9)" in records.warnings[0]
-
-
-def test_a_stray_cell_far_away_is_refused_before_memory_is_spent(tmp_path):
-    book = openpyxl.Workbook()
-    for row in (["arrival", "service"], [1, 3]):
-        book.active.append(row)
-    book.active["XFD5000"].number_format = "0.0"
-    book.save(tmp_path / "list.xlsx")
-    assert fitq.read(tmp_path / "list.xlsx").mean_wait == 2
-    book.active["XFD5000"] = "x"
-    book.save(tmp_path / "list.xlsx")
-    with pytest.raises(fitq.InputError, match="stray cell"):
-        fitq.read(tmp_path / "list.xlsx")
-
-
-WITH_ERRORS = [
-    ["arrival", "service"],
-    *([day, day + 2] for day in range(1, 8)),
-    [8, "#REF!"],
-    [9, "#N/A"],
-]
-
-
-def xlsx_with_errors(path):
-    book = openpyxl.Workbook()
-    for row in WITH_ERRORS:
-        book.active.append(row)  # which types an error's text as an error
-    book.save(path)
-
-
-def ods_with_errors(path):
-    plain = io.BytesIO()
-    pd.DataFrame(WITH_ERRORS).to_excel(plain, engine="odf", header=False, index=False)
-    as_libreoffice = rb'office:string-value="" calcext:value-type="error"'
-    with zipfile.ZipFile(plain) as source, zipfile.ZipFile(path, "w") as book:
-        for member in source.namelist():
-            xml = re.sub(rb'office:string-value="#[^"]+"', as_libreoffice, source.read(member))
-            book.writestr(member, xml)
-
-
-@pytest.mark.parametrize("write", [xlsx_with_errors, ods_with_errors])
-def test_an_error_cell_is_rejected_and_not_taken_as_still_waiting(tmp_path, write):
-    write(tmp_path / "list")
-    records = fitq.read(tmp_path / "list")
-    assert (records.served, records.waiting, records.rejected) == (7, 1, 1)
-    assert "(row 9)" in records.warnings[0]
-    assert fitq.read(tmp_path / "list", missing="#REF!").waiting == 2
-
-
-def test_error_cells_in_old_excel_bring_a_warning(tmp_path):
-    book = xlwt.Workbook()
-    sheet = book.add_sheet("List")
-    for row, cells in enumerate(WITH_ERRORS[:-2]):
-        for column, cell in enumerate(cells):
-            sheet.write(row, column, cell)
-    for row, code in ((8, 0x17), (9, 0x2A)):  # #REF! and #N/A
-        sheet.write(row, 0, row)
-        sheet.row(row).set_cell_error(1, code)
-    book.save(tmp_path / "list.xls")
-    (warning,) = fitq.read(tmp_path / "list.xls").warnings
-    assert "1 error cell" in warning
 
 
 def test_typed_tables(tmp_path, frame):
@@ -221,7 +160,7 @@ def test_a_named_encoding(saved):
     path = saved(CLEAN.replace("Urgent", "Срочно").encode("cp1251", "replace"))
     assert fitq.read(path, encoding="cp1251", classes="Срочно,Routine").served == 3
     for encoding in ("utf-8", "klingon"):
-        with pytest.raises(fitq.InputError, match="--encoding"):
+        with pytest.raises(fitq.InputError, match="encoding="):
             fitq.read(path, encoding=encoding)
 
 
@@ -237,8 +176,14 @@ def test_last_patients_are_not_taken_for_footnotes(read_lines):
 
 
 def test_a_stray_quotation_mark_hides_no_rows(refusal):
-    assert "line 3" in refusal(HEADER, ROWS[0], ROWS[1].replace("Routine", '"Routine'), *ROWS[2:])
-    assert "line 2" in refusal(HEADER, '"' + ROWS[0], ROWS[1], ROWS[2].replace("C", 'C"'), ROWS[3])
+    assert (
+        "line 3"
+        in refusal(HEADER, ROWS[0], ROWS[1].replace("Routine", '"Routine'), *ROWS[2:]).message
+    )
+    assert (
+        "line 2"
+        in refusal(HEADER, '"' + ROWS[0], ROWS[1], ROWS[2].replace("C", 'C"'), ROWS[3]).message
+    )
 
 
 def test_a_row_with_too_many_cells_is_not_read_out_of_step(read_lines):

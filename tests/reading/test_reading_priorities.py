@@ -35,15 +35,17 @@ def test_labels_are_merged_and_put_in_order(read_lines, labels, classes):
 @pytest.mark.parametrize("labels", [["Hips", "Knees"], ["U", "R"], ["2 weeks", "24 hours"]])
 def test_an_unknown_order_needs_classes(read_lines, refusal, labels):
     lines = with_priorities(*labels)
-    assert "--classes" in refusal(*lines, priority="priority")
+    assert refusal(*lines, priority="priority").code == "unknown_class_order"
     unnamed = read_lines(*lines)
     assert unnamed.classes == ()
-    assert "--classes" in unnamed.warnings[0]
+    assert unnamed.diagnostics[0].code == "priority_not_used"
     assert read_lines(*lines, classes=labels[::-1]).priority.tolist() == [1, 0]
 
 
 def test_classes_must_cover_the_column(refusal):
-    assert "'3' in 'priority' (line 4)" in refusal(*with_priorities(1, 2, 3), classes=[1, 2])
+    assert (
+        "'3' in 'priority' (line 4)" in refusal(*with_priorities(1, 2, 3), classes=[1, 2]).message
+    )
 
 
 def test_classes_find_their_column(read_lines):
@@ -68,7 +70,7 @@ def test_the_priority_can_be_left_out(read_lines):
 
 @pytest.mark.parametrize("count", [21, 3000])
 def test_many_priorities_are_a_wrong_column(read_lines, refusal, count):
-    assert "wrong column" in refusal(*with_priorities(*range(count)), priority="priority")
+    assert refusal(*with_priorities(*range(count)), priority="priority").code == "too_many_classes"
     assert len(read_lines(*with_priorities(*range(20))).classes) == 20
 
 
@@ -85,7 +87,7 @@ def served_in_order(rank):
 
 def test_a_reversed_order_is_noticed():
     higher_first = served_in_order(lambda priority: -priority)
-    assert "--classes 2,1" in fitq.read(higher_first).warnings[0]
+    assert 'classes="2,1"' in fitq.read(higher_first).warnings[0]
     assert fitq.read(higher_first, classes="2,1").warnings == ()
     for classes in ("1,2", "2,1"):
         assert fitq.read(served_in_order(lambda _: 0), classes=classes).warnings == ()

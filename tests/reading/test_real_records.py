@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import fitq
@@ -10,6 +11,7 @@ def test_endoscopy(shared_data):
     assert described["bumped_up"] == pytest.approx({"count": 125, "mean_wait": 15.808}, abs=5e-4)
     assert described["bumped_down"] == pytest.approx({"count": 44, "mean_wait": 51.091}, abs=5e-4)
     assert (described["overtakes"]["min"], described["overtakes"]["max"]) == (-79.5, 14)
+    assert described["warnings"] == []
 
 
 def test_emergency_department(shared_data):
@@ -36,7 +38,29 @@ def test_call_centre(shared_data, service, classes):
     )
     assert (records.served, round(records.mean_wait, 2)) == (12_400, 35.59)
     assert (records.time_unit, records.origin) == ("seconds", "1999-02-01T00:00:00")
-    assert any("reversed" in warning for warning in records.warnings) == (classes is None)
+    assert any(each.code == "classes_reversed" for each in records.diagnostics) == (classes is None)
+
+
+def test_calls_that_were_served_or_left_the_queue(shared_data):
+    records = fitq.read(
+        shared_data / "call-centre.txt",
+        arrival=["date", "vru_exit"],
+        service="ser_start",
+        end="ser_exit",
+        removal="q_exit",
+        removed_if="outcome=HANG",
+        skip_if=[
+            "outcome=PHANTOM",
+            "outcome=HANG & q_exit=0:00:00",
+            "outcome=AGENT & ser_start=0:00:00",
+        ],
+        missing="0:00:00",
+        classes="2,1,0",
+    )
+    assert (len(records), records.served, records.waiting) == (14_057, 12_400, 0)
+    assert round(100 * records.removed / len(records), 1) == 11.8
+    assert not np.isnan(records.removal[records.is_removed]).any()
+    assert (records.end >= records.service).sum() == records.served
 
 
 @pytest.mark.parametrize(("removal", "removed"), [(None, 0), ("fu.date", 34)])

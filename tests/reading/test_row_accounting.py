@@ -28,7 +28,7 @@ def test_a_removal_date_counts_only_without_a_service(read_lines):
 def test_other_dates_are_removals_only_when_named(read_lines):
     lines = ["referred,treated,Date of death", "2022-03-01,,2022-03-09", "2022-03-01,2022-03-02,"]
     assert counts(read_lines(*lines)) == (1, 1, 0, 0)
-    assert "--removal" in read_lines(*lines).warnings[0]
+    assert read_lines(*lines).diagnostics[0].code == "removal_not_used"
     assert counts(read_lines(*lines, removal="date of death")) == (1, 0, 1, 0)
 
 
@@ -39,16 +39,19 @@ def test_a_match_is_removed_even_with_a_service(read_lines, removed_if):
     rows = [HEADER, *GOOD, "x,A,2022-03-01,2022-03-09,,Did not wait", "y,B,2022-03-01,junk,,"]
     records = read_lines(*rows, removed_if=removed_if)
     assert (counts(records), records.mean_wait) == ((14, 0, 2, 0), 2)
-    assert "--removed-if" in read_lines(*rows).warnings[0]
+    assert read_lines(*rows).diagnostics[0].code == "removals_not_marked"
 
 
 def test_conditions_that_match_nothing(read_lines, refusal):
     rows = [HEADER, *GOOD, "x,B,2022-03-01,,,Cancelled"]
-    assert "did you mean 'Cancelled'" in refusal(*rows, removed_if="status=Canceled")
-    assert "matches no row" in read_lines(*rows, removed_if="status=Died").warnings[0]
-    assert "A, B" in refusal(*rows, where="site=C")
-    assert "N13" not in refusal(*rows, where="id=N1")
-    assert "at once" in refusal(*rows, where=["site=B", "status=ok"])
+    assert "did you mean 'Cancelled'" in refusal(*rows, removed_if="status=Canceled").message
+    assert (
+        read_lines(*rows, removed_if="status=Died").diagnostics[0].code
+        == "condition_matches_nothing"
+    )
+    assert "A, B" in refusal(*rows, where="site=C").message
+    assert "N13" not in refusal(*rows, where="id=N1").message
+    assert refusal(*rows, where=["site=B", "status=ok"]).code == "no_rows_selected"
 
 
 def test_bad_rows_are_rejected_and_counted_by_line(read_lines):
@@ -65,9 +68,9 @@ def test_bad_rows_are_rejected_and_counted_by_line(read_lines):
 def test_over_a_fifth_is_refused_with_only_the_value_at_fault(read_lines, refusal):
     bad = "SECRET,A,2022-03-09,TBC,,"
     assert counts(read_lines(HEADER, *GOOD[:4], bad)) == (4, 0, 0, 1)
-    message = refusal(HEADER, *GOOD[:3], bad)
+    message = refusal(HEADER, *GOOD[:3], bad).message
     assert "'TBC' (line 5)" in message
-    assert "--missing" in message
+    assert "`missing=`" in message
     assert "SECRET" not in message
 
 
@@ -77,16 +80,10 @@ def test_rows_are_counted_after_where(read_lines):
     assert counts(read_lines(*rows, where={"site": ["A", "B"], "status": ""})) == (1, 0, 0, 0)
 
 
-def test_repeats_are_kept_with_a_warning(read_lines):
-    records = read_lines("arrival,service", "1,2", "1,3", "1,2")
-    assert counts(records) == (3, 0, 0, 0)
-    assert "line 4" in records.warnings[0]
-
-
-def test_an_event_log_gives_one_row_a_patient(read_lines):
+def test_an_identifier_keeps_one_row_a_patient(read_lines):
     log = ["x,A,2022-03-01,,,added", "x,A,2022-03-01,2022-03-09,,seen", "y,A,2022-03-02,,,added"]
     log += ["x,A,2022-03-01,2022-03-20,,review", ",A,2022-03-03,,,added", ",A,2022-03-04,,,added"]
-    assert "--id 'id'" in read_lines(HEADER, *log).warnings[0]
+    assert read_lines(HEADER, *log).diagnostics[0].code == "repeated_identifier"
     for rows in (log, log[::-1]):
         records = read_lines(HEADER, *rows, id="id")
         assert (counts(records), records.mean_wait) == ((1, 3, 0, 2), 8)

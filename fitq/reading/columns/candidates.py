@@ -1,0 +1,106 @@
+"""The columns that could hold the time of an event, and what a refusal says of them."""
+
+import re
+from collections.abc import Callable
+
+from fitq.diagnostics import option
+from fitq.errors import InputError, listed
+from fitq.reading import headers
+from fitq.reading.columns.profiles import Profile, Profiles
+from fitq.reading.log import NEEDS, shown
+from fitq.reading.settings import Settings
+from fitq.reading.table import Table
+
+_KINDS = {
+    "dates": "dates",
+    "clocks": "times of day",
+    "spans": "durations",
+    "numbers": "numbers",
+    "text": "text",
+    "nothing": "no values",
+}
+
+
+def event_columns(table: Table, profiles: Profiles, taken: set[str]) -> list[Profile]:
+    """The columns that may hold an arrival or a service, each date with its time column."""
+    # Totals by month have columns named like events, and numbers that could pass for times.
+    has_periods = any(map(headers.is_period, table.headers)) or has_dates(profiles)
+    events = []
+    for one in profiles.holding("dates", "clocks", "numbers", "nothing"):
+        is_named = headers.arrival_score(one.title) or headers.service_score(one.title)
+        if one.title in taken or headers.is_other_event(one.title):
+            continue
+        if one.holds == "numbers" and has_periods and not taken:
+            continue
+        if one.holds == "dates" or (is_named and headers.is_instant(one.title)):
+            clock = profiles.time_column(one)
+            events.append(profiles.of(one.title, clock) if clock and clock not in taken else one)
+    paired = {one.names[1] for one in events if len(one.names) == 2}
+    return [one for one in events if one.names[0] not in paired]
+
+
+def has_dates(profiles: Profiles) -> bool:
+    return any(not headers.is_other_event(one.title) for one in profiles.holding("dates"))
+
+
+def with_date(event: Profile, profiles: Profiles, taken: set[str]) -> Profile:
+    """A time of day, with the date column that is named only "date", or is the only one."""
+    if event.holds != "clocks":
+        return event
+    dates = [
+        one.title
+        for one in profiles.holding("dates")
+        if not headers.is_other_event(one.title) and one.title not in taken
+    ]
+    alike = [name for name in dates if not headers.stem(name)]
+    dates = alike or dates
+    return profiles.of(dates[0], *event.names) if len(dates) == 1 else event
+
+
+def unreadable_column(
+    table: Table, profiles: Profiles, is_wanted: Callable[[str], bool]
+) -> tuple[str, int] | None:
+    """A wanted column of text with digits in it, such as "Jan-22", and a row that shows it."""
+    for one in profiles.holding("text"):
+        name = one.title
+        is_event = headers.says_date(name) or len(headers.stem(name).split()) == 1
+        if is_event and is_wanted(name) and not headers.is_other_event(name):
+            for row, text in enumerate(table.head(100).text(name).to_pylist()):
+                if re.search(r"\d", text):
+                    return name, row
+    return None
+
+
+def not_found(table: Table, profiles: Profiles, settings: Settings) -> InputError:
+    """The refusal of a table whose arrival or service was not found, with the columns tried."""
+    if unread := unreadable_column(table, profiles, lambda name: headers.roles_named([name]) > 0):
+        name, row = unread
+        return InputError(
+            f"{shown(table.value(name, row))} in {name!r} ({table.at(table.lines[[row]])}) is not "
+            f"a date with a day, month and year, or a number: {NEEDS}.",
+            code="unreadable_dates",
+            options=["arrival", "service"],
+        )
+    if settings.arrival:
+        lack, remedy = "the service", f"name it with {option('service')} or {option('wait')}"
+    elif settings.service or settings.wait:
+        lack, remedy = "the arrival", f"name it with {option('arrival')}"
+    else:
+        lack = "the arrival and the service"
+        remedy = f"name them with {option('arrival')}, and {option('service')} or {option('wait')}"
+    kinds: dict[str, list[str]] = {}
+    for one in map(profiles.of, table.headers):
+        kinds.setdefault("only years" if one.only_years else _KINDS[one.holds], []).append(
+            one.label
+        )
+    order = [*list(_KINDS.values())[:3], "only years", *list(_KINDS.values())[3:]]
+    tried = "; ".join(f"{kind} in {listed(kinds[kind])}" for kind in order if kind in kinds)
+    times = profiles.holding("dates", "clocks")
+    message = f"The names of the columns do not show {lack} in {table.name}. It has {tried}. "
+    if len(times) > 1:
+        message += f"{NEEDS}: {remedy}."
+    else:
+        message += f"{NEEDS}, not totals: if they are there, {remedy}."
+    if 0 < len(times) < 3 and not settings.service and not settings.wait:
+        message += f" If everyone is still waiting, give {option('service', 'none')}."
+    return InputError(message, code="columns_not_found")

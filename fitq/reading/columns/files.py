@@ -1,0 +1,209 @@
+"""The columns of files that differ, such as one of the treated and one of those still waiting.
+
+The file that shows its service most plainly leads. Another file has a service only if it has the
+same column, or one that is named as plainly: a file of those waiting often has a booked date, or
+the time waited so far, and neither is a service.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fitq.diagnostics import option
+from fitq.errors import InputError, listed
+from fitq.reading import headers
+from fitq.reading.columns.named import is_switched_off
+from fitq.reading.columns.profiles import Profiles
+from fitq.reading.columns.time_columns import choose_columns
+from fitq.reading.datetimes.stamps import TimeColumns
+from fitq.reading.log import ReadingLog
+from fitq.reading.settings import NO_COLUMN, TIME_ROLES, Settings
+from fitq.reading.table import LINES_A_FILE, Table
+
+_ROLES = (*TIME_ROLES, "wait")
+_NAMED = headers.PLAIN + 1
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    columns: TimeColumns
+    settings: Settings
+    log: ReadingLog
+
+    @property
+    def plainness(self) -> float:
+        """How plainly the file shows when service began."""
+        service, wait = self.columns.service, self.columns.wait
+        if service:
+            return _NAMED if self.settings.service else max(map(headers.service_score, service))
+        if wait and self.settings.wait:
+            return _NAMED - 0.5
+        return headers.LIKELY if wait and not headers.is_wait_so_far(wait[0]) else -1
+
+
+def columns_of_each(
+    tables: Sequence[Table], settings: Settings, may_lack: bool, log: ReadingLog
+) -> list[TimeColumns]:
+    """The columns of each table. `may_lack` allows none to have a service, or a named column."""
+    for role in () if may_lack else _ROLES:
+        for name in getattr(settings, role):
+            if not any(_has(table, name) for table in tables):
+                tables[0].find(name, role)
+    own = [_with_present_names(settings, table) for table in tables]
+    attempts = [_attempted(table, each) for table, each in zip(tables, own, strict=True)]
+    read = {at: each for at, each in enumerate(attempts) if isinstance(each, _Attempt)}
+    first = max(read, key=lambda at: read[at].plainness, default=None)
+    least = _NAMED - 0.5 if settings.service or settings.wait else headers.LIKELY
+    if may_lack and first is not None and read[first].plainness < least:
+        first = None
+    if first is None and not may_lack:
+        raise next(each for each in attempts if isinstance(each, InputError))
+
+    chosen = []
+    for at, table in enumerate(tables):
+        if first is None:
+            attempt = _all_waiting(table, own[at])
+        elif at == first:
+            attempt = read[first]
+        else:
+            attempt = _following(table, own[at], tables[first], read[first])
+        prefix = f"In {file_names(table)}: " if len(tables) > 1 else ""
+        for note in attempt.log.notes:
+            log.note(prefix + note)
+        for each in attempt.log.diagnostics:
+            log.warn(each.code, prefix + each.message, each.serious)
+        chosen.append(attempt.columns)
+    return chosen
+
+
+def renamed_columns(tables: Sequence[Table], settings: Settings) -> list[dict[str, str]]:
+    """For each table, its names for the priority and the identifier, and those that others use."""
+    renamed: list[dict[str, str]] = [{} for _ in tables]
+    roles: tuple[tuple[str | None, Callable[[str], bool]], ...] = (
+        (settings.priority, headers.is_priority),
+        (settings.id, headers.is_identifier),
+    )
+    for named, is_likely in roles:
+        likely = [list(filter(is_likely, table.headers)) for table in tables]
+        usual = named or next((names[0] for names in likely if len(names) == 1), None)
+        if usual is None or not any(table.match(usual) for table in tables):
+            continue
+        for table, names, changes in zip(tables, likely, renamed, strict=True):
+            is_own = len(names) == 1 and not any(
+                x.match(usual) and x.match(names[0]) for x in tables
+            )
+            if is_own and not table.match(usual):
+                changes[names[0]] = usual
+    return renamed
+
+
+def check_shared(
+    tables: Sequence[Table],
+    renamed: Sequence[dict[str, str]],
+    needed: Sequence[tuple[str, str]],
+    log: ReadingLog,
+) -> None:
+    """Refuse or warn where a file lacks a column that has a role, given as (role, name)."""
+    for table, changes in zip(tables, renamed, strict=True):
+        for role, name in needed:
+            is_elsewhere = any(other.match(name) for other in tables)
+            if table.match(name) or name in changes.values() or not is_elsewhere:
+                continue
+            said = f"There is no column {name!r} in {file_names(table)}"
+            if role in ("where", "id"):
+                raise InputError(
+                    f"{said}, and {option(role)} needs it in every file: add or rename it there.",
+                    code="column_not_in_every_file",
+                )
+            log.warn(
+                "column_not_in_every_file",
+                f"{said}, so its patients have a missing value for {option(role)}. That biases a "
+                "fit if the files differ in who was served: add or rename the column there.",
+                serious=True,
+            )
+
+
+def files_of(table: Table) -> list[str]:
+    return [table.files[at] for at in np.unique(table.lines // LINES_A_FILE) if table.files]
+
+
+def file_names(table: Table) -> str:
+    return listed(map(repr, files_of(table))) or table.name
+
+
+def named_as_waiting(files: Sequence[str]) -> list[str]:
+    """The files whose names, unlike the others', suggest that their patients are still waiting."""
+    pattern = r"\b(wait(ing|ers)|open|incomplete|current|backlog|pending|ptl|active|untreated)\b"
+    found = [name for name in files if re.search(pattern, headers.words(name))]
+    treated = r"\b(treated|served|seen|completed?|closed|admitted|removed)\b"
+    found = [name for name in found if not re.search(treated, headers.words(name))]
+    return found if len(found) < len(files) else []
+
+
+def _has(table: Table, name: str) -> bool:
+    return table.match(name) is not None or is_switched_off(name, table)
+
+
+def _with_present_names(settings: Settings, table: Table) -> Settings:
+    present = {role: tuple(x for x in getattr(settings, role) if _has(table, x)) for role in _ROLES}
+    return replace(settings, **present)  # type: ignore[arg-type]
+
+
+def _attempted(table: Table, settings: Settings) -> _Attempt | InputError:
+    log = ReadingLog()
+    try:
+        columns = choose_columns(table, Profiles(table, settings), settings, log)
+    except InputError as error:
+        return error
+    return _Attempt(columns, settings, log)
+
+
+def _all_waiting(table: Table, settings: Settings) -> _Attempt:
+    attempt = _attempted(table, replace(settings, service=(NO_COLUMN,), wait=(), end=()))
+    if isinstance(attempt, InputError):
+        raise attempt
+    attempt.log.note("There is no column of services, so nobody was counted as served.")
+    return attempt
+
+
+def _following(table: Table, settings: Settings, first: Table, leader: _Attempt) -> _Attempt:
+    """The columns of a table, with those of the leading table wherever it has them too."""
+    shared = {
+        role: names
+        for role, names in vars(leader.columns).items()
+        if not getattr(settings, role) and all(table.match(name) for name in names)
+    }
+    settings = replace(settings, **shared)
+    if leader.columns.service and leader.columns.wait and not settings.service:
+        settings = replace(settings, wait=())  # without its service date, a wait is one so far
+    if settings.arrival and settings.service:
+        settings = replace(settings, wait=())
+    attempt = _attempted(table, settings)
+    if isinstance(attempt, _Attempt):
+        is_unused = any(map(first.match, attempt.columns.service))
+        is_plain = attempt.plainness >= min(leader.plainness, headers.PLAIN) and not is_unused
+        is_waiting = set(files_of(table)) <= set(named_as_waiting(table.files))
+        if settings.service or settings.wait or (is_plain and not is_waiting):
+            return attempt
+    elif settings.service or settings.wait:
+        raise attempt
+    waiting = _all_waiting(table, settings)
+    unused = [
+        one.title
+        for one in Profiles(table, settings).holding("dates")
+        if one.title not in waiting.columns.used
+        and not headers.is_other_event(one.title)
+        and not first.match(one.title)
+    ]
+    if isinstance(attempt, _Attempt) and attempt.columns.wait and attempt.plainness > 0:
+        unused += attempt.columns.wait
+    if unused:
+        waiting.log.warn(
+            "file_without_service",
+            f"Nobody was counted as served, and {listed(map(repr, unused))} was not used. If it "
+            f"shows the service, add it to {option('service')} or {option('wait')}.",
+            serious=True,
+        )
+    return waiting

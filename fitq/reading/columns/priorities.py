@@ -1,0 +1,175 @@
+"""Which column holds the priority, and which class each row is in."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fitq.diagnostics import option
+from fitq.errors import InputError, listed
+from fitq.numerics.arrays import Integers
+from fitq.reading import headers
+from fitq.reading.columns.named import is_switched_off
+from fitq.reading.columns.profiles import Profiles
+from fitq.reading.columns.urgency import class_key, natural_order
+from fitq.reading.datetimes.cells import is_missing
+from fitq.reading.limits import MOST_CLASSES
+from fitq.reading.log import ReadingLog, counted, shown
+from fitq.reading.settings import Settings
+from fitq.reading.table import Table
+from fitq.reading.text import SHEET_ERRORS, merged_values
+
+MISSING_CLASS = "missing"
+_MOST_SPELLINGS = 10 * MOST_CLASSES
+
+
+@dataclass(frozen=True)
+class Priorities:
+    header: str | None
+    codes: Integers
+    classes: tuple[str, ...] = ()
+
+
+def read_priorities(
+    table: Table, profiles: Profiles, used: set[str], settings: Settings, log: ReadingLog
+) -> Priorities:
+    is_sound = ~table.is_overfull
+    found = _priorities(table.keep(is_sound), profiles, used, settings, log)
+    codes = np.zeros(len(table), np.int64)
+    codes[is_sound] = found.codes
+    return replace(found, codes=codes)
+
+
+def _priorities(
+    table: Table, profiles: Profiles, used: set[str], settings: Settings, log: ReadingLog
+) -> Priorities:
+    none = Priorities(None, np.zeros(len(table), np.int64))
+    if is_switched_off(settings.priority, table):
+        if settings.classes:
+            raise InputError(
+                f"{option('classes')} needs a priority column: leave out "
+                f"{option('priority', 'none')}.",
+                code="conflicting_options",
+            )
+        return none
+    _check_classes(settings.classes)
+    if settings.priority:
+        return _classified(table, table.find(settings.priority, "priority"), settings, log)
+    free = [name for name in table.headers if name not in used]
+    likely = [name for name in free if headers.is_priority(name)]
+    likely = [name for name in likely if profiles.of(name).holds not in ("dates", "clocks")]
+    if settings.classes:
+        return _classified(table, _holder(table, likely, free, settings), settings, log)
+    likely = [name for name in likely if not is_missing(table.text(name), settings.missing).all()]
+    if len(likely) > 1:
+        log.warn(
+            "ambiguous_priority",
+            f"The priority may be any of {listed(map(repr, likely))}, so the list was read "
+            f"without one: choose with {option('priority')}.",
+            serious=True,
+        )
+    elif likely:
+        try:
+            return _classified(table, likely[0], settings, log)
+        except InputError:
+            log.warn(
+                "priority_not_used",
+                f"{likely[0]!r} may be the priority, but its values have no known order or are too "
+                f"many, so the list was read without it: give {option('priority', likely[0])} and "
+                f"{option('classes')} to use it.",
+                serious=True,
+            )
+    return none
+
+
+def _check_classes(classes: tuple[str, ...]) -> None:
+    keys = [class_key(label) for label in classes]
+    if len(keys) > MOST_CLASSES:
+        raise InputError(
+            f"{option('classes')} names {len(keys)} classes, and the limit is {MOST_CLASSES}: "
+            "merge some.",
+            code="too_many_classes",
+        )
+    if "" in keys or len(set(keys)) < len(keys):
+        raise InputError(
+            f"{option('classes', ','.join(classes))} has a blank or repeated class: "
+            "name each once.",
+            code="repeated_class",
+        )
+
+
+def _holder(table: Table, likely: list[str], free: list[str], settings: Settings) -> str:
+    """The column whose values are the classes that were given."""
+    if len(likely) == 1:
+        return likely[0]
+    wanted, sample = {class_key(label) for label in settings.classes}, table.sample(2_000)
+    holders = []
+    for name in likely or free:
+        texts = pc.unique(sample.text(name))
+        texts = texts.filter(~is_missing(texts, settings.missing))
+        if 0 < len(texts) <= _MOST_SPELLINGS and set(map(class_key, texts.to_pylist())) <= wanted:
+            holders.append(name)
+    if len(holders) != 1:
+        choice = f"any of {listed(map(repr, holders))}" if holders else "no column"
+        raise InputError(
+            f"{option('classes')} fits {choice}: name the column with {option('priority')}.",
+            code="ambiguous_column",
+        )
+    return holders[0]
+
+
+def _classified(table: Table, header: str, settings: Settings, log: ReadingLog) -> Priorities:
+    spellings = len(pc.unique(table.text(header)))
+    if spellings > _MOST_SPELLINGS:
+        raise _too_many(header, spellings)
+    codes, values = merged_values(table.text(header))
+    given = {class_key(label): label for label in settings.classes}
+    is_blank = is_missing(pa.array(values, pa.large_string()), (*settings.missing, *SHEET_ERRORS))
+    keys = [
+        MISSING_CLASS if blank and class_key(value) not in given else class_key(value)
+        for value, blank in zip(values, is_blank, strict=True)
+    ]
+    labels = dict(reversed(list(zip(keys, values, strict=True))))  # the commonest spelling wins
+    if len(labels) > MOST_CLASSES:
+        raise _too_many(header, len(labels))
+    has_missing = labels.pop(MISSING_CLASS, None) is not None
+
+    exported = table.exported.classes if table.exported else ()
+    known = {class_key(label): label for label in exported}
+    if given and (strays := [key for key in labels if key not in given]):
+        row = int((codes == keys.index(strays[0])).argmax())
+        raise InputError(
+            f"{shown(labels[strays[0]])} in {header!r} ({table.at(table.lines[[row]])}) is not "
+            f"in {option('classes')}: add it there, or name it with {option('missing')}.",
+            code="class_not_listed",
+        )
+    stated = given or (known if set(labels) <= set(known) else {})
+    order = list(stated.values()) or natural_order(list(labels.values()))
+    if order is None:
+        raise InputError(
+            f"The order of {listed(map(shown, sorted(labels.values())))} in {header!r} is not "
+            f"known: give it with {option('classes')}, most urgent first.",
+            code="unknown_class_order",
+        )
+    if has_missing and MISSING_CLASS not in stated:
+        order.append(MISSING_CLASS)
+    if len(order) > MOST_CLASSES:
+        raise _too_many(header, len(order))
+    places = {class_key(label): place for place, label in enumerate(order)}
+    codes = np.array([places[key] for key in keys], np.int64)[codes]
+
+    taken = "The classes in" if settings.priority else "Took as the priority the classes in"
+    log.note(f"{taken} {header!r}, most urgent first: {', '.join(order)}.")
+    if has_missing:
+        count = counted(int((codes == places[MISSING_CLASS]).sum()), "row")
+        log.note(f"The class {MISSING_CLASS!r} holds the {count} with no priority.")
+    return Priorities(header, codes, tuple(order))
+
+
+def _too_many(header: str, count: int) -> InputError:
+    return InputError(
+        f"{header!r} has {count:,} different values and the limit is {MOST_CLASSES} classes, so it "
+        f"is probably the wrong column: name another with {option('priority')}.",
+        code="too_many_classes",
+    )

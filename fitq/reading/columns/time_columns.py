@@ -1,0 +1,256 @@
+"""Which columns hold the arrival, the service, the wait, the removal and the end of service."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fitq.diagnostics import option
+from fitq.errors import InputError, OptionError, listed
+from fitq.reading import headers
+from fitq.reading.columns.candidates import (
+    event_columns,
+    has_dates,
+    not_found,
+    unreadable_column,
+    with_date,
+)
+from fitq.reading.columns.named import is_switched_off, named_columns
+from fitq.reading.columns.pairing import best_arrival, best_pair, best_service
+from fitq.reading.columns.profiles import Profile, Profiles, share_in_order
+from fitq.reading.datetimes.stamps import TimeColumns
+from fitq.reading.log import ReadingLog
+from fitq.reading.settings import Settings
+from fitq.reading.table import Table
+
+
+@dataclass(frozen=True)
+class _Choice:
+    """Any two of the three, or the arrival alone where everyone is waiting."""
+
+    arrival: Profile | None = None
+    service: Profile | None = None
+    wait: tuple[str, ...] = ()
+
+    @property
+    def events(self) -> list[Profile]:
+        return [one for one in (self.arrival, self.service) if one]
+
+    @property
+    def names(self) -> set[str]:
+        return {*self.wait, *(name for one in self.events for name in one.names)}
+
+
+def choose_columns(
+    table: Table, profiles: Profiles, settings: Settings, log: ReadingLog
+) -> TimeColumns:
+    """The columns that the options name, and for the rest the likeliest by name and value."""
+    has_service = not is_switched_off(next(iter(settings.service), None), table)
+    settings = settings if has_service else replace(settings, service=())
+    if settings.arrival and settings.service and settings.wait:
+        raise OptionError(
+            f"{option('arrival')}, {option('service')} and {option('wait')} were all given, and "
+            "any two fix the third: give only two.",
+            code="conflicting_options",
+        )
+    named = named_columns(table, profiles, settings, log)
+    wait = tuple(table.find(name, "wait") for name in settings.wait)
+    taken = {*wait, *(one.names[-1] for one in named.values())}
+    given = _Choice(named.get("arrival"), named.get("service"), wait)
+    is_whole = len(given.events) + len(wait) + (not has_service) >= 2
+    events = [] if is_whole else event_columns(table, profiles, taken)
+    choice = _completed(given, events, has_service, table, profiles, taken, settings, log)
+    if choice is None:
+        raise not_found(table, profiles, settings)
+    ends = [*(one.names[-1] for one in choice.events), *choice.wait]
+    if len(set(ends)) < len(ends):
+        raise InputError(
+            f"Two of the arrival, the service and the wait are the same column, {ends[0]!r}: "
+            "name one for each.",
+            code="same_column",
+            options=["arrival", "service", "wait"],
+        )
+    _describe(choice, events, settings, log)
+    _check(choice, table, profiles, settings, log)
+
+    removal = named.get("removal")
+    if not settings.removal:
+        removal = _removal(table, profiles, choice, taken, settings, log)
+    arrival, service, left, end = (
+        one.names if one else ()
+        for one in (choice.arrival, choice.service, removal, named.get("end"))
+    )
+    return TimeColumns(arrival, service, choice.wait, left, end)
+
+
+def _completed(
+    given: _Choice,
+    events: list[Profile],
+    has_service: bool,
+    table: Table,
+    profiles: Profiles,
+    taken: set[str],
+    settings: Settings,
+    log: ReadingLog,
+) -> _Choice | None:
+    if given.service and given.wait:
+        return replace(given, service=with_date(given.service, profiles, taken))
+    arrivals = [
+        with_date(x, profiles, taken) for x in ([given.arrival] if given.arrival else events)
+    ]
+    if not has_service and not given.wait:
+        arrival = best_arrival(arrivals, (), settings)
+        return _Choice(arrival) if arrival else None
+    wait, pair = given.wait, None
+    if not wait:
+        pair = best_pair(arrivals, [given.service] if given.service else events, settings, log)
+        is_weak = pair and not given.service and _score(pair.service) <= headers.WEAK
+        if (pair is None or is_weak) and not (given.arrival and given.service):
+            wait = _wait_column(table, profiles, taken)
+    if not wait:
+        return _Choice(pair.arrival, pair.service) if pair else None
+    if not given.service and (arrival := best_arrival(arrivals, wait, settings)):
+        return _Choice(arrival, None, wait)
+    service = given.service or best_service(events, wait)
+    return _Choice(None, with_date(service, profiles, taken), wait) if service else None
+
+
+def _score(service: Profile) -> float:
+    return headers.service_score(service.title)
+
+
+def _wait_column(table: Table, profiles: Profiles, taken: set[str]) -> tuple[str, ...]:
+    waits = [name for name in table.headers if headers.is_wait(name) and name not in taken]
+    waits = [name for name in waits if profiles.of(name).holds in ("numbers", "spans", "clocks")]
+    if len(waits) > 1:
+        raise InputError(
+            f"The wait may be any of {listed(map(repr, waits))}: choose with {option('wait')}.",
+            code="ambiguous_column",
+        )
+    return tuple(waits)
+
+
+def _describe(choice: _Choice, events: list[Profile], settings: Settings, log: ReadingLog) -> None:
+    """Note the columns that were found, and warn where their names leave room for doubt."""
+    arrival, service, wait = choice.arrival, choice.service, choice.wait
+    found = []
+    if arrival and len(arrival.names) > len(settings.arrival):
+        found.append(f"{arrival.label} as the arrival")
+    if service and not settings.service:
+        found.append(f"{service.label} as the service")
+    if wait and not settings.wait:
+        found.append(f"{wait[0]!r} as the wait")
+    alike = [one.holds for one in choice.events]
+    others = [x.label for x in events if x.names[-1] not in choice.names and x.holds in alike]
+    if found:
+        rest = f", and not {listed(others)}" if others else ""
+        log.note(f"Took {' and '.join(found)}{rest}.")
+    if wait and not arrival:
+        log.note("Each arrival is the service less the wait.")
+
+    if wait and not settings.arrival and not settings.service:
+        (date,) = choice.events
+        scores = {"arrival": headers.arrival_score(date.title), "service": _score(date)}
+        role, other = ("arrival", "service") if arrival else ("service", "arrival")
+        if scores[role] < (headers.PLAIN if scores[other] or service else headers.VAGUE):
+            name = date.names[0] if len(date.names) == 1 else list(date.names)
+            log.warn(
+                "arrival_or_service",
+                f"{date.label} could be when each wait began or when it ended, and was taken as "
+                f"the {role}. Confirm it with {option(role, name)}, or give {option(other, name)}.",
+                serious=True,
+            )
+        return
+    unclear = []
+    if arrival and not settings.arrival and headers.arrival_score(arrival.title) <= headers.WEAK:
+        unclear.append((arrival, "patients joined the queue", "arrival"))
+    if service and not settings.service and _score(service) <= headers.VAGUE:
+        unclear.append((service, "service began", "service"))
+    for one, event, role in unclear:
+        log.warn(
+            "unclear_column",
+            f"The name of {one.label} does not plainly say that it is when {event}: "
+            f"confirm it, or name another column, with {option(role)}.",
+            serious=True,
+        )
+
+
+def _check(
+    choice: _Choice, table: Table, profiles: Profiles, settings: Settings, log: ReadingLog
+) -> None:
+    """Look for times that the chosen columns leave out."""
+    first, role = choice.events[0], "arrival" if choice.arrival else "service"
+    if choice.service and not settings.service:
+        least = _score(choice.service)
+        if unread := unreadable_column(table, profiles, lambda x: headers.service_score(x) > least):
+            log.warn(
+                "likelier_column_unreadable",
+                f"{unread[0]!r} is a likelier name for the service, but its dates cannot be read: "
+                f"give {option('service', unread[0])} to see why.",
+                serious=True,
+            )
+    is_plain = first.holds == "numbers" and len(first.names) == 1 and not first.only_years
+    if is_plain and has_dates(profiles):
+        log.warn(
+            "numbers_may_be_times",
+            f"{first.label} was read as plain numbers. If they are times of day such as 930, give "
+            f"{option('arrival')} and {option('service')} both the date column and "
+            "the time column.",
+            serious=True,
+        )
+    if first.holds == "clocks" and profiles.holding("dates"):
+        raise InputError(
+            f"{first.label} holds only times of day: give {option(role)} both the date column and "
+            "the time column.",
+            code="only_times_of_day",
+        )
+    for one in choice.events:
+        if one.holds != "dates" or one.names[1:] or one.is_timed or profiles.time_column(one):
+            continue
+        for name in table.headers:
+            is_alike = headers.stem(name) == headers.stem(one.title) and headers.says_time(name)
+            if is_alike and name not in choice.names and profiles.of(name).holds == "numbers":
+                log.warn(
+                    "time_column_unreadable",
+                    f"{name!r} cannot be read as times of day, and was not used: write them as "
+                    "09:30.",
+                )
+
+
+def _removal(
+    table: Table,
+    profiles: Profiles,
+    choice: _Choice,
+    taken: set[str],
+    settings: Settings,
+    log: ReadingLog,
+) -> Profile | None:
+    """The one column that is plainly named as the date of removal, if there is one."""
+    first, used = choice.events[0], choice.names | taken
+    names = [name for name in table.headers if name not in used and headers.may_be_removal(name)]
+    likely = [profiles.of(name) for name in names]
+    marks = [one.label for one in likely if one.holds not in (first.holds, "nothing")]
+    likely = [one for one in likely if one.holds == first.holds]
+    if first.holds == "numbers":  # "removed" may be a flag of 0 or 1
+        likely = [one for one in likely if not np.isin(one.times[one.times != 0], 1).any()]
+        likely = [one for one in likely if share_in_order(first, one) >= 0.8]
+    plain = [one for one in likely if headers.is_removal(one.title)]
+    if len(plain) == 1:
+        clock = profiles.time_column(plain[0])
+        removal = profiles.of(plain[0].title, clock) if clock else plain[0]
+        log.note(f"Took {removal.label} as the removal, for those with no service.")
+        return removal
+    if likely:
+        log.warn(
+            "removal_not_used",
+            f"{listed(one.label for one in likely)} may say when patients left unserved, "
+            f"and was not used: name it with {option('removal')} if so.",
+            serious=True,
+        )
+    elif marks and not settings.removed_if:
+        log.warn(
+            "removal_not_used",
+            f"{listed(marks)} may say who left unserved, and was not used: mark them with "
+            f"{option('removed_if')} if so.",
+            serious=True,
+        )
+    return None

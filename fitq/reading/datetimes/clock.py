@@ -1,0 +1,188 @@
+"""The times of each row are put on one clock, with an origin, a tick and a unit."""
+
+import datetime as dt
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fitq.numerics.arrays import Flags, Floats, Integers
+from fitq.reading.datetimes.cells import CLOCK_SLACK, DAY, HOUR, MINUTE, SECOND
+from fitq.reading.datetimes.missing_times import (
+    blank_times,
+    is_by_day,
+    warn_of_midnights,
+    without_stamps,
+)
+from fitq.reading.datetimes.stamps import Times
+from fitq.reading.log import ReadingLog
+from fitq.units import seconds_in
+
+WEEK = 7 * DAY
+_FEWEST_FOR_WEEKS = 50  # patients, all on one weekday, to show that dates were rounded to weeks
+_LEAST_MEAN_WAIT = {"days": DAY, "hours": 4 * HOUR, "minutes": 2 * MINUTE}
+_MOST_BLANK_TIMES = 0.2  # beyond this share, waits of days are better counted in whole days
+
+
+@dataclass(frozen=True)
+class Events:
+    """Times that can be compared: microseconds, in UTC if offsets were written, or plain."""
+
+    arrival: Floats
+    service: Floats
+    removal: Floats
+    end: Floats
+    offset: Floats | None = None  # of each arrival
+
+    def map(self, change: Callable[[Floats], Floats]) -> "Events":
+        times = (self.arrival, self.service, self.removal, self.end)
+        arrival, service, removal, end = map(change, times)
+        return Events(arrival, service, removal, end, self.offset)
+
+    def take(self, rows: Integers | Flags) -> "Events":
+        offset = None if self.offset is None else self.offset[rows]
+        return replace(self.map(lambda times: times[rows]), offset=offset)
+
+
+@dataclass(frozen=True)
+class Aligned:
+    events: Events
+    # The rows in which the arrival, the service and the removal lack the time that others have.
+    untimed: tuple[Flags, Flags, Flags]
+
+
+@dataclass(frozen=True)
+class Clock:
+    events: Events  # from the origin, in the unit
+    tick: float
+    time_unit: str | None
+    origin: str | None
+
+
+def aligned(times: Times, time_unit: str | None, log: ReadingLog) -> Aligned:
+    """The events at the coarser of their resolutions, allowing for clocks that differ a little."""
+    never = np.zeros(len(times.from_wait), bool)
+    untimed = (never, never, never)
+    times = times if times.is_plain else without_stamps(times, log)
+    events = Events(*(event.values for event in times.events))
+    if times.is_plain:
+        slack = CLOCK_SLACK / SECOND / seconds_in(time_unit) if time_unit else 0
+        return Aligned(_in_sequence(events, slack), untimed)
+
+    by_day = {
+        "arrival": times.derived != "arrival" and is_by_day(times.arrival, fewest=3),
+        "service": is_by_day(times.service, fewest=2),
+    }
+    has_clock = any((values % DAY > 0).any() for values in (events.arrival, events.service))
+    written = "service" if times.derived == "arrival" else "arrival"
+    if times.derived and by_day[written] and has_clock:
+        log.warn(
+            "no_time_of_day",
+            f"The {written}s have no time of day, so the order of service within a day is not "
+            "known.",
+        )
+    elif any(by_day.values()) and has_clock:
+        which = "arrivals" if by_day["arrival"] else "services"
+        return Aligned(_whole_days(events, f"The {which} have no time of day", log), untimed)
+    elif has_clock:
+        blank = blank_times(times)
+        waits = (events.service - events.arrival)[~np.isnan(events.service + events.arrival)]
+        is_common = (blank[0] | blank[1]).mean() > _MOST_BLANK_TIMES
+        if is_common and len(waits) and np.median(waits) >= 2 * DAY:
+            return Aligned(_whole_days(events, "Many dates have no time of day", log), untimed)
+        untimed = blank
+        events = replace(events, end=np.where(times.end.blank_time, np.nan, events.end))
+        warn_of_midnights(times, log)
+
+    if not times.derived:
+        midnight = events.arrival // DAY * DAY
+        events = events.map(lambda each: np.where(each == midnight, times.arrival.values, each))
+    arrival, service = events.arrival, events.service
+    is_cut = (service == arrival // MINUTE * MINUTE) & (service < arrival - CLOCK_SLACK)
+    if is_cut.any() and not (times.service.values % MINUTE > 0).any():
+        events = events.map(lambda each: each // MINUTE * MINUTE)
+        log.note("The services have no seconds, so waits are counted in whole minutes.")
+    return Aligned(_in_sequence(_in_utc(events, times, log), CLOCK_SLACK), untimed)
+
+
+def on_clock(events: Events, times: Times, time_unit: str | None) -> Clock:
+    """Events in order of arrival, counted from the midnight before the first."""
+    if times.is_plain:
+        tick = _tick((1.0,), events.arrival, events.service, events.removal)
+        return Clock(events, tick, time_unit, None)
+    offset = 0.0 if events.offset is None else float(events.offset[0])
+    midnight = (events.arrival[0] + offset) // DAY * DAY
+    events = events.map(lambda each: each - (midnight - offset))
+    arrival, service = events.arrival, events.service
+    is_long = len(arrival) >= _FEWEST_FOR_WEEKS and arrival[-1] >= 8 * WEEK
+    if tick := _tick((WEEK, DAY) if is_long else (DAY,), arrival, service):
+        events = replace(events, removal=events.removal // tick * tick)
+    else:
+        tick = _tick((HOUR, MINUTE, SECOND), arrival, service, events.removal)
+    unit = time_unit or times.wait_unit or _natural_unit(service - arrival, tick)
+    size = seconds_in(unit) * SECOND
+    zone = None if events.offset is None else dt.timezone(dt.timedelta(microseconds=offset))
+    origin = dt.datetime(1970, 1, 1, tzinfo=zone) + dt.timedelta(microseconds=midnight)
+    scaled = events.map(lambda each: each / size)
+    return Clock(scaled, tick / size, unit, origin.isoformat() if times.has_dates else None)
+
+
+def _whole_days(events: Events, reason: str, log: ReadingLog) -> Events:
+    events = events.map(lambda each: each // DAY * DAY)
+    message = f"{reason}, so waits are counted in whole days."
+    if (events.service == events.arrival).sum() > (events.service > events.arrival).sum():
+        log.warn("no_time_of_day", message, serious=True)
+    else:
+        log.note(message)
+    return events
+
+
+def _in_sequence(events: Events, slack: float) -> Events:
+    """The events, with those that are only `slack` too early moved to the one before them."""
+
+    def not_before(start: Floats, times: Floats) -> Floats:
+        return np.where((times < start) & (times >= start - slack), start, times)
+
+    service = not_before(events.arrival, events.service)
+    removal = not_before(events.arrival, events.removal)
+    return replace(events, service=service, removal=removal, end=not_before(service, events.end))
+
+
+def _in_utc(events: Events, times: Times, log: ReadingLog) -> Events:
+    """The events in UTC, if offsets are written. A time with none takes that of its row."""
+    main = (times.arrival, times.service)
+    if all(np.isnan(event.offset).all() for event in main):
+        return events
+    if lacking := sum((np.isnan(event.offset) & ~np.isnan(event.values)).sum() for event in main):
+        log.warn(
+            "mixed_offsets",
+            f"Some times have an offset from UTC and {lacking:,} have none: these were taken to "
+            "be on the same clock as the others, which is wrong if only some are local times.",
+        )
+    own = np.where(np.isnan(times.arrival.offset), times.service.offset, times.arrival.offset)
+    own = np.where(np.isnan(own), np.nanquantile(own, 0.5, method="lower"), own)
+    offsets = [np.where(np.isnan(event.offset), own, event.offset) for event in times.events]
+    return Events(
+        events.arrival - offsets[0],
+        events.service - offsets[1],
+        events.removal - offsets[2],
+        events.end - offsets[3],
+        offset=offsets[0],
+    )
+
+
+def _tick(steps: tuple[float, ...], *events: Floats) -> float:
+    known = np.concatenate([values[~np.isnan(values)] for values in events])
+    for step in steps:
+        if all((np.round(part / step) * step == part).all() for part in (known[:100], known)):
+            return step
+    return 0.0
+
+
+def _natural_unit(waits: Floats, tick: float) -> str:
+    waits = waits[~np.isnan(waits)]
+    length = waits.mean() if len(waits) else DAY
+    for unit, least in _LEAST_MEAN_WAIT.items():
+        if length >= least or tick >= seconds_in(unit) * SECOND:
+            return unit
+    return "seconds"

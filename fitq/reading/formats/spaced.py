@@ -1,0 +1,153 @@
+"""Columns that are separated by spaces are rewritten with tabs.
+
+Spaces do not show an empty cell, so the ways of splitting are tried from the most certain: runs of
+spaces where every line has as many cells, single spaces, and columns that line up.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from itertools import pairwise
+
+from fitq.reading.datetimes.patterns import DATES, Kind, kind_of
+from fitq.reading.formats.comments import MARKS
+from fitq.reading.formats.layout import HEAD_ROWS, count_values
+from fitq.reading.log import ReadingLog, counted
+
+Splitter = Callable[[str], list[str]]
+
+_QUOTED = r'"(?:[^"]|"")*"'
+_DATE_AND_TIME = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4} \d\d?:\d\d\S*(?: [AaPp][Mm]\b)?"
+_CELL = re.compile(rf"{_QUOTED}|\S+")
+_TIMED_CELL = re.compile(rf"{_QUOTED}|{_DATE_AND_TIME}|\S+")
+_SINGLY_SPACED = re.compile(rf"(?:^| )({_QUOTED}|[^ ]*)")
+_TIMED_SINGLY_SPACED = re.compile(rf"(?:^| )({_QUOTED}|{_DATE_AND_TIME}|[^ ]*)")
+
+
+def is_spaced(head: str, separator: str, rows: list[list[str]]) -> bool:
+    """Whether spaces divide the lines, and not the separator that gave these rows."""
+    lines = [line for line in head.split("\n") if _is_row(line)][:HEAD_ROWS]
+    if 2 * sum(separator in line for line in lines) >= len(lines):
+        return False
+    split = [cells for cells in map(_TIMED_CELL.findall, lines) if len(cells) > 1]
+    is_table = 2 * sum(count_values([cells]) > 0 for cells in split) >= len(lines)
+    is_one_date = all(kind_of(line) in DATES for line in lines[1:])
+    separated = count_values([row for row in rows if len(row) > 1 and _is_row(row[0] or "x")])
+    return is_table and not is_one_date and count_values(split) > separated
+
+
+def with_tabs(content: bytes, has_header: bool, log: ReadingLog) -> bytes:
+    """The same lines with tabs between their cells, and with comments made blank."""
+    lines = content.decode().split("\n")
+    places = [place for place, line in enumerate(lines) if _is_row(line)]
+    timed = (place for place in places if _has_values(lines[place]))
+    first = next(timed, places[0])
+    body = [place for place in places if place >= first]
+    header = _header_place(lines, first) if has_header else None
+    title = None if header is None else lines[header].lstrip("".join(MARKS))
+    if header is not None and title is not None:
+        title = title.rjust(len(lines[header]))
+    split, is_certain = _splitter(title, [lines[place] for place in body[: 10 * HEAD_ROWS]])
+
+    rewritten = [""] * len(lines)
+    widths: Counter[int] = Counter()
+    for place in body:
+        cells = split(lines[place])
+        widths[len(cells)] += 1
+        rewritten[place] = "\t".join(cells)
+    usual = widths.most_common(1)[0][0]
+    if header is not None and title is not None:
+        names = split(title.strip() if split in _SINGLE else title)
+        # R and pandas give no name to their column of row labels.
+        is_unlabelled = len(names) == usual - 1
+        rewritten[header] = "\t".join([""] * is_unlabelled + names)
+    if comments := sum(line.lstrip().startswith(MARKS) for line in lines):
+        log.note(f"Skipped {counted(comments, 'comment line')}.")
+    short = sum(count for width, count in widths.items() if width < max(widths))
+    if short:
+        log.warn(
+            "short_lines",
+            f"The columns are separated by spaces, and {counted(short, 'line')} had fewer cells "
+            "than others. The missing cells were taken to be the last ones: if they are not, "
+            "write NA in each empty cell.",
+            serious=not is_certain,
+        )
+    return "\n".join(rewritten).encode()
+
+
+def _is_row(line: str) -> bool:
+    text = line.lstrip()
+    return bool(text) and not text.startswith(MARKS)
+
+
+def _has_values(line: str) -> bool:
+    """Whether a line is a row of the table, and not a title or a header."""
+    kinds = [kind_of(cell) for cell in _TIMED_CELL.findall(line)]
+    values = sum(kind not in (Kind.BLANK, Kind.TEXT) for kind in kinds)
+    return (
+        values > 1
+        or (values == 1 and kinds.count(Kind.TEXT) < len(kinds) - 1)
+        or (values == 1 and any(kind in DATES for kind in kinds) and len(kinds) <= 3)
+    )
+
+
+def _header_place(lines: list[str], first: int) -> int | None:
+    """The nearest line of words above the first row. A comment will do if there is no other."""
+    above = [place for place in range(first) if re.search(r"[^\W\d_]", lines[place])]
+    return max(above, key=lambda place: (_is_row(lines[place]), place), default=None)
+
+
+def _splitter(title: str | None, rows: list[str]) -> tuple[Splitter, bool]:
+    """The way to split, and whether it gave every one of these lines the same number of cells."""
+    runs: Splitter = _CELL.findall if any('"' in row for row in rows) else str.split
+    ways: list[Splitter] = [runs, _TIMED_CELL.findall, *_SINGLE]
+    if title is None:  # a date and its time are one cell, unless a header names both
+        ways = [way for way in ways if way(rows[0]) == _joined(way)(rows[0])]
+    for spare in (0, 1):
+        for split in ways:
+            widths = {len(split(row)) for row in rows}
+            if title is not None:
+                widths.add(len(split(title.strip())) + spare)
+            if len(widths) == 1:
+                return split, True
+    if aligned := _aligned(title, rows):
+        return aligned, True
+    fits = title is not None and len(runs(title)) == max(len(runs(row)) for row in rows)
+    return (runs if fits else _TIMED_CELL.findall), False
+
+
+def _joined(split: Splitter) -> Splitter:
+    return _SINGLE[1] if split in _SINGLE else _TIMED_CELL.findall
+
+
+def _aligned(title: str | None, rows: list[str]) -> Splitter | None:
+    """A split at the places that are blank on every line, if no cell then holds two values."""
+    lines = rows if title is None else [title, *rows]
+    filled = {
+        place
+        for line in lines
+        for cell in _TIMED_CELL.finditer(line)
+        for place in range(*cell.span())
+    }
+    starts = [place for place in sorted(filled) if place - 1 not in filled]
+    # A cut lies just after a column, so that a wider value lower down is not divided.
+    ends = [place + 1 for place in sorted(filled) if place + 1 not in filled]
+
+    def split(line: str) -> list[str]:
+        cells = [""] * len(starts)
+        for cell in _TIMED_CELL.finditer(line):
+            column = min(sum(cell.start() >= end for end in ends), len(cells) - 1)
+            cells[column] = f"{cells[column]} {cell[0]}".strip()
+        return cells
+
+    is_mixed = any(
+        count_values([[one, other]]) == 2
+        for row in rows
+        for cell in split(row)
+        if kind_of(cell) == Kind.TEXT
+        for one, other in pairwise(_TIMED_CELL.findall(cell))
+    )
+    return split if len(starts) > 1 and not is_mixed else None
+
+
+_SINGLE: tuple[Splitter, Splitter] = (_SINGLY_SPACED.findall, _TIMED_SINGLY_SPACED.findall)

@@ -1,0 +1,78 @@
+"""The tables of several files become one."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from fitq.reading.table import LINES_A_FILE, LazyColumn, Table, distinct_headers
+from fitq.reading.text import Texts, letters
+
+
+def by_layout(tables: Sequence[Table]) -> list[Table]:
+    """One table for each set of files that have the same columns, written in the same way."""
+    alike: dict[object, list[Table]] = {}
+    for table in tables:
+        names = frozenset(_keys(table, {}))
+        key = (names, table.is_sheet, table.serial_shift, table.separator == ";")
+        alike.setdefault(key, []).append(table)
+    return [stacked(group) for group in alike.values()]
+
+
+def stacked(tables: Sequence[Table], renamed: Sequence[Mapping[str, str]] = ()) -> Table:
+    """All the rows, with blanks in the columns that a table lacks.
+
+    `renamed` gives, for each table, the headers that stand for a header of another.
+    """
+    if len(tables) == 1:
+        return tables[0]
+    keys = [_keys(table, renamed[place] if renamed else {}) for place, table in enumerate(tables)]
+    headers: dict[str, str] = {}
+    for place, own in enumerate(keys):
+        for key, header in own.items():
+            headers.setdefault(key, renamed[place].get(header, header) if renamed else header)
+
+    def column(key: str) -> Texts:
+        blank = pa.scalar("", pa.large_string())
+        return pa.concat_arrays(
+            [
+                table.text(own[key]) if key in own else pa.repeat(blank, len(table))
+                for table, own in zip(tables, keys, strict=True)
+            ]
+        )
+
+    return replace(
+        tables[0],
+        name="The list",
+        headers=list(headers.values()),
+        cells=[LazyColumn(partial(column, key)) for key in headers],
+        lines=np.concatenate([table.lines for table in tables]),
+        rows=None,
+        overfull=np.concatenate([table.overfull for table in tables]),
+    )
+
+
+def with_file_column(table: Table) -> Table:
+    """The table with one more column, of each row's file, where there are several files."""
+    if not table.files:
+        return table
+    header = distinct_headers([*table.headers, "source file" if table.match("file") else "file"])[
+        -1
+    ]
+    names = pa.array(table.files, pa.large_string())
+    columns = [LazyColumn(partial(table.text, each)) for each in table.headers]
+    columns.append(LazyColumn(lambda: names.take(table.lines // LINES_A_FILE)))
+    return replace(
+        table, headers=[*table.headers, header], cells=columns, rows=None, file_column=header
+    )
+
+
+def _keys(table: Table, renamed: Mapping[str, str]) -> dict[str, str]:
+    """Each header, under the form in which it matches those of other files."""
+    keys: dict[str, str] = {}
+    for header in table.headers:
+        key = letters(renamed.get(header, header))
+        keys[f"{key} {header}" if key in keys else key] = header
+    return keys

@@ -1,0 +1,1 @@
+"""Each row becomes a patient who was served, is waiting or was removed, or is rejected."""

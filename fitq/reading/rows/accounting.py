@@ -1,0 +1,128 @@
+"""Every row ends as served, waiting, removed or rejected."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fitq.diagnostics import option
+from fitq.errors import InputError
+from fitq.numerics.arrays import Flags, Floats, Integers
+from fitq.reading.columns.covariates import read_covariate
+from fitq.reading.datetimes.clock import Events, aligned, on_clock
+from fitq.reading.log import ReadingLog, counted
+from fitq.reading.rows.diagnostics import diagnose
+from fitq.reading.rows.faults import find_faults, report_faults
+from fitq.reading.rows.identifiers import one_row_each
+from fitq.reading.rows.parsed import ParsedRows
+from fitq.reading.rows.repeats import warn_of_repeats
+from fitq.reading.table import LINES_A_FILE
+from fitq.records.covariates import NumericCovariate, take_covariate
+from fitq.records.source_rows import SourceRows
+from fitq.records.waiting_list import WaitingList
+
+
+def waiting_list(rows: ParsedRows, time_unit: str | None, shared: ReadingLog) -> WaitingList:
+    """The waiting list of these rows. `shared` is what was said of the whole table."""
+    log, table = shared.copy(), rows.table
+    read = aligned(rows.times, time_unit, log)
+    events = _following_marks(read.events, rows)
+    is_removed = rows.marks.removed | ~np.isnan(events.removal)
+    faults = find_faults(rows, read, events)
+    is_faulty = np.any([fault.rows for fault in faults], axis=0)
+
+    tie_breaks = [events.service, rows.priorities.codes, events.removal, ~is_removed]
+    kept = _in_order(events.arrival, *tie_breaks)
+    kept = kept[~is_faulty[kept]]
+    judged = np.ones(len(table), bool)
+    if rows.one_row_each and rows.id_column:
+        patients = rows.identifiers[rows.id_column]
+        kept, judged = one_row_each(table, rows.id_column, patients, kept, events, is_removed, log)
+    report_faults(faults, judged, rows, log)
+    if rows.columns.end:
+        events = replace(events, end=_usable_ends(rows, events, kept, log))
+
+    covariates = [read_covariate(table.take(kept), each, rows.missing) for each in rows.covariates]
+    if covariates or rows.columns.end:
+        extras = [x.values if isinstance(x, NumericCovariate) else x.codes for x in covariates]
+        keys = [key[kept] for key in (*tie_breaks, events.end)]
+        order = _in_order(events.arrival[kept], *keys, *extras)
+        kept, covariates = kept[order], [take_covariate(each, order) for each in covariates]
+
+    clock = on_clock(events.take(kept), rows.times, time_unit)
+    records = WaitingList(
+        arrival=clock.events.arrival,
+        service=clock.events.service,
+        removal=clock.events.removal,
+        is_removed=is_removed[kept],
+        priority=rows.priorities.codes[kept],
+        end=clock.events.end if rows.columns.end else None,
+        covariates=tuple(covariates),
+        classes=rows.priorities.classes,
+        tick=clock.tick,
+        time_unit=clock.time_unit,
+        origin=clock.origin,
+        rejected=len(table) - len(kept),
+        columns=dict(rows.roles),
+        date_format=rows.times.date_format,
+        source_rows=_source_rows(rows, kept),
+    )
+    if placeholders := int(rows.times.service.placeholder[kept].sum()):
+        log.note(f"Took {counted(placeholders, 'placeholder date')} to mean no service.")
+    if not rows.one_row_each:
+        warn_of_repeats(rows, kept, records, log)
+    diagnose(records, (read.events.removal < events.service)[kept], table.take(kept), log)
+    return replace(records, notes=tuple(log.notes), diagnostics=tuple(log.diagnostics))
+
+
+def _following_marks(events: Events, rows: ParsedRows) -> Events:
+    """The events, without the service of those who were marked as not served."""
+    marks = rows.marks
+    service = np.where(marks.unserved, np.nan, events.service)
+    removal = np.where(np.isnan(service) & ~marks.waiting, events.removal, np.nan)
+    # The wait of one who was removed ended with the removal.
+    is_timed = marks.removed & rows.times.from_wait & (events.service >= events.arrival)
+    removal = np.where(is_timed & np.isnan(removal), events.service, removal)
+    return replace(events, service=service, removal=removal)
+
+
+def _in_order(arrival: Floats, *tie_breaks: NDArray[np.generic]) -> Integers:
+    """A complete order, so that the order of the rows in the file changes nothing."""
+    order = np.argsort(arrival)
+    is_tie = np.diff(arrival[order]) == 0
+    tied = np.append(is_tie, False) | np.append(False, is_tie)
+    rows = order[tied]
+    order[tied] = rows[np.lexsort([key[rows] for key in (*reversed(tie_breaks), arrival)])]
+    return order
+
+
+def _usable_ends(rows: ParsedRows, events: Events, kept: Integers, log: ReadingLog) -> Floats:
+    """The ends of service. One that is wrong is left unknown, since the wait is still good."""
+    is_served: Flags = ~np.isnan(events.service)
+    is_wrong = is_served & (rows.times.end.unreadable | (events.end < events.service))
+    wrong, served = np.sort(kept[is_wrong[kept]]), int(is_served[kept].sum())
+    said = (
+        f"The end of service cannot be read, or is before its start, in "
+        f"{counted(len(wrong), 'row')} ({rows.table.at(rows.table.lines[wrong])})"
+    )
+    if len(wrong) > served / 5:
+        raise InputError(
+            f"{said}, which is over a fifth of the served. Check that {option('end')} names when "
+            "service ended, and not how long it took.",
+            code="unreadable_end",
+        )
+    if len(wrong):
+        log.warn("unreadable_end", f"{said}, and was left unknown there.")
+    return np.where(is_served & ~is_wrong, events.end, np.nan)
+
+
+def _source_rows(rows: ParsedRows, kept: Integers) -> SourceRows:
+    table = rows.table.take(kept)
+    files, lines = np.divmod(table.lines, LINES_A_FILE)
+    return SourceRows(
+        lines,
+        table.line_word,
+        np.array(table.files, object)[files] if table.files else None,
+        rows.id_column,
+        table.text(rows.id_column) if rows.id_column else None,
+    )

@@ -1,0 +1,132 @@
+"""Signs, in a list that could be read, that it may not mean what it seems to."""
+
+import datetime as dt
+
+import numpy as np
+
+from fitq.diagnostics import option
+from fitq.numerics.arrays import Flags
+from fitq.reading.log import ReadingLog, counted
+from fitq.reading.table import Table
+from fitq.records.summary import tick_name
+from fitq.records.truncation import early_arrivals, warm_up_to_first_slot
+from fitq.records.waiting_list import WaitingList
+from fitq.units import seconds_in
+
+_MOST_SERVICES = 20_000
+_FEWEST_FIXED = 50
+
+
+def diagnose(records: WaitingList, left_first: Flags, table: Table, log: ReadingLog) -> None:
+    """Add every warning that the records call for. `table` has the row of each record."""
+    _warn_of_dates(records, table, log)
+    if left_first.any():
+        log.warn(
+            "served_after_removal",
+            f"Counted {counted(left_first.sum(), 'patient')} as served after their removal date "
+            f"({table.at(table.lines[left_first])}): if they were not served, mark them with "
+            f"{option('removed_if')}.",
+        )
+    checks = {
+        "classes_reversed": _reversed_order,
+        "fixed_waits": _fixed_waits,
+        "whole_weeks": _whole_weeks,
+        "cut_by_service_date": _cut_by_service_date,
+    }
+    for code, check in checks.items():
+        if message := check(records):
+            log.warn(code, message, serious=True)
+
+
+def _reversed_order(records: WaitingList) -> str | None:
+    """A warning if, of two patients waiting together, the less urgent is usually served first.
+
+    Mean waits cannot show this: an urgent class may arrive mainly at the busiest times.
+    """
+    ranked = [place for place, label in enumerate(records.classes) if label != "missing"]
+    if len(ranked) < 2:
+        return None
+    served = records.is_served & np.isin(records.priority, ranked)
+    arrival, service = records.arrival[served], records.service[served]
+    priority = records.priority[served]
+    step = len(service) // _MOST_SERVICES + 1
+    moments, chosen = service[::step], priority[::step]
+    wrong, right = np.zeros(len(moments)), np.zeros(len(moments))
+    for place in ranked:
+        members = (priority == place) & (service > arrival)
+        arrived = np.searchsorted(arrival[members], moments, "right")
+        left_waiting = arrived - np.searchsorted(np.sort(service[members]), moments, "right")
+        wrong += left_waiting * (place < chosen)
+        right += left_waiting * (place > chosen)
+    # In order of arrival the two are about equal, so the excess must also be more than chance.
+    excess = wrong - right
+    if wrong.sum() <= 1.5 * right.sum() or excess.sum() <= 2 * np.sqrt(excess @ excess):
+        return None
+    share = wrong.sum() / (wrong.sum() + right.sum())
+    reverse = ",".join(records.classes[place] for place in reversed(ranked))
+    return (
+        f"When patients of two classes were both waiting, the less urgent went first {share:.0%} "
+        f"of the time, so the order may be reversed: if it is, give "
+        f"{option('classes', reverse)}."
+    )
+
+
+def _fixed_waits(records: WaitingList) -> str | None:
+    """A warning if each class has one wait of its own, as target dates give."""
+    if records.served < _FEWEST_FIXED or records.waiting or len(records.classes) < 2:
+        return None
+    waits, priority = records.waits.round(6), records.priority[records.is_served]
+    if np.ptp(waits) == 0 or any(np.ptp(waits[priority == k]) for k in np.unique(priority)):
+        return None
+    return (
+        "Within each class every wait is the same, as for a target date: "
+        f"check {option('service')}."
+    )
+
+
+def _whole_weeks(records: WaitingList) -> str | None:
+    if records.origin is None or tick_name(records.tick, records.time_unit) != "1 week":
+        return None
+    return (
+        "Every date falls on one weekday, so they were taken as rounded to weeks. That biases a "
+        "fit, beyond its intervals, where any class waits only a week or two: give the true days."
+    )
+
+
+def _cut_by_service_date(records: WaitingList) -> str | None:
+    if not (early := early_arrivals(records)):
+        return None
+    warm_up = warm_up_to_first_slot(records)
+    unit = f" (in {records.time_unit})" if records.time_unit else ""
+    return (
+        f"{early:,} patients arrived before the first slot, as in an export that was cut by "
+        "service date. Those who arrived then and were served sooner are missing, so the early "
+        f"waits are too long. To leave those arrivals out of a fit's score, give "
+        f"{option('warm_up', int(warm_up) if warm_up.is_integer() else warm_up)}{unit}."
+    )
+
+
+def _warn_of_dates(records: WaitingList, table: Table, log: ReadingLog) -> None:
+    """Warn of dates that may be mistyped, or may be bookings."""
+    if records.origin is None or records.time_unit is None or not records.served:
+        return
+    day = seconds_in("days") / seconds_in(records.time_unit)
+    if records.waits.max() > 360 * day:
+        usual = np.quantile(records.waits, 0.9, method="lower")
+        is_long = records.service - records.arrival > max(360 * day, 10 * usual)
+        if is_long.any():
+            log.warn(
+                "very_long_waits",
+                f"Kept {counted(is_long.sum(), 'wait')} of a year or more, over ten times as long "
+                f"as most ({table.at(table.lines[is_long])}): check for a mistyped year, or a "
+                f"placeholder to name with {option('missing')}.",
+            )
+    days_to_now = (dt.date.today() - dt.date.fromisoformat(records.origin[:10])).days
+    if (is_booked := records.service > (days_to_now + 2) * day).any():
+        log.warn(
+            "future_services",
+            f"Counted {counted(is_booked.sum(), 'patient')} as served on a date still to come "
+            f"({table.at(table.lines[is_booked])}): if these are bookings, blank them, or mark "
+            f"them with {option('waiting_if')}.",
+            serious=True,
+        )

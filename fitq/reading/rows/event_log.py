@@ -1,0 +1,204 @@
+"""An event log, with a row for each event, becomes a table with a row for each patient."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fitq.diagnostics import option
+from fitq.errors import InputError, listed, unknown
+from fitq.numerics.arrays import Flags, Integers
+from fitq.reading import headers
+from fitq.reading.columns.event_columns import id_column, time_column
+from fitq.reading.datetimes.cells import is_missing
+from fitq.reading.datetimes.stamps import TimeColumns
+from fitq.reading.datetimes.times import read_times
+from fitq.reading.log import ReadingLog, counted, shown
+from fitq.reading.rows.conditions import FEW_VALUES, columns_of, selected
+from fitq.reading.rows.identifiers import identifier_texts
+from fitq.reading.settings import NO_COLUMN, TIME_ROLES, Settings
+from fitq.reading.table import LazyColumn, Table
+from fitq.reading.text import Texts, encoded, flags, folded, merged_values
+
+_NO_TIME = "(no time)"  # cannot be read, so that an event with no time is not taken for no event
+
+
+@dataclass(frozen=True)
+class Patients:
+    table: Table
+    columns: TimeColumns
+    roles: dict[str, str | list[str]]
+    lacks_id: Flags
+    settings: Settings  # what is left to apply to the table
+
+
+class _Cases:
+    """The events of each patient, in order of time."""
+
+    def __init__(self, codes: Integers, order: Integers) -> None:
+        self.codes, self.count = codes, int(codes.max()) + 1
+        self._order: Integers = np.append(order, -1)
+        self.ranks = np.empty(len(order), np.int64)
+        self.ranks[order] = np.arange(len(order))
+
+    def first(self, rows: Flags) -> Integers:
+        """Each patient's first among some rows, or -1."""
+        best = np.full(self.count, len(rows))
+        np.minimum.at(best, self.codes[rows], self.ranks[rows])
+        return self._order[best]
+
+    def last(self, rows: Flags) -> Integers:
+        best = np.full(self.count, -1)
+        np.maximum.at(best, self.codes[rows], self.ranks[rows])
+        return self._order[best]
+
+
+def patients_of(events: Table, settings: Settings, may_lack: bool, log: ReadingLog) -> Patients:
+    """One row a patient, with the first time of each event that the options name.
+
+    `may_lack` allows a log in which nobody has yet been served or removed.
+    """
+    if settings.wait:
+        raise InputError(
+            f"An event log has no column of waits: leave out {option('wait')}, and name the event "
+            f"that starts service with {option('service')}.",
+            code="conflicting_options",
+        )
+    # A patient is chosen by `where`, but "lifecycle" tells apart the rows of a single event.
+    stages = tuple(x for x in settings.where if re.search("lifecycle|transition", folded(x[0])))
+    events = events.keep(selected(events, replace(settings, where=stages), log))
+    header = events.find(settings.event or "", "event")
+    identifier = id_column(events, header, settings)
+    codes, names = merged_values(events.text(header))
+    wanted = {role: _named(role, names, header, settings, may_lack) for role in TIME_ROLES}
+    clock = time_column(events, identifier, {identifier, header}, settings)
+    times = read_times(events, TimeColumns(arrival=clock), settings, ReadingLog())
+    moments = np.nan_to_num(times.arrival.values - np.nan_to_num(times.arrival.offset), nan=-np.inf)
+
+    patients, distinct = encoded(identifier_texts(events, identifier))
+    lacks_id = flags(pc.equal(distinct, ""))[patients]
+    patients[lacks_id] = len(distinct) + np.arange(lacks_id.sum())
+    cases = _Cases(patients, np.argsort(moments, kind="stable"))
+    firsts = {
+        role: cases.first(np.isin(codes, wanted[role])) for role in TIME_ROLES if wanted[role]
+    }
+    _warn_of_last_events(cases, firsts, codes, names, log)
+    anchor = np.full(cases.count, -1)
+    for rows in reversed(firsts.values()):
+        anchor = np.where(rows >= 0, rows, anchor)
+    chosen = np.flatnonzero(anchor >= 0)
+    others = np.count_nonzero(np.bincount(patients[~lacks_id])) - (~lacks_id[anchor[chosen]]).sum()
+    log.note(
+        f"Read {counted(len(events), 'event')} as {counted(len(chosen), 'patient')}, with the "
+        "first occurrence of each event."
+        + (f" Left out {others:,} more who have none of the named events." if others else "")
+    )
+
+    columns: dict[str, Callable[[], Texts]] = {}
+    outcomes = columns_of((*settings.removed_if, *settings.waiting_if), events)
+    for name in events.headers:
+        is_last = name in outcomes or headers.is_status(name)
+        if name not in clock and (name != header or name in outcomes):
+            own = None if is_last else anchor
+            columns[name] = partial(
+                _attribute, events, name, cases, own, chosen, name == identifier
+            )
+    roles: dict[str, str | list[str]] = {}
+    made: dict[str, tuple[str, ...]] = {}
+    is_untimed = np.isnan(times.arrival.values) & ~times.arrival.unreadable
+    for role, rows in firsts.items():
+        roles[role] = one_or_list([names[code] for code in wanted[role]])
+        made[role] = tuple(f"{name} of the {role}" for name in clock)
+        for name, new in zip(clock, made[role], strict=True):
+            columns[new] = partial(_time_of, events, name, rows[chosen], is_untimed)
+    roles |= {"event": header, "event_time": one_or_list(list(clock)), "id": identifier}
+    table = replace(
+        events,
+        headers=list(columns),
+        cells=[LazyColumn(build) for build in columns.values()],
+        lines=events.lines[anchor[chosen]],
+        rows=None,
+    )
+    rest = replace(
+        settings,
+        where=tuple(clause for clause in settings.where if clause not in stages),
+        skip_if=(),
+        id=identifier,
+        date_order=settings.date_order or times.date_order,
+    )
+    return Patients(table, TimeColumns(**made), roles, lacks_id[anchor[chosen]], rest)
+
+
+def one_or_list(names: list[str]) -> str | list[str]:
+    return names[0] if len(names) == 1 else names
+
+
+def _named(
+    role: str, names: list[str], header: str, settings: Settings, may_lack: bool
+) -> list[int]:
+    """The places in `names` of the events that were named for a role."""
+    places = {folded(name): place for place, name in enumerate(names)}
+    known = sorted(filter(None, names)) if len(names) <= 4 * FEW_VALUES else []
+    given: tuple[str, ...] = getattr(settings, role)
+    if not given and (role == "arrival" or (role == "service" and not may_lack)):
+        choice = f" Choose from {listed(map(shown, known))}." if known else ""
+        raise InputError(
+            f"Name the event in {header!r} that is the {role}, with {option(role)}.{choice}",
+            code="event_not_named",
+        )
+    for name in given:
+        is_optional = folded(name) == NO_COLUMN or may_lack
+        if folded(name) not in places and (role == "arrival" or not is_optional):
+            raise unknown(f"{option(role)} event in {header!r} like", name, known)
+    return [places[folded(name)] for name in given if folded(name) in places]
+
+
+def _attribute(
+    events: Table, name: str, cases: _Cases, own: Integers | None, chosen: Integers, is_id: bool
+) -> Texts:
+    """Each patient's value on the row `own`, or else their first. With no `own`, their last."""
+    texts = events.text(name)
+    if is_id and own is not None:
+        return texts.take(own[chosen])
+    is_filled = ~is_missing(texts, ())
+    rows = (
+        cases.last(is_filled)
+        if own is None
+        else np.where(is_filled[own], own, cases.first(is_filled))
+    )
+    return _taken(texts, rows[chosen])
+
+
+def _time_of(events: Table, name: str, rows: Integers, is_untimed: Flags) -> Texts:
+    texts = _taken(events.text(name), rows)
+    return pc.if_else(is_untimed[rows] & (rows >= 0), pa.scalar(_NO_TIME, texts.type), texts)
+
+
+def _taken(texts: Texts, rows: Integers) -> Texts:
+    return texts.take(pa.array(rows, mask=rows < 0)).fill_null("")
+
+
+def _warn_of_last_events(
+    cases: _Cases, firsts: dict[str, Integers], codes: Integers, names: list[str], log: ReadingLog
+) -> None:
+    """Warn of those who seem to be waiting, but whose last event never comes before a service."""
+    if "service" not in firsts or len(names) > 4 * FEW_VALUES:
+        return
+    service = firsts["service"]
+    is_open = (firsts["arrival"] >= 0) & (service < 0) & (firsts.get("removal", service) < 0)
+    is_earlier = cases.ranks < np.where(service >= 0, cases.ranks[service], -1)[cases.codes]
+    can_precede = np.bincount(codes[is_earlier], minlength=len(names)) > 0
+    can_precede[codes[firsts["arrival"][firsts["arrival"] >= 0]]] = True
+    last = codes[cases.last(np.ones(len(codes), bool))[is_open]]
+    if len(final := last[~can_precede[last]]):
+        log.warn(
+            "removals_not_marked",
+            f"Counted {counted(len(final), 'patient')} as still waiting whose last event is "
+            f"{listed(shown(names[code]) for code in np.unique(final))}, which no service ever "
+            f"follows. If they left unserved, name those events with {option('removal')}.",
+            serious=True,
+        )

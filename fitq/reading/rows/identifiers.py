@@ -1,0 +1,126 @@
+"""Columns of identifiers, and one row for each patient."""
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from fitq.numerics.arrays import Flags, Floats, Integers
+from fitq.reading import headers
+from fitq.reading.datetimes.cells import is_missing
+from fitq.reading.datetimes.clock import Events
+from fitq.reading.log import ReadingLog, counted
+from fitq.reading.table import LINES_A_FILE, Table
+from fitq.reading.text import Texts, encoded, flags
+
+_MOST_CANDIDATES = 4
+
+
+def identifier_texts(table: Table, header: str) -> Texts:
+    """The identifiers. Among several files, 007 matches the 7 that Excel made of it."""
+    texts = table.text(header)
+    return pc.replace_substring_regex(texts, r"^0*(\d+?)(\.0)?$", r"\1") if table.files else texts
+
+
+def patient_codes(table: Table, header: str, arrival: Floats) -> Integers:
+    """A number for each patient. Rows with no identifier are patients of their own."""
+    codes, distinct = encoded(identifier_texts(table, header))
+    is_none = is_missing(distinct, ())
+    # NA can be an identifier like any other. It is one if its rows share their arrival.
+    for code in np.flatnonzero(is_none & flags(pc.not_equal(distinct, ""))):
+        is_none[code] = len(np.unique(arrival[codes == code])) > 1
+    return np.where(is_none[codes], len(distinct) + np.arange(len(codes)), codes)
+
+
+def likely_identifiers(table: Table, used: set[str], arrival: Floats) -> dict[str, Integers]:
+    """The codes of the columns that are named like identifiers, the likeliest first."""
+    names = [x for x in table.headers if x not in used and headers.may_be_identifier(x)]
+    names.sort(key=lambda name: not headers.is_identifier(name))
+    found = {name: patient_codes(table, name, arrival) for name in names[:_MOST_CANDIDATES]}
+    # A vehicle or a ward may have a likelier name, but has few values.
+    return dict(sorted(found.items(), key=lambda item: not _is_personal(item[1])))
+
+
+def likeliest_identifier(identifiers: dict[str, Integers]) -> str | None:
+    return next((name for name, codes in identifiers.items() if _is_personal(codes)), None)
+
+
+def later_copies(codes: Integers) -> Flags:
+    """All but the first of each code."""
+    return pd.Series(codes).duplicated().to_numpy()
+
+
+def one_row_each(
+    table: Table,
+    header: str,
+    patients: Integers,
+    usable: Integers,
+    events: Events,
+    is_removed: Flags,
+    log: ReadingLog,
+) -> tuple[Integers, Flags]:
+    """Of the `usable` rows, which are in order, one a patient; and the rows that are not repeats.
+
+    In a file it is the first arrival with its first outcome, and among files the later outcome.
+    """
+    is_open = np.isnan(events.service) & ~is_removed
+    files = table.lines // LINES_A_FILE
+    order = np.lexsort((is_open[usable], events.arrival[usable]))
+    kept = _first_of_each(usable, order, patients * (files.max() + 1) + files)
+    judged = ~np.isin(patients, patients[kept])
+    if others := len(table) - len(kept) - judged.sum():
+        log.note(
+            f"Kept one row for each {header!r}, the first arrival with its first outcome, "
+            f"and counted {counted(others, 'other row')} as rejected."
+        )
+    if table.files:
+        kept = _latest_of_each(table, header, patients, kept, events, is_open, log)
+    judged[kept] = True
+    if (closed := kept[is_open[kept] & np.isin(patients[kept], patients[~is_open])]).size:
+        log.warn(
+            "outcome_on_another_row",
+            f"Counted {counted(len(closed), 'patient')} as waiting who have an outcome on a row "
+            f"with another arrival, or none ({table.at(table.lines[closed])}).",
+        )
+    return kept, judged
+
+
+def _latest_of_each(
+    table: Table,
+    header: str,
+    patients: Integers,
+    rows: Integers,
+    events: Events,
+    is_open: Flags,
+    log: ReadingLog,
+) -> Integers:
+    # Of one who is waiting, or left at an unknown time, all that is known is that it came later.
+    moment = np.fmax(events.arrival, np.fmax(events.service, events.removal))[rows]
+    order = np.lexsort((np.isnan(events.service[rows]), is_open[rows], -moment))
+    kept = _first_of_each(rows, order, patients)
+    if len(kept) < len(rows):
+        log.note(
+            f"Kept the later outcome of each {header!r} that is in more than one file, and "
+            f"counted {counted(len(rows) - len(kept), 'other row')} as rejected."
+        )
+    arrival_of = np.full(patients.max() + 1, np.nan)
+    arrival_of[patients[kept]] = events.arrival[kept]
+    lost = rows[~is_open[rows] & (events.arrival[rows] != arrival_of[patients[rows]])]
+    if len(lost):
+        log.warn(
+            "earlier_wait_left_out",
+            f"Left out {counted(len(lost), 'finished wait')} of patients who have another arrival "
+            f"in another file ({table.at(table.lines[lost])}). If these are separate waits, use an "
+            "identifier of the referral, and not of the patient.",
+        )
+    return kept
+
+
+def _first_of_each(rows: Integers, order: Integers, codes: Integers) -> Integers:
+    """The rows that come first among those with their code, when they are put in this order."""
+    is_copy = np.empty(len(rows), bool)
+    is_copy[order] = later_copies(codes[rows[order]])
+    return rows[~is_copy]
+
+
+def _is_personal(codes: Integers) -> bool:
+    return bool(4 * np.count_nonzero(np.bincount(codes)) >= len(codes))

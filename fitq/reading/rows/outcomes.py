@@ -1,0 +1,202 @@
+"""Which rows were removed or are still waiting, by the options and by a status column.
+
+This matters most with a column of waits. A wait is given for those who left, and for those still
+waiting, so without an outcome all of them would count as served.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow.compute as pc
+
+from fitq.diagnostics import option
+from fitq.errors import listed
+from fitq.numerics.arrays import Flags, Integers
+from fitq.reading import headers
+from fitq.reading.datetimes.stamps import TimeColumns, Times
+from fitq.reading.log import ReadingLog, counted, shown
+from fitq.reading.rows.conditions import FEW_VALUES, columns_of, meeting_any
+from fitq.reading.rows.outcome_words import (
+    Outcome,
+    are_plain,
+    is_death,
+    is_weak,
+    outcome_of,
+    says_left,
+)
+from fitq.reading.settings import NO_COLUMN, Settings
+from fitq.reading.table import Table
+from fitq.reading.text import merged_values
+
+_MOST_OUTCOMES = 12
+_SAMPLE = 2_000
+
+
+@dataclass(frozen=True)
+class Marks:
+    """The rows that were not served, whatever their times say."""
+
+    removed: Flags
+    waiting: Flags
+
+    @property
+    def unserved(self) -> Flags:
+        return self.removed | self.waiting
+
+    def take(self, rows: Integers) -> "Marks":
+        return Marks(self.removed[rows], self.waiting[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class _Status:
+    """A column of a few values."""
+
+    header: str
+    codes: Integers  # of the rows in use
+    values: list[str]
+    free: list[str]  # those, anywhere in the file, that the options do not already explain
+
+    def saying(self, outcome: Outcome) -> list[str]:
+        return [value for value in self.free if outcome_of(value) == outcome]
+
+    def rows_with(self, values: list[str]) -> Flags:
+        return np.array([value in values for value in self.values])[self.codes]
+
+
+def read_marks(
+    whole: Table,
+    keep: Flags,
+    times: Times,
+    columns: TimeColumns,
+    ignored: set[str],
+    settings: Settings,
+    log: ReadingLog,
+) -> Marks:
+    """The marks of the rows that `keep` selects. The columns in `ignored` have other roles."""
+    removed = meeting_any(whole, settings.removed_if, "removed_if", log)
+    waiting = meeting_any(whole, settings.waiting_if, "waiting_if", log) & ~removed
+    marks, by_wait = Marks(removed[keep], waiting[keep]), bool(times.from_wait.any())
+    # A service date shows who was served, so there the user's own removals are taken as complete.
+    if not settings.reads_status or (settings.removed_if and not by_wait):
+        return marks
+    statuses = list(_statuses(whole, keep, removed | waiting, ignored, by_wait))
+    obeyed = [status for status in statuses if _is_plain(status, by_wait)]
+    for status in obeyed:
+        marks = _obeying(status, marks, times, log)
+
+    has_service = ~np.isnan(times.service.values)
+    others = [status for status in statuses if status not in obeyed]
+    if not by_wait:
+        has_left = marks.unserved | (~has_service & ~np.isnan(times.removal.values))
+        for status in others:
+            _warn_of_leavers(status, ~has_left, log)
+        return marks
+    explained = columns_of(settings.waiting_if, whole)
+    for status in others:
+        is_settled = bool(obeyed or explained)
+        _warn_of_unused(status, has_service & times.from_wait & ~marks.unserved, is_settled, log)
+    is_so_far = not settings.wait and headers.is_wait_so_far(columns.wait[0])
+    if is_so_far and times.derived == "service" and not (obeyed or explained):
+        log.warn(
+            "wait_so_far",
+            f"Every row with a value in {columns.wait[0]!r} was counted as served, which is wrong "
+            f"for any that show only the time waited so far. Mark those with "
+            f"{option('waiting_if')}, give {option('service', NO_COLUMN)} if all are waiting, or "
+            f"confirm the column with {option('wait', columns.wait[0])}.",
+            serious=True,
+        )
+    return marks
+
+
+def _statuses(
+    whole: Table, keep: Flags, is_marked: Flags, ignored: set[str], by_wait: bool
+) -> Iterator[_Status]:
+    """The columns that are named like an outcome or, beside a wait, hold the words for one."""
+    sample = whole.sample(_SAMPLE)
+    for header in whole.headers:
+        is_named = headers.may_be_outcome(header) if by_wait else headers.is_status(header)
+        if header in ignored or not (is_named or by_wait):
+            continue
+        seen = pc.unique(sample.text(header))
+        if len(seen) > FEW_VALUES:
+            continue
+        if not is_named and not any(
+            outcome_of(value) in ("waiting", "removed") and not is_weak(value) and value != "left"
+            for value in pc.utf8_lower(seen).to_pylist()
+        ):
+            continue
+        codes, values = merged_values(whole.text(header))
+        if len(values) <= FEW_VALUES:
+            free = [values[code] for code in np.flatnonzero(np.bincount(codes[~is_marked]))]
+            yield _Status(header, codes[keep], values, free)
+
+
+def _is_plain(status: _Status, by_wait: bool) -> bool:
+    # Beside a wait, "died" or "censored" alone may be about what happened after service.
+    return are_plain(status.free) and (bool(status.saying("served")) or not by_wait)
+
+
+def _obeying(status: _Status, marks: Marks, times: Times, log: ReadingLog) -> Marks:
+    has_date = ~np.isnan(times.service.values) & ~times.from_wait
+    is_open = ~marks.unserved
+    found = {}
+    for outcome in ("removed", "waiting"):
+        values = status.saying(outcome)
+        # A date of service is overruled only by a word that plainly denies it.
+        denials = [value for value in values if not is_death(value) and not is_weak(value)]
+        if not status.saying("served") and not status.saying("waiting"):
+            denials = [value for value in denials if value.lower() == "removed"]
+        rows = is_open & np.where(has_date, status.rows_with(denials), status.rows_with(values))
+        found[outcome] = rows
+        if (rows & (has_date | times.from_wait | (outcome == "removed"))).any():
+            log.note(
+                f"Rows whose {status.header!r} is {' or '.join(map(shown, sorted(values)))} were "
+                f"taken as {'still waiting' if outcome == 'waiting' else outcome}."
+            )
+    has_outcome = ~np.isnan(times.service.values) | ~np.isnan(times.removal.values)
+    served = [value for value in status.saying("served") if not is_weak(value)]
+    undated = status.rows_with(served) & is_open & ~has_outcome & ~times.service.unreadable
+    if undated.any():
+        log.warn(
+            "served_without_time",
+            f"{status.header!r} says served in {counted(undated.sum(), 'row')} with no time of "
+            "service, and these were counted as still waiting. Fill in the times, or leave the "
+            f"rows out with {option('skip_if')}.",
+            serious=True,
+        )
+    _warn_of_leavers(status, is_open & has_date & ~found["removed"], log)
+    return Marks(marks.removed | found["removed"], marks.waiting | found["waiting"])
+
+
+def _warn_of_leavers(status: _Status, rows: Flags, log: ReadingLog) -> None:
+    present = [status.values[code] for code in np.flatnonzero(np.bincount(status.codes[rows]))]
+    phrases = {value: phrase for value in present if (phrase := says_left(value))}
+    if phrases:
+        count = (rows & status.rows_with(list(phrases))).sum()
+        log.warn(
+            "removals_not_marked",
+            f"{status.header!r} says {' or '.join(map(repr, sorted({*phrases.values()})))} in "
+            f"{counted(count, 'row')}: if these patients left unserved, mark them with "
+            f"{option('removed_if')}.",
+            serious=True,
+        )
+
+
+def _warn_of_unused(status: _Status, is_served: Flags, is_settled: bool, log: ReadingLog) -> None:
+    """Warn if those who were counted as served differ in what looks like their outcome."""
+    present = [status.values[code] for code in np.flatnonzero(np.bincount(status.codes[is_served]))]
+    unserved = [x for x in present if outcome_of(x) in ("waiting", "removed") or says_left(x)]
+    is_mixed = 1 < len(present) <= _MOST_OUTCOMES and not is_settled
+    if not unserved and not (is_mixed and any(outcome_of(x) != "served" for x in present)):
+        return
+    values = sorted(present if len(present) <= _MOST_OUTCOMES else unserved)
+    log.warn(
+        "outcome_not_used",
+        f"{status.header!r} looks like an outcome, but rows with {listed(map(shown, values))} in "
+        "it were all counted as served at the end of their wait. Mark those still waiting with "
+        f"{option('waiting_if', status.header + '=VALUE')}, and those who left with "
+        f"{option('removed_if', status.header + '=VALUE')}. If all were served, give "
+        f"{option('waiting_if', NO_COLUMN)}.",
+        serious=True,
+    )

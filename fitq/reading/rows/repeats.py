@@ -1,0 +1,151 @@
+"""Warnings of rows that repeat a patient, or repeat one another.
+
+In a list of dates, two patients often have the same row by chance. That chance is estimated from
+pairs of rows whose arrivals are neighbours, which cannot be copies of one another.
+"""
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from fitq.diagnostics import option
+from fitq.numerics.arrays import Floats, Integers
+from fitq.reading import headers
+from fitq.reading.datetimes.patterns import DATES, kind_of
+from fitq.reading.log import ReadingLog, counted
+from fitq.reading.rows.identifiers import later_copies
+from fitq.reading.rows.parsed import ParsedRows
+from fitq.reading.table import Table
+from fitq.reading.text import encoded
+from fitq.records.waiting_list import WaitingList
+from fitq.units import seconds_in
+
+_NEARLY_ALL = 0.95
+_MARGIN = 3  # patients who arrive together are more alike than those a day apart
+_BLOCK = 12  # rows in the same order, to show that a block was pasted twice
+
+
+def identical_rows(table: Table, arrival: Floats) -> Integers | None:
+    """A number that is the same for rows that are the same in every column, if any are."""
+    rows, keys = np.arange(len(table)), _combined(arrival)
+    for header in table.headers:
+        is_shared = np.bincount(keys)[keys] > 1
+        rows, keys = rows[is_shared], keys[is_shared]
+        if not len(rows):
+            return None
+        if header != table.file_column:
+            keys = _combined(keys, encoded(table.take(rows).text(header))[0])
+    copies = np.arange(len(table)) + len(table)
+    copies[rows] = keys
+    return copies
+
+
+def warn_of_repeats(
+    rows: ParsedRows, kept: Integers, records: WaitingList, log: ReadingLog
+) -> None:
+    """`kept` gives the row of each record."""
+    table, in_file = rows.table, np.argsort(kept)
+    lines, arrival = table.lines[kept[in_file]], records.arrival[in_file]
+    is_daily = _is_daily(records)
+    for header, codes in rows.identifiers.items():
+        patients = codes[kept[in_file]]
+        is_repeat = later_copies(patients)
+        if not is_repeat.any():
+            continue
+        is_copy = later_copies(_combined(patients, arrival))
+        # The number of a day's batch or session also repeats with one arrival.
+        is_batch = is_daily and not headers.is_identifier(header) and is_repeat.mean() > 0.5
+        if is_batch or not is_copy.any():
+            continue
+        said = (
+            f"Kept {counted(is_copy.sum(), 'row')} with the same {header!r} and arrival as an "
+            f"earlier one ({table.at(lines[is_copy])})"
+        )
+        if is_copy.sum() >= _NEARLY_ALL * is_repeat.sum():
+            remedy = f"if these are not separate waits, give {option('id', header)}"
+        elif headers.is_identifier(header) and is_repeat.mean() < 0.75:
+            remedy = "if these are not separate waits, delete them"
+        else:
+            continue
+        log.warn("repeated_identifier", f"{said}: {remedy}.", serious=bool(is_copy.mean() > 0.05))
+        return
+    if rows.copies is None:
+        return
+    keys = rows.copies[kept[in_file]]
+    is_copy = later_copies(keys)
+    if is_copy.any() and (_is_pasted(keys) or _exceeds_chance(rows, kept, records)):
+        log.warn(
+            "repeated_rows",
+            f"Kept {counted(is_copy.sum(), 'repeat')} of an earlier row in every column, more than "
+            f"chance explains ({table.at(lines[is_copy])}): if these are not separate waits, "
+            "delete them.",
+            serious=bool(is_copy.mean() > 0.05),
+        )
+
+
+def _is_daily(records: WaitingList) -> bool:
+    if records.origin is None or records.time_unit is None:
+        return False
+    return records.tick * seconds_in(records.time_unit) >= 0.99 * seconds_in("days")
+
+
+def _is_pasted(keys: Integers) -> bool:
+    """Whether every row has a twin, or a block of different rows occurs twice in the same order."""
+    counts = np.bincount(_combined(keys))
+    if len(counts) >= _BLOCK // 2 and not (counts % 2).any():
+        return True
+    keys = keys[np.append(True, np.diff(keys) != 0)]
+    if len(keys) < 2 * _BLOCK:
+        return False
+    blocks = sliding_window_view(keys, _BLOCK)
+    weights = np.random.default_rng(0).integers(2**62, size=_BLOCK)
+    again = np.flatnonzero(later_copies(blocks @ weights))  # a hash, which may overflow
+    return any(len(set(blocks[place])) > 2 * _BLOCK // 3 for place in again[:1_000])
+
+
+def _exceeds_chance(rows: ParsedRows, kept: Integers, records: WaitingList) -> bool:
+    assert rows.copies is not None
+    table, waits = rows.table.take(kept), (records.service - records.arrival).round(9)
+    together = _combined(records.arrival, records.service, records.priority)
+    alike = _combined(records.priority)
+    for header in set(table.headers) - rows.columns.used - {table.file_column}:
+        codes, distinct = encoded(table.text(header))
+        is_date = any(kind_of(text) in DATES for text in distinct[:2].to_pylist())
+        # A column that follows from the times, such as a weekday, says nothing more of a patient.
+        if not is_date and _pairs(_combined(together, codes)) < _pairs(together):
+            alike = _combined(alike, codes)
+
+    moments, places = np.unique(records.arrival, return_inverse=True)
+    gap = np.median(np.diff(moments)) if len(moments) > 1 else 0.0
+    is_coarse = _is_daily(records) or gap <= 3 * records.tick
+    if not is_coarse:
+        places = np.round(records.arrival / records.tick) if records.tick else 2 * places
+    chance: float = sum(
+        _neighbours(places, _combined(alike, each)) for each in (records.service, waits)
+    )
+    if is_coarse:
+        chance = _pairs(places) * min((chance + 1) / max(_neighbours(places, 0 * alike), 1), 1)
+    return bool(_pairs(rows.copies[kept]) > _MARGIN * chance + 4 * np.sqrt(chance))
+
+
+def _combined(*columns: NDArray[np.generic]) -> Integers:
+    """A number from 0 that is the same for rows that are equal in all the columns."""
+    keys = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        codes, distinct = pd.factorize(column, use_na_sentinel=False)
+        keys = pd.factorize(keys * len(distinct) + codes)[0] if keys.any() else codes
+    return keys.astype(np.int64)
+
+
+def _pairs(keys: NDArray[np.generic]) -> int:
+    """How many pairs of rows have the same key."""
+    counts = np.bincount(_combined(keys))
+    return int(counts @ (counts - 1)) // 2
+
+
+def _neighbours(places: NDArray[np.number], keys: Integers) -> int:
+    """How many pairs of rows have the same key, and places that differ by one."""
+    both = _combined(np.concatenate([places, places + 1]), np.tile(keys, 2))
+    own, moved = (np.bincount(half, minlength=both.max() + 1) for half in np.split(both, 2))
+    return int(own @ moved)
