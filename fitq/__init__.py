@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from fitq.diagnostics import Diagnostic
 from fitq.errors import FitqError, InputError, StorageError, UnstableError
+from fitq.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from fitq.api.calibrate import calibrate
@@ -32,8 +33,6 @@ if TYPE_CHECKING:
     from fitq.reading.reader import read
     from fitq.records.waiting_list import WaitingList
     from fitq.study import Study
-
-__version__ = "0.1.0"
 
 __all__ = [
     "APQ",

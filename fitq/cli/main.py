@@ -9,7 +9,6 @@ from typing import Annotated, Any
 
 import typer
 
-from fitq import __version__
 from fitq.cli import examples, output, studies
 from fitq.cli.describe import describe
 from fitq.cli.jobs import job_command, run
@@ -18,6 +17,7 @@ from fitq.errors import FitqError
 from fitq.jobs.calibrate.options import CalibrateOptions
 from fitq.jobs.fit.options import FitOptions
 from fitq.jobs.forecast.options import ForecastOptions
+from fitq.version import __version__
 
 # Plain help, since loading Rich to draw boxes would double the time that it takes.
 app = typer.Typer(

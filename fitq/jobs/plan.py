@@ -12,7 +12,6 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
-from fitq import __version__
 from fitq.diagnostics import Diagnostic
 from fitq.jobs.released_wording import as_released
 from fitq.jobs.results import JobResult
@@ -23,6 +22,7 @@ from fitq.options import JsonObject
 from fitq.search.loop import Loop
 from fitq.search.space import Space
 from fitq.storage.store import FORMAT_VERSION
+from fitq.version import __version__
 
 MOST_TRIALS = 200_000
 # How the names begin of what each derived parameter rescales, and of what it depends on.
