@@ -160,15 +160,16 @@ def _shrinks_by_leaving(result: ForecastResult) -> Iterator[Diagnostic]:
 
 def _cost_of_rule(result: ForecastResult, scenario: ScenarioResult) -> Iterator[Diagnostic]:
     longer = [
-        f"class {label} would wait {format_number(band.median)} {plural(result.time_unit)} on "
-        f"average, up from {format_number(result.mean_waits[label].median)}"
+        f"from {format_number(result.mean_waits[label].median)} to {format_number(band.median)} "
+        f"{plural(result.time_unit)} in class {label}"
         for label, band in scenario.mean_waits.items()
         if band.median > _LONGER_WAIT * result.mean_waits[label].median
     ]
     if scenario.changes_rule and longer:
         yield Diagnostic(
             "rule_change_cost",
-            f"A change of rule adds no slots. Under {scenario.name}, {joined(longer)}.",
+            f'A change of rule makes some wait longer. In the scenario "{scenario.name}", the mean '
+            f"wait rises {joined(longer)}.",
             serious=bool(scenario.chance and scenario.chance > (result.chance or 0)),
         )
 

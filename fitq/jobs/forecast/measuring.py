@@ -102,12 +102,14 @@ def _assumption(flow: Flow, cycles: int) -> Assumption:
 
 def _waiting(model: Forecast, futures: Futures) -> WaitingByTime:
     past, now = model.past, -model.past.backlog_arrival
-    longest = max(np.quantile(futures.final("longest_wait"), 0.5), now.max(initial=0), model.within)
+    longest = max(
+        np.quantile(futures.final("longest_wait"), 0.95), now.max(initial=0), model.within
+    )
     usual = model.schedule.step
     if longest < 6 * usual:
         usual = whole_ticks(model.within / 10 or usual, past.tick)
     width = usual * math.ceil(longest / usual / _MOST_BINS or 1)
-    ends = np.append(width * np.arange(1, math.ceil(longest / width) + 1), np.inf)
+    ends = width * np.arange(1, math.ceil(longest / width) + 2)
     ahead = [
         sum(np.searchsorted(waits, ends + past.slack, "right") for waits in future.waiting)
         for future in futures.each

@@ -133,7 +133,7 @@ def forecast_plots(result: ForecastResult) -> dict[str, Plot]:
         plots[f"scenarios_{metric}"] = fan_plot(result, metric, result.scenarios[:_MOST_LINES])
     plots["waiting"] = Plot(
         partial(_draw_waiting, result),
-        "Those waiting, by how long they have waited. The last bar holds all longer waits.",
+        "Those waiting, by how long they have waited. The band holds 90% of the futures.",
     )
     if result.backtest:
         plots["backtest"] = Plot(

@@ -139,7 +139,7 @@ class Backtest(Frozen):
 
 
 class WaitingByTime(Frozen):
-    """The number waiting in equal bins of the time waited. The last bin has no end."""
+    """The number waiting in equal bins of the time waited."""
 
     width: float
     now: tuple[float, ...]

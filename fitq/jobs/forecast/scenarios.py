@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from fitq.diagnostics import option
 from fitq.disciplines.registry import discipline_named
 from fitq.errors import InputError, unknown
@@ -11,6 +13,7 @@ from fitq.models import checks
 from fitq.models.forecast.changes import LEVERS, Change
 from fitq.models.forecast.model import Forecast
 from fitq.options import JsonObject
+from fitq.records.history import whole_ticks
 from fitq.reporting.formatting import format_number, joined
 from fitq.units import each_in_words, length_in_words
 
@@ -50,6 +53,8 @@ def timed_change(model: Forecast, given: Mapping[str, object]) -> Change:
             until = max(times.time_of("duration", value, records) - now, 0.0)
         else:
             until = start + times.length("duration", value, model.time_unit)
+    start = model.past.on_ticks(np.array(start)).item()
+    until = until and whole_ticks(until, records.tick)
     levers: JsonObject = {name: given[name] for name in LEVERS if name in given}
     change = Change(**levers, start=start, until=until)
     if change.is_neutral and (start or until):

@@ -43,14 +43,14 @@ def _size(result: ForecastResult) -> str:
     course = _course(result.now["list_size"], result.at_horizon["list_size"], "grow", "shrink")
     ahead = length_in_words(result.horizon, result.time_unit)
     given = f"With {joined(result.changes)}" if result.changes else "As things stand"
-    return f"{given}, by {_when(result, result.times[-1])} ({ahead} ahead) the list will {course}."
+    return f"{given}, by {_when(result, result.times[-1])} ({ahead} ahead) the list is forecast to {course}."
 
 
 def _share(result: ForecastResult) -> str:
     now, band = result.now["share_within"], result.at_horizon["share_within"]
     limit = length_in_words(result.within, result.time_unit)
     course = _course(now, band, "rise", "fall", share)
-    return f"Of those waiting, the share within {limit} will {course}."
+    return f"Of those waiting, the share within {limit} is forecast to {course}."
 
 
 def _chance(result: ForecastResult) -> str:
@@ -59,7 +59,8 @@ def _chance(result: ForecastResult) -> str:
         return f"The chance of meeting all {len(result.targets)} targets then is {chance}."
     words, what = (format_number, "value") if first.share is None else (share, "share")
     course = _course(first.now, first.at_horizon, "rise", "fall", words)
-    return f"The chance of meeting the target ({first.text}) is {chance}: the {what} will {course}."
+    verdict = f"The chance of meeting the target ({first.text}) is {chance}"
+    return f"{verdict}: the {what} is forecast to {course}."
 
 
 def _plan(result: ForecastResult, plan: Plan) -> list[str]:
@@ -83,7 +84,8 @@ def _plan(result: ForecastResult, plan: Plan) -> list[str]:
     if not any(each.extra_slots != 0 for each in plan.options):
         return [f"No more slots are needed to meet {targets}, and afterwards {hold}."]
     return [
-        f"On top of {format_number(plan.slots)} slots {often}, it takes "
+        f"To meet {'them' if result.targets[1:] else 'it'}, on top of the "
+        f"{format_number(plan.slots)} slots {often} that are assumed, takes "
         f"{joined([needs(each) for each in plan.options])}.",
         f"After that date, {hold}.",
     ]

@@ -94,12 +94,13 @@ class Simulator:
         past, size = self.past, _TIMES_FOR_EXTRA_SLOTS
         usual = past.slots.offsets if len(past.slots.offsets) else np.array([past.cycle])
         offsets = np.sort(usual[(np.arange(size) * len(usual)) // size])
-        return repeat_cycles(
+        times, _, _ = repeat_cycles(
             *(offsets, np.array([0, size]), np.zeros(self.cycles, np.int64)),
             np.full(self.cycles, count / size),
-            np.array([(*change.stretch(past.slack), 1.0, 0.0)]),
+            np.empty((0, 4)),
             *(past.cycle, self.schedule.horizon + past.slack, key),
-        )[0]
+        )
+        return times[change.covers(times - past.slack)]
 
     def _future(self, number: int) -> Future:
         past, records = self.past, self.past.timeline.records
