@@ -52,11 +52,18 @@ class Tables:
     connection: Connection
 
     def _insert(
-        self, into: TableClause, rows: Sequence[Sequence[object]], *, first_column: int = 0
+        self, into: TableClause, rows: Sequence[tuple[object, ...]], *, first_column: int = 0
     ) -> None:
-        names = into.c.keys()[first_column:]
-        if rows:
-            self.connection.execute(into.insert(), [dict(zip(names, x, strict=True)) for x in rows])
+        if not rows:
+            return
+        names, dialect = into.c.keys()[first_column:], self.connection.dialect
+        # No column converts its values, so rows go straight to the driver, which is twice as fast.
+        statement = str(into.insert().compile(dialect=dialect, column_keys=names))
+        if dialect.positional:
+            self.connection.exec_driver_sql(statement, list(rows))
+        else:
+            named = [dict(zip(names, row, strict=True)) for row in rows]
+            self.connection.exec_driver_sql(statement, named)
 
     def check_writable(self) -> None:
         """Fail now, and not after a search, if the store cannot be changed."""
