@@ -21,6 +21,12 @@ HERE = Path(__file__).parent
 NAMES = json.loads((HERE / "names.json").read_text())
 STORED = json.loads(lzma.decompress((HERE / "studies.json.xz").read_bytes()))
 TWO_STUDIES = ("study fit-then-add-slots", "what-if with removals")
+CORRECTED = {"fit switching with removals", "fit apq with removals", "what-if with removals"}
+# Their methods had known faults too, which a correction may or may not find in these studies.
+SUSPECT = {
+    *("elasticity of servers", "abandoning tune", "sobol of noise", "front with servers"),
+    *("heavy-tailed sweep", "heavy-tailed ordered sweep", "simulated staffing"),
+}
 
 
 @pytest.fixture(scope="session")
@@ -52,7 +58,7 @@ def no_searching(monkeypatch):
 
 
 def is_corrected(study):
-    return any(each.code == "corrected_method" for each in getattr(study, "diagnostics", ()))
+    return any(each.code == "corrected_method" for each in study.diagnostics)
 
 
 def changes(stored, now, place=""):
@@ -118,6 +124,12 @@ def test_the_same_job_finds_its_study_unless_its_method_was_corrected(label, sto
 def test_a_job_under_its_stored_name_has_the_stored_hash(label, store, no_searching):
     study = JOBS[label](storage=store, name=NAMES[label])
     assert study.to_dict()["created"] == STORED[NAMES[label]]["json"]["created"]
+
+
+def test_corrections_reach_the_wrong_studies_and_no_others(store):
+    corrected = {label for label, name in NAMES.items() if is_corrected(fitq.load(name, store))}
+    assert corrected >= CORRECTED
+    assert corrected <= CORRECTED | SUSPECT
 
 
 def test_a_what_if_on_a_stored_fit_has_the_stored_hash(store, no_searching):

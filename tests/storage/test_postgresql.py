@@ -61,7 +61,7 @@ def test_a_user_with_a_schema_of_their_own_shares_the_store_that_their_path_find
 
     ran = JOBS["sweep"](name="mine", seed=1, storage=theirs)
     assert answer(fitq.load("mine", theirs)) == answer(fitq.load("mine", url)) == answer(ran)
-    with pytest.raises(fitq.InputError, match="different job"):
+    with refused("name_taken"):
         JOBS["tune"](name="taken", storage=theirs)
     assert answer(fitq.load("taken", url)) == answer(first)
     delete("mine", theirs)

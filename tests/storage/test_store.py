@@ -1,6 +1,7 @@
 """The same promises, on SQLite and on PostgreSQL."""
 
 import json
+import re
 import socket
 import sqlite3
 import sys
@@ -76,7 +77,7 @@ def test_an_interrupted_study_is_marked_and_resumes_without_repeating_itself(sto
 def test_a_name_that_holds_another_job_is_refused(storage):
     first = JOBS["sweep"](name="mine", storage=storage)
     for other in ({"job": "tune"}, {"job": "sweep", "seed": 1}):
-        with pytest.raises(fitq.InputError, match="already holds a different job"):
+        with refused("name_taken"):
             JOBS[other.pop("job")](name="mine", storage=storage, **other)
     assert answer(fitq.load("mine", storage)) == answer(first)
 
@@ -152,15 +153,12 @@ def test_a_damaged_study_blocks_no_other_and_can_be_deleted(storage, damage):
     for name in ("first", "second"):
         JOBS["sweep"](name=name, storage=storage)
     run_sql(storage, DAMAGE[damage].replace("FIRST", "study_id = 1"))
-    with Store(storage) as store:
-        assert [entry.is_damaged for entry in store.entries()] == [True, False]
-    assert [line.name for line in listings(storage)] == ["first", "second"]
+    assert [line.state for line in listings(storage)] == ["damaged", "finished"]
     assert fitq.load("second", storage).finished
     for attempt in (fitq.load, lambda name, at: JOBS["sweep"](name=name, storage=at)):
         with refused("damaged_study"):
             attempt("first", storage)
-    with Store(storage) as store:
-        store.delete(store.require("first", allow_damaged=True))
+    delete("first", storage)
     assert JOBS["sweep"](name="first", storage=storage).finished
 
 
@@ -190,7 +188,8 @@ def test_the_store_holds_no_patients_row_and_checks_the_file_again(tmp_path):
     table.to_csv(path, index=False)
     ran = fitq.fit(path, trials=5, replicates=2, name="n", storage=storage)
     assert b"NHS0" not in storage.read_bytes()
-    assert b"2024-0" not in storage.read_bytes()
+    # The day on which the list starts is kept, for the time axis of its history.
+    assert set(re.findall(rb"2024-\d\d-\d\d", storage.read_bytes())) <= {b"2024-01-01"}
     assert dict(fitq.load("n", storage).model.metrics()) == dict(ran.model.metrics())
 
     moved = path.rename(tmp_path / "moved.csv")
