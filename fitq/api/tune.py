@@ -1,4 +1,4 @@
-"""The tune job."""
+"""The public function that runs a tune."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -26,11 +26,40 @@ def tune(
 ) -> Study:
     """Search a model's parameters for the point that best meets targets or aims.
 
-    `vary` gives each parameter ``(low, high)``, ``(low, high, "log")`` or a list of choices.
-    `targets` lists `Target`s, `Bound`s and names of standards, with times in the model's unit.
-    Alone, their smallest margin is maximised; beside an aim, they are constraints. An aim is the
-    name of a metric or parameter, a dict of weights, ``"excess_wait"`` or a function of the model.
-    Several aims give a Pareto front in the study's `table`.
+    With targets alone, the smallest margin is made as large as it can be, and then the next.
+    Beside an aim, the targets are constraints. An aim is the name of a metric or parameter, a dict
+    of weights by name, ``"excess_wait"``, a `Target` or a function of the model.
+
+    Args:
+        model: The queue to tune, such as an `APQ` or a fit's ``study.model``.
+        vary: For each parameter's name, ``(low, high)``, ``(low, high, "log")`` or a list of
+            choices, in the parameter's own unit. ``"b"`` stands for every rate after the first.
+        targets: One or a list of `Target`s, `Bound`s and names of standards. The default is none.
+        minimize: An aim to minimise, or a list of them. The default is none. Several aims give a
+            Pareto front in the study's `table`.
+        maximize: As `minimize`, for aims to maximise.
+        optimizer: ``"auto"`` (the default), ``"optuna"``, ``"tpe"``, ``"nsga2"``, ``"random"``,
+            ``"cmaes"``, ``"scipy"``, ``"nelder-mead"``, ``"slsqp"`` or
+            ``"differential-evolution"``.
+        trials: The most evaluations for the main search. Checks, ranges and plots take more. By
+            default the optimiser stops by itself.
+        seed: The seed of the search and of any simulation. The default is 0.
+        name: The study's name. By default it comes from the job.
+        storage: A file or a ``postgresql://`` URL in which to keep the study. By default it is
+            kept in memory only.
+        workers: How many cores to use, or a Dask client. The default is all the cores.
+        cluster: The address of a Dask scheduler to run on. The default is this machine.
+        progress: True or False to show or hide progress, or a function that is given the stage
+            and the numbers of steps done and known. By default, long work shows it.
+
+    Returns:
+        The study. Its `parameters` are the best point, or the nearest if `feasible` is false.
+        Where accumulation rates were tuned, ``result["policy"]`` is a rule in round numbers.
+
+    Raises:
+        InputError: If a parameter, range, target or aim cannot apply to the model. Targets that
+            cannot be met are a result, and no error.
+        StorageError: If the store cannot be used.
 
     >>> import fitq
     >>> ed = fitq.APQ(arrival_rates=[0.81, 0.81], server_rates=[1.19, 0.81], r="fastest")

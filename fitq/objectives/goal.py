@@ -1,7 +1,7 @@
-"""What a user wants of a model: figures to minimise or maximise, and requirements to meet."""
+"""What a user wants of a model: values to minimise or maximise, and requirements to meet."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, count
 from os import PathLike
@@ -10,15 +10,17 @@ from typing import Any
 from fitq.diagnostics import warn
 from fitq.errors import InputError, UnstableError, listed
 from fitq.models.base import QueueModel
-from fitq.numerics.estimates import Estimate, mean_estimate
+from fitq.models.protocol import Seedable
+from fitq.numerics.estimates import Estimate, mean_estimate, standard_error_of
 from fitq.numerics.seeds import derived_seed
 from fitq.objectives.measures import Measure, MetricReader, Sum, measure, one_or_many
 from fitq.objectives.protocol import Readings, Score
 from fitq.objectives.standards import standard_for
 from fitq.objectives.targets import Bound, ExcessWait, Requirement, Target
+from fitq.options import JsonObject
 
 SMALLEST_MARGIN = "smallest_margin"
-# A simulated figure must clear its limit by this many standard errors, or a search that presses
+# A simulated value must clear its limit by this many standard errors, or a search that presses
 # against the limit would end on the wrong side of it half the time.
 CAUTION = 2.0
 _RERUNS = 7
@@ -38,9 +40,11 @@ class Goal:
         wanted = [(x, 1) for x in one_or_many(minimize)] + [(x, -1) for x in one_or_many(maximize)]
         measures = parse_measures(model, [given for given, _ in wanted], requirements)
         if len(measures) < len(wanted):
-            raise InputError("One figure is named twice among the aims: give each once.")
+            raise InputError("One aim is named twice: give each once.", code="repeated_aim")
         if not measures and not requirements:
-            raise InputError("There is nothing to aim at: give targets, minimize or maximize.")
+            raise InputError(
+                "There is nothing to aim at: give targets, minimize or maximize.", code="no_aim"
+            )
         aims = {
             name: (aim, sign)
             for (name, aim), (_, sign) in zip(measures.items(), wanted, strict=True)
@@ -56,28 +60,38 @@ class Goal:
     def signs(self) -> dict[str, int]:
         return {name: sign for name, (_, sign) in self.aims.items()} or {SMALLEST_MARGIN: -1}
 
+    def parameter_aim(self, parameters: Collection[str]) -> tuple[str, int] | None:
+        """The parameter that is the one aim, if any, with 1 to minimise it or -1 to maximise it."""
+        if len(self.aims) == 1:
+            [(aim, sign)] = self.aims.values()
+            if isinstance(aim, Sum) and len(aim.weights) == 1:
+                [(name, weight)] = aim.weights.items()
+                if name in parameters and weight:
+                    return name, sign if weight > 0 else -sign
+        return None
+
     def checked(self, model: Any) -> "Goal":
         """Refuse a misspelt metric now, where that costs nothing: built-in metrics are lazy."""
         if isinstance(model, QueueModel):
             try:
-                gauge = MetricReader(model)
+                reader = MetricReader(model)
             except UnstableError:
                 return self  # the first stable point will tell
             for each in self.measures.values():
                 for name in each.names_used():
-                    gauge.require(name)
+                    reader.require(name)
         return self
 
     def read(self, model: Any) -> Readings:
-        gauge = MetricReader(model)
-        return {name: each(gauge) for name, each in self.measures.items()}
+        reader = MetricReader(model)
+        return {name: each(reader) for name, each in self.measures.items()}
 
     def margins(self, readings: Readings, caution: float = 0.0) -> dict[str, float]:
         """Each margin less `caution` standard errors. A negative one gives the benefit of doubt."""
         margins = {}
         for name, requirement in self.requirements.items():
             achieved = readings[name]
-            slack = caution * achieved.standard_error if isinstance(achieved, Estimate) else 0
+            slack = caution * standard_error_of(achieved)
             ends = [requirement.margin(achieved + x) for x in (-slack, slack)]
             margins[name] = min(ends) if caution >= 0 else max(ends)
         return margins
@@ -92,7 +106,7 @@ class Goal:
         losses = tuple(sign * readings[name] for name, (_, sign) in self.aims.items())
         return Score(losses or (-min(margins.values()),), margins)
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> JsonObject:
         return {
             "targets": [requirement.settings() for requirement in self.requirements.values()],
             "minimize": [aim.settings() for aim, sign in self.aims.values() if sign > 0],
@@ -102,38 +116,38 @@ class Goal:
 
 @dataclass(frozen=True)
 class MetricSet:
-    """Figures that are read for their own sake. With none named, every metric is read."""
+    """Values that are read for their own sake. With none named, every metric is read."""
 
     measures: Mapping[str, Measure]
     seed: int
 
     def read(self, model: Any) -> Readings:
-        readings = self._figures(model)
+        readings = self._values(model)
         unsure = {
-            name: figure
-            for name, figure in readings.items()
-            if isinstance(figure, Estimate)
-            and math.isfinite(figure)
-            and math.isnan(figure.standard_error)
+            name: value
+            for name, value in readings.items()
+            if isinstance(value, Estimate)
+            and math.isfinite(value)
+            and math.isnan(value.standard_error)
         }
         if not unsure:
             return readings
-        if not hasattr(model, "with_seed"):
+        if not isinstance(model, Seedable):
             warn(
                 "unknown_error",
                 f"The error of {listed(unsure)} is unknown, not 0: give the model a with_seed.",
             )
             return readings
-        # A figure that does not know its own error shows it by how it varies from seed to seed.
+        # A value that does not know its own error shows it by how it varies from seed to seed.
         seeds = (derived_seed(self.seed, "error", rerun) for rerun in range(_RERUNS))
-        runs = [readings, *(self._figures(model.with_seed(seed)) for seed in seeds)]
+        runs = [readings, *(self._values(model.with_seed(seed)) for seed in seeds)]
         means = {
-            name: mean_estimate([run[name] for run in runs], figure.method)
-            for name, figure in unsure.items()
+            name: mean_estimate([run[name] for run in runs], value.method)
+            for name, value in unsure.items()
         }
         return {**readings, **means}
 
-    def _figures(self, model: Any) -> Readings:
+    def _values(self, model: Any) -> Readings:
         return Goal(watched=self.measures).read(model) if self.measures else dict(model.metrics())
 
     def score(self, readings: Readings) -> Score:
@@ -141,7 +155,7 @@ class MetricSet:
 
 
 def first_figure(readings: Readings) -> Score:
-    """Optuna's tools plot one value a trial, so a job with no aim offers its first figure."""
+    """Optuna's tools plot one value a trial, so a job with no aim offers its first reading."""
     return Score((next((x for x in readings.values() if isinstance(x, float)), 0.0),))
 
 
@@ -157,7 +171,8 @@ def parse_requirements(
         if not isinstance(requirement, Target | Bound):
             raise InputError(
                 f"{requirement!r} is not a target: give a fitq.Target, a fitq.Bound or the name "
-                "of a standard."
+                "of a standard.",
+                code="not_a_target",
             )
     found = [each.for_model(model) if isinstance(each, Target) else each for each in found]
     return dict(zip(_distinct_names(found, taken), found, strict=True))
@@ -176,7 +191,10 @@ def parse_measures(
         found = given.for_model(model) if isinstance(given, Target) else measure(given, place)
         if isinstance(found, Sum) and ExcessWait.name in found.weights:
             if not targets:
-                raise InputError("excess_wait is the wait beyond the targets: give targets too.")
+                raise InputError(
+                    "excess_wait is the wait beyond the targets: give targets too.",
+                    code="no_targets",
+                )
             found = replace(found, others={ExcessWait.name: ExcessWait(targets)})
         measures.append(found)
     return dict(zip(_distinct_names(measures, [*requirements, *taken]), measures, strict=True))

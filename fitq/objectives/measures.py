@@ -1,4 +1,4 @@
-"""Single figures of a model: a metric, a parameter, a weighted sum or a user's function."""
+"""Single values of a model: a metric, a parameter, a weighted sum or a user's function."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -10,7 +10,13 @@ from fitq.errors import InputError, OptionError, unknown
 from fitq.models.identity import code_identity, parameters_of
 from fitq.models.servers import MOST_SERVERS, ServerModel
 from fitq.numerics.caching import cached_property
-from fitq.numerics.estimates import Estimate, has_sampled
+from fitq.numerics.estimates import (
+    Estimate,
+    exact_estimate,
+    has_sampled,
+    is_sampled,
+    standard_error_of,
+)
 
 
 class MetricReader:
@@ -45,12 +51,12 @@ class MetricReader:
 
 
 class Measure(Protocol):
-    """One named figure of a model."""
+    """One named value of a model."""
 
     @property
     def name(self) -> str: ...
 
-    def __call__(self, gauge: MetricReader) -> float: ...
+    def __call__(self, reader: MetricReader) -> float: ...
 
     def names_used(self) -> Iterable[str]:
         """The metrics and parameters that it reads, to check before any work."""
@@ -68,11 +74,13 @@ def _number(name: str, value: Any) -> float:
 
 
 def weighted_sum(terms: Iterable[tuple[float, float]]) -> float:
-    """Σ weight × figure. Errors add as if wholly correlated, which never understates them."""
+    """Σ weight × value. Errors add as if wholly correlated, which never understates them."""
     pairs = list(terms)
-    total = math.fsum(weight * figure for weight, figure in pairs)
-    errors = [abs(w) * x.standard_error for w, x in pairs if isinstance(x, Estimate)]
-    return Estimate(total, sum(errors)) if errors else total
+    total = math.fsum(weight * value for weight, value in pairs)
+    errors = [abs(weight) * standard_error_of(x) for weight, x in pairs if is_sampled(x)]
+    if errors:
+        return Estimate(total, sum(errors))
+    return exact_estimate(total) if any(isinstance(x, Estimate) for _, x in pairs) else total
 
 
 @dataclass(frozen=True)
@@ -80,17 +88,16 @@ class Sum:
     """A metric or parameter by name, or a weighted sum of several."""
 
     weights: Mapping[str, float]
-    others: Mapping[str, Callable[[MetricReader], float]] = field(
-        default_factory=dict
-    )  # not the model's
+    # Terms that the model does not have, such as the excess wait.
+    others: Mapping[str, Callable[[MetricReader], float]] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
         return " + ".join(n if w == 1 else f"{w:g} × {n}" for n, w in self.weights.items())
 
-    def __call__(self, gauge: MetricReader) -> float:
+    def __call__(self, reader: MetricReader) -> float:
         return weighted_sum(
-            (weight, self.others[name](gauge) if name in self.others else gauge[name])
+            (weight, self.others[name](reader) if name in self.others else reader[name])
             for name, weight in self.weights.items()
         )
 
@@ -108,9 +115,9 @@ class Function:
     function: Callable[[Any], float]
     name: str
 
-    def __call__(self, gauge: MetricReader) -> float:
+    def __call__(self, reader: MetricReader) -> float:
         has_sampled.set(False)
-        value = _number(f"The result of {self.name}", self.function(gauge.model))
+        value = _number(f"The result of {self.name}", self.function(reader.model))
         # Arithmetic loses an estimate's error, but the result must still not pass for exact.
         is_hidden = has_sampled.get() and not isinstance(value, Estimate)
         return Estimate(value, math.nan) if is_hidden else value

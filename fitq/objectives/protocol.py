@@ -27,7 +27,7 @@ class Objective(Protocol):
     """Reading is the costly half, which runs on a worker and is stored. Scoring is cheap."""
 
     def read(self, model: Any) -> Readings:
-        """The figures that the score needs."""
+        """The values that the score needs."""
 
     def score(self, readings: Readings) -> Score | None:
-        """How good those figures are, or None if one of them is undefined."""
+        """How good those values are, or None if one of them is undefined."""

@@ -1,9 +1,9 @@
 """The share of a class, or of the whole list, whose wait is within a time.
 
 A model may answer for itself, through the protocols here. Otherwise the share comes from its
-``wait(label)``, which is the distribution among those served. The share of all arrivals is that
-times the share who are served. The whole list pools the classes, each weighted by how many of
-those counted belong to it.
+``wait(label)``, which is the distribution among those served. A model that people leave gives
+the share of all arrivals as `served_within`. The whole list pools the classes, each weighted by how
+many of those counted belong to it.
 """
 
 import math
@@ -12,18 +12,10 @@ from typing import Any, Protocol, runtime_checkable
 
 from fitq.errors import OptionError
 from fitq.models import checks
-from fitq.numerics.estimates import Estimate
+from fitq.models.protocol import LosesCustomers, arrival_rates_of, classes_of
 from fitq.objectives.measures import weighted_sum
 
 POPULATIONS = ("served", "waiting", "arrivals")  # whom a share can count
-
-
-@runtime_checkable
-class HasWaits(Protocol):
-    """A model with a distribution of the wait for each class."""
-
-    def wait(self, label: Any) -> Any:
-        """The distribution of a class's wait, among those served."""
 
 
 @runtime_checkable
@@ -60,31 +52,20 @@ class AnswersTargetsByPeriod(Protocol):
 
 
 @runtime_checkable
-class CountsUnserved(Protocol):
-    """A model whose leavers are not given by the metrics ``loss`` and ``abandoned``."""
+class HasMeanArrivalRates(Protocol):
+    """A model whose `arrival_rates` are scaled or vary in time."""
 
-    def share_unserved(self, label: str | None) -> float:
-        """The share of arrivals who leave without service."""
-
-
-@runtime_checkable
-class CountsArrivals(Protocol):
-    """A distribution of waits that knows who left, as one from censored records does."""
-
-    def arrivals_cdf(self, t: float) -> float:
-        """The share of all arrivals who were served within t."""
+    @property
+    def mean_arrival_rates(self) -> Sequence[float]:
+        """Each class's mean rate per time unit."""
 
 
 def arrival_rates(model: Any) -> dict[str, float] | None:
     """Each class's mean arrival rate by its label, or None if the model does not say."""
-    rates = getattr(model, "arrival_rates", None)
-    if rates is None or not len(rates):
-        rates = [getattr(model, "arrival_rate", None)]
-    if rates[0] is None:
-        return None
-    labels = getattr(model, "classes", None) or checks.default_labels(len(rates))
-    means = (math.fsum(rate) / len(rate) if checks.is_list(rate) else rate for rate in rates)
-    return dict(zip(map(str, labels), means, strict=True))
+    is_scaled = isinstance(model, HasMeanArrivalRates)
+    rates = model.mean_arrival_rates if is_scaled else arrival_rates_of(model)
+    labels = classes_of(model) or checks.default_labels(len(rates))
+    return dict(zip(labels, rates, strict=False)) or None
 
 
 def classes_with_arrivals(model: Any, purpose: str) -> dict[str, float]:
@@ -98,16 +79,9 @@ def classes_with_arrivals(model: Any, purpose: str) -> dict[str, float]:
     return {label: rate for label, rate in rates.items() if rate} or dict.fromkeys(rates, 1.0)
 
 
-def share_unserved(model: Any, label: object) -> float:
+def leaving_share(model: Any, label: object) -> float:
     """The share of a class's arrivals, or with None of everyone's, who leave without service."""
-    if isinstance(model, CountsUnserved):
-        return model.share_unserved(_text(label))
-    metrics = model.metrics()
-    parts = []
-    for stem in ("loss", "abandoned"):
-        names = [stem] if label is None else [f"{stem}.{label}", stem]
-        parts += [metrics[name] for name in names if name in metrics][:1]
-    return weighted_sum((1, part) for part in parts)
+    return model.leaving_share(_text(label)) if isinstance(model, LosesCustomers) else 0.0
 
 
 def share_within(model: Any, label: object, time: float, of: str) -> float:
@@ -116,14 +90,9 @@ def share_within(model: Any, label: object, time: float, of: str) -> float:
         return model.share_within(_text(label), time, of)
     if label is None and not isinstance(model, HasOverallWait):
         return _pooled(model, time, of)
-    wait = model.overall_wait() if label is None else model.wait(label)
-    if of != "arrivals" or isinstance(wait, CountsArrivals):
-        return share_of_wait(wait, time, of)
-    served, unserved = share_of_wait(wait, time, "served"), share_unserved(model, label)
-    share = served * (1 - unserved)
-    if not (isinstance(served, Estimate) or isinstance(unserved, Estimate)):
-        return share
-    return Estimate(share, _error(served) * (1 - unserved) + _error(unserved) * served)
+    if of == "arrivals" and isinstance(model, LosesCustomers):
+        return model.served_within(label, time)
+    return share_of_wait(model.overall_wait() if label is None else model.wait(label), time, of)
 
 
 def worst_period_share(model: AnswersTargetsByPeriod, label: object, time: float, of: str) -> float:
@@ -134,8 +103,7 @@ def worst_period_share(model: AnswersTargetsByPeriod, label: object, time: float
 
 def share_of_wait(wait: Any, time: float, of: str) -> float:
     """The share within a time, from one distribution of waits."""
-    methods = {"served": "cdf", "waiting": "still_waiting_cdf", "arrivals": "arrivals_cdf"}
-    return call_wait(wait, methods[of], time)
+    return call_wait(wait, "still_waiting_cdf" if of == "waiting" else "cdf", time)
 
 
 def call_wait(wait: Any, method: str, *arguments: float) -> float:
@@ -152,14 +120,14 @@ def call_wait(wait: Any, method: str, *arguments: float) -> float:
 
 
 def _pooled(model: Any, time: float, of: str) -> float:
-    labels = getattr(model, "classes", None) or ()
+    labels = classes_of(model)
     if len(labels) == 1:
         return share_within(model, labels[0], time, of)
     rates = classes_with_arrivals(model, "A target for all classes")
     weights = dict(rates)
     for label in rates:
         if of == "served":
-            weights[label] *= 1 - share_unserved(model, label)
+            weights[label] *= 1 - leaving_share(model, label)
         elif of == "waiting":  # Little's law gives the mean number waiting
             weights[label] *= call_wait(model.wait(label), "mean")
     weights = weights if any(weights.values()) else rates
@@ -171,7 +139,3 @@ def _pooled(model: Any, time: float, of: str) -> float:
 
 def _text(label: object) -> str | None:
     return None if label is None else str(label)
-
-
-def _error(value: float) -> float:
-    return value.standard_error if isinstance(value, Estimate) else 0.0

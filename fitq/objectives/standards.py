@@ -9,6 +9,7 @@ from typing import Any
 
 from fitq.bundles import bundled, read_toml
 from fitq.errors import InputError, listed, unknown
+from fitq.models.protocol import classes_of
 from fitq.objectives.shares import arrival_rates
 from fitq.objectives.targets import Target
 from fitq.units import seconds_in
@@ -69,7 +70,7 @@ def standard_for(name: str | PathLike[str], model: Any) -> list[Target]:
     levels, rates = _levels(targets), arrival_rates(model)
     if not levels:
         return targets
-    labels = [str(label) for label in getattr(model, "classes", None) or levels]
+    labels = list(classes_of(model) or levels)
     labels = [label for label in labels if not rates or rates.get(label, 1)]
     if len(levels) == 1:
         return standard(name, dict.fromkeys(labels, levels[0]))

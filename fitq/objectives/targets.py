@@ -8,6 +8,7 @@ from typing import Any
 
 from fitq.errors import InputError, unknown
 from fitq.models import checks
+from fitq.models.protocol import HasWaits, classes_of, time_unit_of
 from fitq.objectives import shares
 from fitq.objectives.measures import MetricReader, weighted_sum
 from fitq.options import JsonObject, stored_fields
@@ -114,7 +115,7 @@ class Target:
         Returns:
             The limit in that unit.
         """
-        return checks.duration("within", self.within, getattr(model, "time_unit", None))
+        return checks.duration("within", self.within, time_unit_of(model))
 
     def check(self, model: Any) -> None:
         """Refuse a model that the target cannot apply to.
@@ -127,7 +128,7 @@ class Target:
                 where the target needs them.
         """
         kind = type(model).__name__
-        if not isinstance(model, shares.HasWaits | shares.AnswersTargets):
+        if not isinstance(model, HasWaits | shares.AnswersTargets):
             raise InputError(
                 f"A {kind} has no waits, so the target of {self} cannot apply: "
                 "use a bound on one of its metrics.",
@@ -139,8 +140,8 @@ class Target:
                 "leave out every_period, or use a Department.",
                 code="no_periods",
             )
-        if self.label is not None and getattr(model, "classes", None):
-            checks.class_index(self.label, [str(label) for label in model.classes])
+        if self.label is not None and classes_of(model):
+            checks.class_index(self.label, classes_of(model))
         self.time(model)
 
     def achieved(self, model: Any) -> float:
@@ -163,8 +164,8 @@ class Target:
         read = shares.worst_period_share if self.every_period else shares.share_within
         return read(model, self.label, self.time(model), self._population(model))
 
-    def __call__(self, gauge: MetricReader) -> float:
-        return self.achieved(gauge.model)
+    def __call__(self, reader: MetricReader) -> float:
+        return self.achieved(reader.model)
 
     def share_of(self, wait: Any, model: Any) -> float:
         """The share that one distribution of waits achieves.
@@ -233,7 +234,15 @@ def who_is_counted(label: object, of: str) -> str:
 
 @dataclass(frozen=True)
 class Bound:
-    """A limit on a metric, in the metric's own unit. Its margin is a share of the limit.
+    """A limit on a metric. Its margin is a share of the limit.
+
+    Args:
+        metric: The name of a metric or a parameter, such as ``"mean_wait.1"``.
+        at_most: The upper limit, in the metric's own unit. By default there is none.
+        at_least: The lower limit, in the metric's own unit. By default there is none.
+
+    Raises:
+        InputError: If there is no limit, or no value lies between the two.
 
     >>> import fitq
     >>> print(fitq.Bound("loss", at_most=0.05))
@@ -263,21 +272,44 @@ class Bound:
 
     @property
     def name(self) -> str:
+        """The name of the achieved value in a study's tables."""
         return self.metric
 
     def check(self, model: Any) -> None:
-        """A bound asks nothing of a model but its metric."""
+        """Accept any model: a bound needs only its metric.
 
-    def __call__(self, gauge: MetricReader) -> float:
-        return gauge[self.metric]
+        Args:
+            model: The model that the bound is for.
+        """
+
+    def __call__(self, reader: MetricReader) -> float:
+        return reader[self.metric]
 
     def margin(self, achieved: float) -> float:
+        """How far a value is inside the nearer limit.
+
+        Args:
+            achieved: The metric's value.
+
+        Returns:
+            The distance as a share of that limit, which is negative where the bound is broken.
+        """
         return min(sign * (achieved - x) / (abs(x) or 1) for x, sign in self._limits())
 
     def names_used(self) -> Iterable[str]:
+        """The metrics that the bound reads by name.
+
+        Returns:
+            Its one metric.
+        """
         return (self.metric,)
 
     def settings(self) -> JsonObject:
+        """The bound as plain data.
+
+        Returns:
+            The keys of its entry in a study file.
+        """
         return {name: value for name, value in asdict(self).items() if value is not None}
 
 
@@ -291,8 +323,8 @@ class ExcessWait:
     targets: Sequence[Target]
     name: str = "excess_wait"
 
-    def __call__(self, gauge: MetricReader) -> float:
-        model = gauge.model
+    def __call__(self, reader: MetricReader) -> float:
+        model = reader.model
         arriving = shares.classes_with_arrivals(model, self.name)
         return weighted_sum(
             (

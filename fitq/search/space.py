@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -14,11 +14,14 @@ from fitq.models import checks
 from fitq.models.base import QueueModel
 from fitq.models.identity import parameters_of
 from fitq.numerics.arrays import Floats
+from fitq.options import JsonObject
 
 Point = dict[str, Any]
 
 GRID_POINTS = 11
-COUNTS = ("servers", "waiting_room")  # parameters that are whole numbers
+COUNTS = ("servers", "waiting_room", "roster")  # parameters that are whole numbers
+_RELATIVE = ("b", "d")  # where the first class is the reference for the rest
+_RATIO_SPAN = math.asinh(1e4)  # a ratio scale is logarithmic down to 1e-4 of its top
 _ROUNDING = 1e-10  # a search that ends this near a bound means the bound
 
 
@@ -62,8 +65,24 @@ class Range:
         tidy = (round(x) if self.integer else float(f"{x:.12g}") for x in values.tolist())
         return list(dict.fromkeys(tidy))
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> JsonObject:
         return {name: x for name, x in vars(self).items() if x or name in ("low", "high")}
+
+
+class RatioRange(Range):
+    """A range from 0 on an asinh scale: logarithmic for the most part, and linear next to 0."""
+
+    def at(self, unit: float) -> float:
+        if not _ROUNDING < unit < 1 - _ROUNDING:
+            return super().at(unit)
+        share = math.sinh(_RATIO_SPAN * unit) / math.sinh(_RATIO_SPAN)
+        return self.low + (self.high - self.low) * share
+
+    def unit(self, value: float) -> float:
+        return math.asinh(super().unit(value) * math.sinh(_RATIO_SPAN)) / _RATIO_SPAN
+
+    def grid(self) -> list[Any]:
+        return [float(f"{self.at(unit):.12g}") for unit in np.linspace(0, 1, self.size)]
 
 
 @dataclass(frozen=True)
@@ -88,11 +107,16 @@ class Choice:
     def grid(self) -> list[Any]:
         return list(self.values)
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> JsonObject:
         return {"choices": list(self.values)}
 
 
 Dimension = Range | Choice
+
+
+def family(name: str) -> str:
+    """A dotted name without its labels: ``b`` for ``b.2``."""
+    return name.partition(".")[0]
 
 
 def is_continuous(dimension: Dimension) -> bool:
@@ -108,7 +132,7 @@ def parse_dimension(name: str, given: Any, *, lists_are_values: bool) -> Dimensi
             raise unknown(f"key for {name}", key, [*Range.__dataclass_fields__, "choices"])
         if "choices" in given:
             return _choice(name, given["choices"])
-        spelt: dict[str, Any] = {"low": None, "high": None, **given}
+        spelt: JsonObject = {"low": None, "high": None, **given}
         return _range(name, **spelt)
     if isinstance(given, tuple | list):
         ends_only = len(given) == 2 and (isinstance(given, tuple) or not lists_are_values)
@@ -146,7 +170,7 @@ def _range(
         raise InputError(f"{span} on a log scale: give a low above 0.")
     is_whole = low % 1 == high % 1 == 0
     if integer is None:
-        integer = is_whole and name in COUNTS
+        integer = is_whole and family(name) in COUNTS
     if integer and not is_whole:
         raise InputError(f"{span}: give whole numbers.")
     kind = int if integer else float
@@ -168,7 +192,7 @@ class Space:
         present = parameters_of(model)
         is_built_in = isinstance(model, QueueModel)  # which checks names and values for itself
         dimensions = {}
-        for name, given in vary.items():
+        for name, given in _expanded(vary, present).items():
             if name not in present and not is_built_in:
                 raise unknown("parameter", name, present)
             dimensions[name] = parse_dimension(name, given, lists_are_values=lists_are_values)
@@ -183,7 +207,7 @@ class Space:
         pairs = zip(self.dimensions.items(), units, strict=True)
         return {name: dimension.at(float(unit)) for (name, dimension), unit in pairs}
 
-    def units(self, point: Mapping[str, Any]) -> Floats:
+    def units(self, point: Point) -> Floats:
         return np.array([each.unit(point[name]) for name, each in self.dimensions.items()])
 
     def largest(self, model: Any) -> Any:
@@ -192,6 +216,23 @@ class Space:
         if servers is None or not isinstance(model, QueueModel):
             return model
         return model.replace({"servers": max(servers.grid())})
+
+    def without(self, *names: str) -> "Space":
+        return Space({n: x for n, x in self.dimensions.items() if n not in names})
+
+    def on_ratio_scales(self) -> "Space":
+        """The same space, as a search should see it where several accumulation rates vary.
+
+        Only the ratios of the rates matter, and a good rule often spans three powers of ten. On
+        linear scales, such rules would fill a tiny corner of the cube.
+        """
+        rates = {n: x for n, x in self.dimensions.items() if family(n) == "b" and is_continuous(x)}
+        scaled = {
+            name: RatioRange(each.low, each.high)
+            for name, each in rates.items()
+            if isinstance(each, Range) and not each.log and 0 <= each.low < each.high / 100
+        }
+        return Space({**self.dimensions, **scaled}) if len(rates) > 1 else self
 
     def where(self, *, continuous: bool) -> "Space":
         return Space({n: x for n, x in self.dimensions.items() if is_continuous(x) == continuous})
@@ -204,8 +245,24 @@ class Space:
         for values in itertools.product(*(each.grid() for each in self.dimensions.values())):
             yield dict(zip(self.dimensions, values, strict=True))
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> JsonObject:
         return {name: dimension.settings() for name, dimension in self.dimensions.items()}
+
+
+def _expanded(vary: Mapping[str, object], present: Collection[str]) -> dict[str, object]:
+    """A family's name, such as ``b``, stands for each of its members that is not named itself."""
+    found = {}
+    for name, given in vary.items():
+        members = [] if name in present else [x for x in present if x.startswith(f"{name}.")]
+        if len(members) == 1 and name in _RELATIVE:
+            raise InputError(
+                f"There is only one class, so varying {name} changes nothing: leave it out.",
+                code="one_class",
+            )
+        for member in members[name in _RELATIVE :] or [name]:
+            if member == name or member not in vary:
+                found[member] = given
+    return found
 
 
 def _try_ends(model: Any, name: str, dimension: Dimension) -> None:

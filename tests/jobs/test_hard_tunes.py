@@ -198,8 +198,7 @@ def test_a_simulated_range_starts_at_the_fewest_servers(seed):
     queue = short_run(service="deterministic", customers=20_000)
     target = Target(1, 0.5, 0.999)  # which needs 7
     study = fitq.tune(queue, {"servers": (3, 10)}, targets=target, minimize="servers", seed=seed)
-    assert study.ranges["servers"][0] == study.value >= 7
-    assert "may meet the targets too" in study.warnings[-1]
+    assert study.ranges["servers"][0] == study.value == 7
 
 
 def test_100_percent_can_be_met_where_nobody_need_wait():

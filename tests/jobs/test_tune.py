@@ -139,7 +139,7 @@ def test_a_share_of_100_per_cent_is_explained_and_the_rest_are_still_pursued():
     study = fitq.tune(queue, {"b.2": (0, 1), "b.3": (0, 1)}, targets="ats")
     assert not study.feasible
     assert [row["met"] for row in study.result["targets"]] == [False, True, True]
-    assert "No queue with random arrivals" in study.warnings[0]
+    assert study.diagnostics[0].code == "unreachable_target"
 
 
 def test_a_simulated_optimum_is_confirmed_on_fresh_seeds():

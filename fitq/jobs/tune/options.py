@@ -6,6 +6,8 @@ from typing import Any
 
 @dataclass(frozen=True, kw_only=True)
 class TuneOptions:
+    """As `fitq.tune` describes them."""
+
     vary: Any
     targets: Any = None
     minimize: Any = None

@@ -1,18 +1,27 @@
-"""The tune job."""
+"""Check a tune's options, before any work."""
 
 from typing import Any
 
 from fitq.jobs.plan import Job, check_seed, check_trials, model_job
-from fitq.jobs.tune.result import TuneResult
+from fitq.jobs.tune.options import TuneOptions
 from fitq.jobs.tune.run import Tune
 from fitq.models.identity import seeded
-from fitq.numerics.plain import plain
 from fitq.objectives.goal import Goal
+from fitq.options import JsonObject
 from fitq.search.optimizers import check_optimizer
 from fitq.search.space import Space
 
 
-def tuning(
+def plan_tune(model: Any, options: TuneOptions, seed: int) -> tuple[Tune, JsonObject]:
+    """The checked work of a tune, and its options as they are stored."""
+    space = Space.parse(model, options.vary)
+    goal = Goal.parse(space.largest(model), options.targets, options.minimize, options.maximize)
+    optimizer, trials = check_optimizer(options.optimizer), check_trials(options.trials)
+    stored = {"vary": space.settings(), **goal.settings(), "optimizer": optimizer, "trials": trials}
+    return Tune(model, space, goal, seed, optimizer, trials), stored
+
+
+def tuning(  # the sweep's way in, until it calls plan_tune
     model: Any,
     seed: int,
     vary: Any = None,
@@ -21,24 +30,12 @@ def tuning(
     maximize: Any = None,
     optimizer: str = "auto",
     trials: int | None = None,
-) -> tuple[Tune, dict[str, Any]]:
-    """The checked work of a tune, and its settings."""
-    space = Space.parse(model, vary)
-    goal = Goal.parse(space.largest(model), targets, minimize, maximize)
-    work = Tune(model, space, goal, seed, check_optimizer(optimizer), check_trials(trials))
-    settings = {"vary": space.settings(), **goal.settings()}
-    return work, settings | {"optimizer": optimizer, "trials": work.trials}
+) -> tuple[Tune, JsonObject]:
+    given = {k: x for k, x in locals().items() if k not in ("model", "seed")}
+    return plan_tune(model, TuneOptions(**given), seed)
 
 
-def tune_job(model: Any, seed: int, *question: Any, **named: Any) -> Job:
+def tune_job(model: Any, options: TuneOptions, seed: int) -> Job:
     model = seeded(model, seed := check_seed(seed))
-    work, settings = tuning(model, seed, *question, **named)
-    return model_job(
-        "tune",
-        model,
-        seed,
-        settings,
-        work.space,
-        work.goal.signs,
-        lambda loop: TuneResult(**plain(work(loop))),
-    )
+    tune, stored = plan_tune(model, options, seed)
+    return model_job("tune", model, seed, stored, tune.space, tune.goal.signs, tune)

@@ -1,46 +1,64 @@
-"""The figures that a tune's plots need, kept so that a report needs only the stored study."""
+"""The values that a tune's plots need, kept so that a report needs only the stored study."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from fitq.jobs.tune.result import Curve, GridAxis, Landscape
+from fitq.models.waits import WaitDistribution
 from fitq.objectives.goal import Goal
+from fitq.objectives.shares import AnswersTargets
 from fitq.objectives.targets import Target
 from fitq.search.loop import Problem
-from fitq.search.space import Choice, Point, Range, Space
-from fitq.search.trial import changed
+from fitq.search.space import Choice, Dimension, Point, Range, RatioRange, Space
 
-STAGE = "picture"  # of the points around the answer, which cannot change it
+STAGE = "picture"  # of the points around the answer, which cannot change it; a stored name
 _CURVE_POINTS = 61
 _GRID_POINTS = {1: 25, 2: 15}
 _GRID_POINTS_IF_SLOW = {1: 13, 2: 7}
 
 
-def curves(goal: Goal, model: Any, point: Point) -> list[dict[str, Any]]:
-    """Each targeted class's distribution function, to beyond the latest target."""
-    model = changed(model, point)
+def curves(goal: Goal, model: Any) -> tuple[Curve, ...]:
+    """Each target's share as a function of the time, to beyond the latest target."""
     targets = [each for each in goal.requirements.values() if isinstance(each, Target)]
+    groups: dict[tuple[str | None, str, bool], list[Target]] = {}
+    for each in targets:
+        label = None if each.label is None else str(each.label)
+        groups.setdefault((label, each.of, each.every_period), []).append(each)
     found = []
-    for label, of in dict.fromkeys((str(target.label), target.of) for target in targets):
-        own = [each for each in targets if (str(each.label), each.of) == (label, of)]
+    for (label, of, every_period), own in groups.items():
         latest = max(target.time(model) for target in targets) or 1.0
-        times = 1.6 * latest * np.linspace(0, 1, _CURVE_POINTS) ** 1.5
-        times = np.unique([*times, *(target.time(model) for target in own)])
-        wait = model.wait(own[0].label)
-        share = wait.cdf if of == "served" else wait.still_waiting_cdf
-        shares = share(times) if hasattr(wait, "exact") else [share(float(t)) for t in times]
-        found.append({"class": label, "of": of, "times": times, "shares": shares})
-    return found
+        spread = 1.6 * latest * np.linspace(0, 1, _CURVE_POINTS) ** 1.5
+        times = np.unique([*spread, *(target.time(model) for target in own)]).tolist()
+        shares = _shares(own[0], model, times)
+        found.append(
+            Curve(label=label, of=of, times=times, shares=shares, every_period=every_period)
+        )
+    return tuple(found)
 
 
-def landscape(problem: Problem, goal: Goal, best: Point, is_slow: bool) -> dict[str, Any]:
+def _shares(target: Target, model: Any, times: list[float]) -> tuple[float, ...]:
+    if not (target.label is None or target.of == "arrivals" or isinstance(model, AnswersTargets)):
+        wait = model.wait(target.label)
+        if isinstance(wait, WaitDistribution):  # which takes all the times at once
+            return tuple((wait.cdf if target.of == "served" else wait.still_waiting_cdf)(times))
+    return tuple(replace(target, within=time).achieved(model) for time in times)
+
+
+def _axis(name: str, grid: Choice, searched: Dimension) -> GridAxis:
+    scale = {"linear_below": searched.at(0.1)} if isinstance(searched, RatioRange) else {}
+    return GridAxis(parameter=name, values=grid.values, **scale)
+
+
+def landscape(problem: Problem, goal: Goal, best: Point, is_slow: bool) -> Landscape:
     """Margins and the aim on a grid over the first one or two parameters, the rest held."""
     names = list(problem.space.dimensions)[:2]
     points = (_GRID_POINTS_IF_SLOW if is_slow else _GRID_POINTS)[len(names)]
     axes: dict[str, Choice] = {}
+    dimensions = problem.space.on_ratio_scales().dimensions
     for name in names:
-        each = problem.space.dimensions[name]
+        each = dimensions[name]
         if isinstance(each, Range) and (not each.integer or each.size > points):
             each = replace(each, points=points)
         values = each.grid()[: 3 * points]
@@ -51,9 +69,9 @@ def landscape(problem: Problem, goal: Goal, best: Point, is_slow: bool) -> dict[
     probe = replace(problem, stage=STAGE, budget=None, visited={})
     trials = probe.evaluate({**best, **point} for point in Space(axes).grid())
     margins = [goal.margins(t.outcome.readings) if t.score else {} for t in trials]
-    return {
-        "axes": [{"parameter": name, "values": axis.values} for name, axis in axes.items()],
-        "margins": {name: [row.get(name) for row in margins] for name in goal.requirements},
-        "aims": {name: [t.outcome.readings.get(name) for t in trials] for name in goal.aims},
-        "stable": [trial.outcome.failure != "unstable" for trial in trials],
-    }
+    return Landscape(
+        axes=tuple(_axis(name, axis, dimensions[name]) for name, axis in axes.items()),
+        margins={name: tuple(row.get(name) for row in margins) for name in goal.requirements},
+        aims={name: tuple(t.outcome.readings.get(name) for t in trials) for name in goal.aims},
+        stable=tuple(trial.outcome.failure != "unstable" for trial in trials),
+    )

@@ -1,25 +1,37 @@
-"""How far each parameter can move from a good point before a requirement fails."""
+"""How far one parameter can move from a good point before a requirement fails.
+
+The search steps outwards to the first failure, and then finds the edge by Brent's method.
+"""
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from fitq.jobs.tune.guide import Guide
+from fitq.jobs.tune.result import Ranges
+from fitq.models.identity import parameters_of
+from fitq.objectives.goal import Goal
+from fitq.objectives.protocol import Readings
+from fitq.objectives.targets import Target
 from fitq.search.loop import Problem
-from fitq.search.space import Choice, Point, Range
+from fitq.search.space import Choice, Point, Range, family
+from fitq.search.trial import changed
 
+MOST_SPARE_DEMAND = 3.0
 _FIRST_STEPS = (1e-3, 0.03)  # shares of the way to a bound
-_SCANNED, _SCANNED_IF_SIMULATED = 25, 13  # in search of a gap; a picture reuses these points
+_SCANNED, _SCANNED_IF_SIMULATED = 25, 13  # in search of a gap; a plot reuses these points
 _WORST = -1.0  # root finding needs a finite margin, even where the queue is unstable
+_DEMANDS = (1.02, 1.1, 1.3, 2.0, 1 + MOST_SPARE_DEMAND)
 
 
 def feasible_ranges(
-    problem: Problem, best: Point, luck: Mapping[str, float] | None = None
-) -> dict[str, list[Any]]:
+    problem: Problem, goal: Goal, best: Point, optimism: Mapping[str, float] | None = None
+) -> Ranges:
     """Each parameter's (low, high) with the others held, or for a choice the values that work.
 
-    `luck` is taken off each margin: it is how far the search's random numbers flatter it. Beside an
-    aim, a simulated figure must clear its limit as the best point had to.
+    `optimism` is taken off each margin: it is how far the search's random numbers raise it. Beside
+    an aim, a simulated value must clear its limit as the best point had to.
     """
     probe = replace(problem, budget=None, visited={})
 
@@ -27,29 +39,57 @@ def feasible_ranges(
         [trial] = probe.evaluate([point])
         if trial.score is None:
             return -math.inf
-        return min(x - (luck[name] if luck else 0) for name, x in trial.score.margins.items())
+        return min(x - (optimism or {}).get(name, 0) for name, x in trial.score.margins.items())
 
     # The best point has met the requirements on fresh seeds, whatever these ones say.
     credit = -min(spare(best), 0)
-    ranges = {}
-    for name, dimension in problem.space.dimensions.items():
+    is_simulated = probe.is_simulated
+    are_targets = all(isinstance(each, Target) for each in goal.requirements.values())
+    space = problem.space.on_ratio_scales() if is_simulated else problem.space
+    ranges: Ranges = {}
+    for name, dimension in space.dimensions.items():
 
         def margin(value: Any, name: str = name) -> float:
             return max(spare({**best, name: value}) + credit, _WORST)
 
         if isinstance(dimension, Choice):
-            ranges[name] = [value for value in dimension.values if margin(value) >= 0]
-        else:
-            tolerance = 1e-3 if problem.is_simulated else 1e-9
-            points = _SCANNED_IF_SIMULATED if problem.is_simulated else _SCANNED
-            failed = (t.parameters for t in problem.visited.values() if not t.is_feasible)
-            stops = replace(dimension, points=points).grid()
-            stops += [point[name] for point in failed if {**point, name: best[name]} == best]
-            ranges[name] = [
-                _edge(margin, dimension, _way(dimension, best[name], bound, stops), tolerance)
-                for bound in (dimension.low, dimension.high)
-            ]
+            ranges[name] = tuple(value for value in dimension.values if margin(value) >= 0)
+            continue
+        bounds = (dimension.low, dimension.high)
+        # A class's share moves one way with a rate or the servers, so there is no gap to seek.
+        if is_simulated and are_targets and family(name) in ("b", "servers"):
+            ranges[name] = tuple(_bisected(margin, dimension, best[name], end) for end in bounds)
+            continue
+        failed = (t.parameters for t in problem.visited.values() if not t.is_feasible)
+        stops = replace(
+            dimension, points=_SCANNED_IF_SIMULATED if is_simulated else _SCANNED
+        ).grid()
+        stops += [point[name] for point in failed if {**point, name: best[name]} == best]
+        tolerance = 1e-3 if is_simulated else 1e-9
+        ranges[name] = tuple(
+            _edge(margin, dimension, _way(dimension, best[name], end, stops), tolerance)
+            for end in bounds
+        )
     return ranges
+
+
+def spare_demand(problem: Problem, goal: Goal, point: Point, readings: Readings) -> float | None:
+    """The rise in arrivals, as a share, at which a point still meets the requirements.
+
+    It is None for a model whose arrivals cannot be scaled.
+    """
+    present = parameters_of(changed(problem.model, point))
+    lever = next((name for name in ("demand", "utilization") if present.get(name)), None)
+    if lever is None:
+        return None
+    read = Guide(problem, goal, is_exact=False).predictor(point, readings)
+
+    def margin(factor: float) -> float:
+        found = readings if factor == 1 else read({**point, lever: factor * float(present[lever])})
+        return _WORST if found is None else max(min(goal.margins(found).values()), _WORST)
+
+    tolerance = 0.03 if problem.is_simulated else 1e-5
+    return _edge(margin, Range(1, _DEMANDS[-1]), [1, *_DEMANDS], tolerance) - 1
 
 
 def _way(dimension: Range, start: float, bound: float, stops: list[float]) -> list[float]:
@@ -59,6 +99,24 @@ def _way(dimension: Range, start: float, bound: float, stops: list[float]) -> li
     low, high = sorted([start, bound])
     between = {start, bound, *(x for x in [*near, *stops] if low < x < high)}
     return sorted(between, reverse=bound < start)
+
+
+def _bisected(
+    margin: Callable[[Any], float], dimension: Range, start: float, bound: float
+) -> float:
+    """The last value that works on the way to a bound, to 1% of the dimension's scale."""
+    if margin(bound) >= 0:
+        return bound
+    if dimension.integer:
+        return _edge(margin, dimension, [start, start + (1 if bound > start else -1), bound], 0)
+    inside, outside = dimension.unit(start), dimension.unit(bound)
+    while abs(outside - inside) > 0.01:
+        middle = (inside + outside) / 2
+        if margin(dimension.at(middle)) >= 0:
+            inside, start = middle, dimension.at(middle)
+        else:
+            outside = middle
+    return _edge(margin, dimension, [start, dimension.at(outside)], 0.3)
 
 
 def _edge(

@@ -1,36 +1,56 @@
 """The work of one tune, from the search to its result."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fitq.jobs.tune import diagnosis, plot_data
-from fitq.jobs.tune.confirming import confirmed, luck_of, narrowly_better, promising
-from fitq.jobs.tune.pareto import compromise, pareto_front
+from fitq.diagnostics import Diagnostic
+from fitq.jobs.tune import diagnosis, diagnostics, plot_data
+from fitq.jobs.tune.confirming import Confirmed, confirm, decide, narrowly_better
+from fitq.jobs.tune.guide import Guide, is_simulated, search
+from fitq.jobs.tune.pareto import compromise, polished_front
+from fitq.jobs.tune.policy import policy_near
 from fitq.jobs.tune.ranges import feasible_ranges
+from fitq.jobs.tune.result import Ranges, Staffing, TuneResult
+from fitq.jobs.tune.staffing import CountSearch
+from fitq.jobs.tune.targets import error_of, target_results
 from fitq.models.base import QueueModel
-from fitq.numerics.estimates import Estimate
-from fitq.objectives.goal import CAUTION, Goal
+from fitq.models.identity import parameters_of
+from fitq.models.protocol import HasTolerance, classes_of, time_unit_of
+from fitq.objectives.goal import Goal
+from fitq.objectives.leaving import leaving_diagnostics
 from fitq.objectives.protocol import Readings
 from fitq.objectives.targets import ExcessWait, Target
 from fitq.search.loop import Loop, Problem
 from fitq.search.optimizers import solve
-from fitq.search.space import Choice, Range, Space
-from fitq.search.trial import Trial
+from fitq.search.optimizers.auto import MOST_LISTED
+from fitq.search.optimizers.leximin import with_margins_raised
+from fitq.search.rates import rates_in
+from fitq.search.space import Choice, Space, is_continuous
+from fitq.search.trial import Trial, changed
 from fitq.storage.rows import SEARCH
 
-_QUICK = ("apq", "ordered", "loss", "replay")  # models that can afford a fine picture
+_FINITE = ("replay", "forecast")  # kinds of model with a finite list, which can meet 100%
+
+
+@dataclass(frozen=True)
+class _Answer:
+    point: Confirmed
+    nearest: Trial | None = None  # to meeting the targets, where `point` is chosen otherwise
+    front: tuple[Trial, ...] = ()
+    staffing: Staffing | None = None
 
 
 @dataclass(frozen=True)
 class Tune:
+    """A checked tune. Calling it with a loop does the work."""
+
     model: Any
     space: Space
     goal: Goal
     seed: int
     optimizer: str = "auto"
     trials: int | None = None
-    in_full: bool = True  # with remedies and pictures, which a sweep has no place for
+    in_full: bool = True  # with remedies, a policy and plots, which a sweep has no place for
 
     def _may_be(self, name: str, value: float) -> bool:
         return value in self.space.dimensions.get(name, [getattr(self.model, name, None)])
@@ -38,105 +58,103 @@ class Tune:
     @property
     def unreachable(self) -> list[str]:
         """Targets of 100% in a steady state, where some wait always passes any limit."""
-        is_steady = isinstance(self.model, QueueModel) and self.model.kind != "replay"
+        is_steady = isinstance(self.model, QueueModel) and self.model.kind not in _FINITE
         can_wait = not (self._may_be("waiting_room", 0) or self._may_be("balking", 1))
         return [
             name
             for name, each in self.goal.requirements.items()
-            if is_steady and can_wait and isinstance(each, Target) and each.share == 1
+            if is_steady and isinstance(each, Target) and each.share == 1
+            if can_wait or each.of == "arrivals"
         ]
 
     @property
-    def standing_warnings(self) -> list[str]:
+    def standing_diagnostics(self) -> list[Diagnostic]:
+        """The warnings that hold whatever the search finds."""
         return [
-            f"No queue with random arrivals can meet {self.goal.requirements[name]}: some wait "
-            "will always be longer. Ask for a share such as 99% instead."
+            Diagnostic(
+                "unreachable_target",
+                f"No queue with random arrivals can meet {self.goal.requirements[name]}: some wait "
+                "will always be longer. Ask for a share such as 99% instead.",
+                serious=True,
+            )
             for name in self.unreachable
-        ]
+        ] + list(diagnostics.classes_without_targets(self.model, self.goal))
+
+    @property
+    def standing_warnings(self) -> list[str]:  # for the sweep, until it takes diagnostics
+        return [each.message for each in self.standing_diagnostics]
 
     @property
     def pursued(self) -> Goal:
         """The goal, with what cannot be met kept from dragging every other target down."""
-        everything = self.goal.requirements
-        kept = {name: each for name, each in everything.items() if name not in self.unreachable}
-        aside = {name: everything[name] for name in self.unreachable}
+        everything, unreachable = self.goal.requirements, self.unreachable
+        kept = {name: each for name, each in everything.items() if name not in unreachable}
+        aside = {name: everything[name] for name in unreachable}
         if not aside or not (kept or self.goal.aims):
             return self.goal
-        first = self.unreachable[0]  # with no other aim, come as near to it as the rest allow
+        first = unreachable[0]  # with no other aim, come as near to it as the rest allow
         return Goal(self.goal.aims or {first: (aside[first], -1)}, kept, aside)
 
-    def __call__(self, loop: Loop) -> dict[str, Any]:
+    def __call__(self, loop: Loop) -> TuneResult:
         goal = self.pursued
         problem = Problem(
             loop, SEARCH, self.model, goal, self.space, aims=len(goal.aims), budget=self.trials
         )
-        best = solve(problem, self.seed, self.optimizer)
+        answer = self._answer(problem, goal)
+        result = TuneResult(
+            aims=self.goal.signs,
+            choices=tuple(n for n, x in self.space.dimensions.items() if isinstance(x, Choice)),
+            classes=classes_of(self.model),
+            time_unit=time_unit_of(self.model),
+            simulated=problem.is_simulated,
+            feasible=False,
+            targets=(),
+            ranges={},
+        )
+        if answer.point.trial.score is None:
+            return self._nowhere_stable(result, problem, answer.point.trial)
+        return self._explained(self._at_best(result, answer), problem, goal, answer)
+
+    def _answer(self, problem: Problem, goal: Goal) -> _Answer:
+        counts = CountSearch.of(problem, goal, self.seed)
+        if counts and counts.is_monotone and self.optimizer == "auto" and self.trials is None:
+            is_listed = len(self.space) == 1 and self.space.grid_size <= MOST_LISTED
+            if not is_listed or is_simulated(problem):
+                return self._counted(counts, counts.bisect(), goal)
+        best = search(problem, goal, self.seed, self.optimizer)
         if not best.is_feasible and goal.requirements:
             best = diagnosis.second_look(problem, goal, self.seed, self.optimizer)
-        result: dict[str, Any] = {
-            "aims": self.goal.signs,
-            "choices": [n for n, x in self.space.dimensions.items() if isinstance(x, Choice)],
-            "time_unit": getattr(self.model, "time_unit", None),
-            "simulated": problem.is_simulated,
-            "ranges": {},
-        }
         if best.score is None:
-            return result | self._nowhere_stable(problem, best)
+            return _Answer(Confirmed(best, {}, "unstable"))
+        if counts and goal.is_met(best.outcome.readings):
+            place = counts.step_from(counts.counts.index(best.parameters[counts.name]))
+            if counts.decided(place).verdict == "met":
+                return self._counted(counts, place, goal)
         if len(goal.aims) > 1 and best.is_feasible:
-            front = pareto_front(problem.ranked())
-            best = compromise(front)
-            result["front"] = [{**t.parameters, **t.outcome.readings} for t in front]
-        elif best.is_feasible:
-            best = self._nearest_the_unreachable(problem, goal, best)
-        nearest = best
+            front = polished_front(problem)
+            return _Answer(confirm(problem, goal, compromise(front), self.seed), None, tuple(front))
         if not best.is_feasible and list(goal.aims) == [ExcessWait.name]:
             # The excess wait is how to choose among points that all miss the targets.
             free = Goal(goal.aims, {}, self.goal.requirements)
-            best = solve(replace(problem, stage="excess", objective=free, visited={}), self.seed)
+            least = solve(replace(problem, stage="excess", objective=free, visited={}), self.seed)
+            return _Answer(confirm(problem, goal, least, self.seed), nearest=best)
+        if best.outcome.is_simulated and not goal.aims and Guide.of(problem, goal).is_exact:
+            return _Answer(decide(replace(problem, budget=None), goal, best, self.seed))
+        if best.is_feasible:
+            best = self._nearest_the_unreachable(problem, goal, best)
+        if len(goal.aims) < 2 and (best.is_feasible or not goal.aims):
+            best = _raised(problem, best)
+        return _Answer(confirm(problem, goal, best, self.seed))
 
-        best, readings = confirmed(problem, goal, best, self.seed)
-        result |= {"parameters": best.parameters} | self._verdict(readings)
-        doubts = [best.outcome.reason] if best.outcome.reason else []
-        if goal.is_met(readings):
-            if goal.requirements:
-                luck = luck_of(goal, best, readings)
-                result["ranges"] = feasible_ranges(
-                    replace(problem, stage=plot_data.STAGE), best.parameters, luck
-                )
-                doubts += narrowly_better(problem, goal, best)
-        elif promising(problem, goal) or min(goal.margins(readings, -CAUTION).values()) >= 0:
-            result["undecided"] = True
-            doubts.append(
-                "The simulation is too short to tell whether any point meets every target: run it "
-                "for longer, with more customers or replicates."
-            )
-        else:
-            alone = diagnosis.each_alone(problem, goal, self.seed)
-            result |= {"alone": alone, "conflicts": diagnosis.conflicts(nearest, alone)}
-            if self.in_full and goal.requirements.keys() - set(self.unreachable):
-                result["remedies"] = diagnosis.remedies(problem, goal, best.parameters, self.seed)
-        if self.in_full:
-            is_slow = getattr(self.model, "kind", "") not in _QUICK or (
-                problem.is_simulated and self.model.kind != "replay"
-            )
-            result["curves"] = plot_data.curves(self.goal, self.model, best.parameters)
-            result["landscape"] = plot_data.landscape(problem, goal, best.parameters, is_slow)
-        return result | {"warnings": self._warnings(result, readings) + doubts}
-
-    def _nowhere_stable(self, problem: Problem, best: Trial) -> dict[str, Any]:
-        remedies = []
-        if self.in_full and best.outcome.failure == "unstable" and self.pursued.requirements:
-            remedies = diagnosis.remedies(problem, self.pursued, best.parameters, self.seed)
-        reason = best.outcome.reason or "A figure that the goal needs is undefined."
-        return {
-            "parameters": {},
-            "value": None,
-            "feasible": False,
-            "targets": [],
-            "reason": reason,
-            "remedies": remedies,
-            "warnings": [f"No point that was tried has an answer. At the best of them: {reason}"],
-        }
+    def _counted(self, counts: CountSearch, place: int, goal: Goal) -> _Answer:
+        found, problem = counts.answer(place), counts.problem
+        if found.verdict != "met":
+            return _Answer(found)
+        best = self._nearest_the_unreachable(problem, goal, found.trial)
+        if best is not found.trial:
+            moved = confirm(problem, goal, best, self.seed)
+            found = moved if moved.verdict == "met" and moved.trial is best else found
+        return _Answer(found, staffing=counts.evidence(place, self.in_full))
 
     def _nearest_the_unreachable(self, problem: Problem, goal: Goal, best: Trial) -> Trial:
         """An aim that is a parameter, such as `servers`, leaves the others free to do more."""
@@ -145,59 +163,135 @@ class Tune:
             return best
         first = self.unreachable[0]
         nearest = Goal({first: (goal.watched[first], -1)}, goal.requirements)
-        rest = Space({name: x for name, x in self.space.dimensions.items() if name not in held})
+        rest = self.space.without(*held)
         start = {name: best.parameters[name] for name in rest.dimensions}
-        search = Problem(problem.loop, "nearest", self.model, nearest, rest, held, [start])
-        found = solve(search, self.seed)
+        part = Problem(problem.loop, "nearest", self.model, nearest, rest, held, [start])
+        found = search(part, nearest, self.seed)
         if not found.is_feasible:
             return best
         point = {name: found.parameters[name] for name in self.space.dimensions}
         return replace(problem, budget=None).evaluate([point])[0]
 
-    def _verdict(self, readings: Readings) -> dict[str, Any]:
-        margins, rows = self.goal.margins(readings), []
-        for name, each in self.goal.requirements.items():
-            rows.append(
-                each.settings()
-                | {"name": name, "target": str(each), "achieved": readings[name]}
-                | {"standard_error": _error(readings[name]), "margin": margins[name]}
-                | {"met": margins[name] >= 0 and name not in self.unreachable}
-            )
-            if isinstance(each, Target):
-                rows[-1]["time"] = each.time(self.model)
-                if getattr(self.model, "kind", "") == "replay":
-                    rows[-1]["observed"] = each.share_of(
-                        self.model.wait(each.label, observed=True), self.model
-                    )
-        values = [readings[name] for name in self.goal.aims]
-        errors = [_error(value) for value in values]
-        if not values:
-            tightest = min(margins, key=margins.__getitem__)
-            shifted = self.goal.margins(readings, caution=1)[tightest]
-            values = [margins[tightest]]
-            errors = [None if _error(readings[tightest]) is None else values[0] - shifted]
-        return {
-            "value": values if values[1:] else values[0],
-            "standard_error": None if values[1:] else errors[0],
-            "feasible": all(row["met"] for row in rows),
-            "targets": rows,
-            "unreachable": self.unreachable,
+    def _nowhere_stable(self, result: TuneResult, problem: Problem, best: Trial) -> TuneResult:
+        goal = self.pursued
+        may_help = self.in_full and best.outcome.failure == "unstable" and goal.requirements
+        remedies = diagnosis.remedies(problem, goal, best.parameters, self.seed) if may_help else ()
+        reason = best.outcome.reason or "A value that the goal needs is undefined."
+        message = f"No point that was tried has an answer. At the best of them: {reason}"
+        result = result.model_copy(update={"reason": reason, "remedies": remedies})
+        return result.with_diagnostics(Diagnostic("no_answer", message, serious=True))
+
+    def _at_best(self, result: TuneResult, answer: _Answer) -> TuneResult:
+        """The result with the chosen point, and all that the model says there."""
+        best, readings, unreachable = answer.point.trial, answer.point.readings, self.unreachable
+        model = changed(self.model, best.parameters)
+        targets = tuple(
+            each.model_copy(update={"met": False}) if each.name in unreachable else each
+            for each in target_results(model, self.goal.requirements, readings)
+        )
+        values, error = self._values(readings)
+        fields: dict[str, object] = {
+            "parameters": best.parameters,
+            "value": tuple(values) if values[1:] else values[0],
+            "standard_error": error,
+            "feasible": all(each.met for each in targets),
+            "targets": targets,
+            "unreachable": tuple(unreachable),
         }
+        if answer.front:
+            fields["front"] = tuple({**t.parameters, **t.outcome.readings} for t in answer.front)
+        if answer.staffing:
+            fields["staffing"] = answer.staffing
+        if self.in_full:
+            fields["curves"] = plot_data.curves(self.goal, model)
+        outcome, has_one_aim = best.outcome, len(self.goal.aims) == 1
+        # Beside a count, the rates only widen the margins, and a bound on them costs little.
+        bounded = [answer.staffing.parameter] if answer.staffing else list(best.parameters)
+        return result.model_copy(update=fields).with_diagnostics(
+            *self.standing_diagnostics,
+            *leaving_diagnostics(model, self.goal.measures.values()),
+            *diagnostics.within_error(self.goal, readings),
+            *diagnostics.at_bounds(
+                self.space, {n: best.parameters[n] for n in bounded if has_one_aim}
+            ),
+            *(
+                [Diagnostic(outcome.code or "uncertain", outcome.reason, serious=True)]
+                if outcome.reason
+                else []
+            ),
+            *diagnostics.one_fewer_undecided(answer.staffing),
+        )
 
-    def _warnings(self, result: dict[str, Any], readings: Readings) -> list[str]:
-        found = self.standing_warnings
-        for name, each in self.goal.requirements.items():
-            error = _error(readings[name])
-            sides = (each.margin(readings[name] + x * CAUTION * (error or 0)) for x in (-1, 1))
-            if math.prod(sides) < 0:
-                found.append(f"Whether {each} is met is within the simulation's error.")
-        for name, value in result["parameters"].items() if len(self.goal.aims) == 1 else ():
-            span = self.space.dimensions[name]
-            is_least = value == 0 or (name, value) in (("capacity", 1), ("servers", 1))
-            if isinstance(span, Range) and value in (span.low, span.high) and not is_least:
-                found.append(f"{name} ended at a bound ({value:g}): a better value may lie beyond.")
-        return found
+    def _values(self, readings: Readings) -> tuple[list[float], float | None]:
+        """The aims, or else the smallest margin, and the standard error of a single value."""
+        if values := [readings[name] for name in self.goal.aims]:
+            return list(map(float, values)), None if values[1:] else error_of(values[0])
+        margins = self.goal.margins(readings)
+        tightest = min(margins, key=margins.__getitem__)
+        error = margins[tightest] - self.goal.margins(readings, caution=1)[tightest]
+        return [margins[tightest]], None if error_of(readings[tightest]) is None else error
+
+    def _explained(
+        self, result: TuneResult, problem: Problem, goal: Goal, answer: _Answer
+    ) -> TuneResult:
+        """The result with what lies around the point: ranges and a policy, or the obstacles."""
+        found, best = answer.point, answer.point.trial
+        fields: dict[str, object] = {}
+        if goal.is_met(found.readings):
+            if goal.requirements:
+                around = replace(problem, stage=plot_data.STAGE)
+                ranges = feasible_ranges(around, goal, best.parameters, found.optimism(goal))
+                fields["ranges"] = ranges | _from_the_count(ranges, answer)
+                if not answer.staffing:
+                    result = result.with_diagnostics(*narrowly_better(problem, goal, best))
+            if self.in_full and self._has_policy(goal):
+                fields["policy"] = policy_near(problem, goal, best, found.readings, self.seed)
+        elif found.verdict == "undecided":
+            fields["undecided"] = True
+            result = result.with_diagnostics(diagnostics.UNDECIDED)
+        else:
+            alone = diagnosis.each_alone(problem, goal, best.parameters, self.seed)
+            fields |= {
+                "alone": alone,
+                "conflicts": diagnosis.conflicts(answer.nearest or best, alone),
+            }
+            if self.in_full and goal.requirements.keys() - set(self.unreachable):
+                fields["remedies"] = diagnosis.remedies(problem, goal, best.parameters, self.seed)
+        if self.in_full:
+            is_built_in = isinstance(self.model, QueueModel)
+            is_slow = problem.is_simulated and not (is_built_in and self.model.kind == "replay")
+            is_slow |= not is_built_in or isinstance(self.model, HasTolerance)
+            # Over a simulated count, the evidence at each count says more than a grid would.
+            if not (answer.staffing and problem.is_simulated):
+                fields["landscape"] = plot_data.landscape(problem, goal, best.parameters, is_slow)
+        return result.model_copy(update=fields)
+
+    def _has_policy(self, goal: Goal) -> bool:
+        """Whether rates were tuned to targets, for an aim that leaves room to round them."""
+        dimensions = self.space.dimensions
+        name, _ = goal.parameter_aim(dimensions) or ("", 0)
+        rates = rates_in(parameters_of(self.model))
+        is_pressed = len(goal.aims) > 1 or (name and is_continuous(dimensions[name]))
+        return (
+            bool(goal.requirements and rates.keys() & dimensions)
+            and not is_pressed
+            and len(rates) > 1
+        )
 
 
-def _error(figure: Any) -> float | None:
-    return figure.standard_error if isinstance(figure, Estimate) else None
+def _raised(problem: Problem, best: Trial) -> Trial:
+    raised = with_margins_raised(replace(problem, stage="leximin"), best)
+    if raised is best or problem.budget is not None:
+        return raised
+    return problem.evaluate([{name: raised.parameters[name] for name in best.parameters}])[0]
+
+
+def _from_the_count(ranges: Ranges, answer: _Answer) -> Ranges:
+    """The count's range, which must not take in the neighbour that was not shown to work."""
+    if not (answer.staffing and answer.staffing.one_fewer):
+        return {}
+    name, fewer = answer.staffing.parameter, answer.staffing.one_fewer.count
+    count = answer.point.trial.parameters[name]
+    is_beyond = [isinstance(x, int) and (x - count) * (fewer - count) > 0 for x in ranges[name]]
+    ends = (count if is_out else x for x, is_out in zip(ranges[name], is_beyond, strict=True))
+    return {name: tuple(ends) if len(is_beyond) == 2 else tuple(dict.fromkeys(ends))}

@@ -1,4 +1,8 @@
-"""Choose the method from the problem."""
+"""Choose the method from the problem.
+
+Whole numbers and choices are searched outside, and the real parameters inside. Exact values go to
+SLSQP, simulated ones to TPE and CMA-ES, and several aims to NSGA-II.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -8,10 +12,11 @@ import numpy as np
 
 from fitq.objectives.protocol import Objective, Readings, Score
 from fitq.search.loop import Problem
-from fitq.search.optimizers.cover import cover
+from fitq.search.optimizers.cover import cover, even_points
 from fitq.search.optimizers.evolution import cma_es
 from fitq.search.optimizers.sampling import sample
 from fitq.search.optimizers.smooth import slsqp
+from fitq.search.rates import by_ratios, varied_rates
 from fitq.search.space import Choice, Point, Range, Space
 
 MOST_LISTED = 2_000  # whole-number and choice combinations that are simply all tried
@@ -22,6 +27,8 @@ _ALONG_A_FRONT = 49
 
 def auto(problem: Problem, seed: int) -> None:
     """Try everything where that is cheap; otherwise cover the space, then polish."""
+    if problem.aims < 2 and not problem.is_rough:
+        problem = replace(problem, space=problem.space.on_ratio_scales())
     real, discrete = (problem.space.where(continuous=flag) for flag in (True, False))
     if not len(real) and discrete.grid_size <= (problem.budget or MOST_LISTED):
         problem.evaluate(discrete.grid())
@@ -41,12 +48,27 @@ def auto(problem: Problem, seed: int) -> None:
             cma_es(problem.narrowed(real, held), seed, rivals=1)
 
 
+def is_always_unstable(problem: Problem) -> bool:
+    """Whether the queue is overloaded, by an amount that no parameter in the space changes."""
+    size = len(problem.space)
+    [middle] = problem.at_units([np.full(size, 0.5)])
+    if middle.outcome.failure != "unstable" or middle.outcome.utilization is None:
+        return False
+    moved = problem.at_units([*np.eye(size), *(1 - np.eye(size))])
+    return all(trial.outcome.utilization == middle.outcome.utilization for trial in moved)
+
+
 def _settle(part: Problem, seed: int) -> None:
     """Search real parameters. Where a range proves far too wide, do it again on a tighter one."""
     if not len(part.space):
         part.evaluate([{}])
         return
+    if is_always_unstable(part):
+        return
     cover(part, seed)
+    in_ratios = varied_rates(part.space) if (ordered := by_ratios(part)) is not part else {}
+    if in_ratios and not part.is_simulated:
+        ordered.at_units(even_points(8 * len(part.space), len(part.space), seed) ** 2)
     whole, tried = part.space.dimensions, None
     for _ in range(0 if part.is_simulated else 6):
         slsqp(part, seed)
@@ -54,7 +76,8 @@ def _settle(part: Problem, seed: int) -> None:
         tighter = {
             name: replace(each, high=each.at(10 * each.unit(best[name])))
             for name, each in whole.items()
-            if isinstance(each, Range) and 1e-9 < each.unit(best[name]) < _SQUEEZED
+            if isinstance(each, Range) and name not in in_ratios
+            if 1e-9 < each.unit(best[name]) < _SQUEEZED
         }
         if best == tried or not (tighter or tried):
             return

@@ -3,10 +3,10 @@
 import json
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
+from fitq.options import JsonObject
 from fitq.search.loop import Problem
 from fitq.search.space import Choice, Dimension
 from fitq.search.trial import Trial
@@ -15,7 +15,7 @@ _POPULATION = 32
 _BATCH = 4
 
 
-def distribution(dimension: Dimension) -> dict[str, Any]:
+def distribution(dimension: Dimension) -> JsonObject:
     """A dimension in the JSON form in which Optuna stores a distribution."""
     if isinstance(dimension, Choice):
         return {"name": "CategoricalDistribution", "attributes": dimension.settings()}
@@ -52,7 +52,7 @@ def sample(sampler: str, problem: Problem, seed: int, count: int | None = None) 
         name: optuna.distributions.json_to_distribution(json.dumps(distribution(dimension)))
         for name, dimension in dimensions.items()
     }
-    samplers: dict[str, Any] = {
+    samplers: dict[str, Callable[[], optuna.samplers.BaseSampler]] = {
         "tpe": lambda: optuna.samplers.TPESampler(seed=seed),
         "nsga2": lambda: optuna.samplers.NSGAIISampler(seed=seed, population_size=_POPULATION),
         "random": lambda: optuna.samplers.RandomSampler(seed=seed),

@@ -1,7 +1,12 @@
-"""Polish a smooth, exact problem by SciPy's SLSQP."""
+"""Polish a smooth, exact problem by SciPy's SLSQP (sequential quadratic programming).
+
+Slopes are central differences, evaluated as one batch. The smallest margin has kinks, so it is
+maximised as an extra variable that every margin must stay above.
+"""
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +14,8 @@ import numpy as np
 from fitq.numerics.arrays import Floats
 from fitq.search.loop import Problem
 from fitq.search.optimizers.cover import basins
+from fitq.search.rates import OrderedRates, by_ratios, varied_rates
+from fitq.search.space import Point
 from fitq.search.trial import Trial
 
 _STEP = 2e-5  # of each range: large beside the models' rounding, small beside their curvature
@@ -16,7 +23,7 @@ _CLEARANCE = 2e-9  # keeps the answer on the right side of a limit that it press
 _WALL = 1e3  # what an unstable point looks like
 
 
-class _Surface:
+class Surface:
     """The loss, then each margin, as functions on the unit cube."""
 
     def __init__(self, problem: Problem) -> None:
@@ -50,7 +57,7 @@ class _Surface:
         return np.column_stack(columns)
 
 
-def _minimize(
+def run_slsqp(
     loss: tuple[Callable[[Any], Any], Callable[[Any], Any]],
     margins: tuple[Callable[[Any], Any], Callable[[Any], Any]] | None,
     start: Floats,
@@ -74,11 +81,11 @@ def _minimize(
     return np.asarray(found.x, dtype=float)
 
 
-def _widen_margins(surface: _Surface, start: Floats) -> Floats:
+def widen_margins(surface: Surface, start: Floats) -> Floats:
     """Maximise the smallest margin, as a floor under them all, which removes its kinks."""
     gain = 1 / max(np.abs(surface.slopes(start)[1:]).max(), 1e-6)  # to slopes near 1
     up = np.eye(len(start) + 1)[-1]
-    return _minimize(
+    return run_slsqp(
         (lambda x: -x[-1], lambda x: -up),
         (
             lambda x: gain * surface.values(x[:-1])[1:] - x[-1],
@@ -89,9 +96,10 @@ def _widen_margins(surface: _Surface, start: Floats) -> Floats:
     )[:-1]
 
 
-def _cut_loss(surface: _Surface, start: Floats) -> None:
+def cut_loss(surface: Surface, start: Floats) -> None:
+    """Minimise the loss from a point that meets the requirements."""
     margins = (lambda x: surface.values(x)[1:] - _CLEARANCE, lambda x: surface.slopes(x)[1:])
-    end = _minimize(
+    end = run_slsqp(
         (lambda x: surface.values(x)[0], lambda x: surface.slopes(x)[0]),
         margins if surface.margins else None,
         start,
@@ -103,15 +111,48 @@ def _cut_loss(surface: _Surface, start: Floats) -> None:
             return
 
 
+def descend(problem: Problem, start: Point) -> None:
+    """One local search from a point, in ratios where several rates vary."""
+    [trial] = problem.evaluate([start])
+    if trial.score is not None and len(problem.space):
+        part = by_ratios(problem, start)
+        _descend(Surface(part), part.space.units(start))
+        _try_other_orders(problem)
+
+
+def _descend(surface: Surface, start: Floats) -> None:
+    """First meet the requirements, then cut the loss."""
+    surface.scale = surface.scale or float(np.abs(surface.slopes(start)[0]).max())
+    has_loss = surface.problem.aims > 0 and surface.scale > 0
+    if surface.margins and (not has_loss or surface.values(start)[1:].min() < 0):
+        start = widen_margins(surface, start)
+    if has_loss and surface.values(start)[1:].min(initial=0) >= 0:
+        cut_loss(surface, start)
+
+
+def _try_other_orders(problem: Problem) -> None:
+    """Where the best point has two rates equal, a better one may have them the other way round."""
+    tried = set()
+    for _ in range(len(problem.space) ** 2):
+        best = problem.ranked()[0].parameters
+        space = by_ratios(problem, best).space
+        if not isinstance(space, OrderedRates):
+            return
+        tried.add(space.order)
+        for other in [each for each in space.swaps(best) if each.order not in tried]:
+            tried.add(other.order)
+            _descend(Surface(replace(problem, space=other)), other.units(best))
+        if problem.ranked()[0].parameters == best:
+            return
+
+
 def slsqp(problem: Problem, seed: int) -> None:
-    """From each of the best few basins: first meet the requirements, then cut the loss."""
+    """A local search from each of the best few starting points."""
     if problem.ranked()[0].score is None:
         return
-    surface = _Surface(problem)
+    surface = Surface(problem)
     for start in basins(problem, min(len(problem.space), 3)):
-        surface.scale = surface.scale or float(np.abs(surface.slopes(start)[0]).max())
-        has_loss = problem.aims > 0 and surface.scale > 0
-        if surface.margins and (not has_loss or surface.values(start)[1:].min() < 0):
-            start = _widen_margins(surface, start)
-        if has_loss and surface.values(start)[1:].min(initial=0) >= 0:
-            _cut_loss(surface, start)
+        if len(varied_rates(problem.space)) > 1:
+            descend(problem, problem.space.at(start))
+        else:
+            _descend(surface, start)

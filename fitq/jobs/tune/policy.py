@@ -1,0 +1,223 @@
+"""The simplest rule in round numbers that still meets every target.
+
+One rule is simpler than another if its largest points are fewer, or else their sum is. The search
+first tries ever closer roundings of the tuned rates until one works. It then tries simpler rules,
+nearest first. A rule that fails a class rules out all that treat the class no better. A simulated
+model is screened through its `Guide`, and the chosen rule must then hold on fresh seeds.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fitq.errors import InputError
+from fitq.jobs.tune.confirming import SEEDS, on_fresh_seeds
+from fitq.jobs.tune.guide import Guide
+from fitq.jobs.tune.ranges import spare_demand
+from fitq.jobs.tune.result import Policy
+from fitq.jobs.tune.round_rules import STRICT, candidate_rules, rates_of, rule_in_words
+from fitq.jobs.tune.targets import target_result
+from fitq.models.identity import parameters_of, seeded
+from fitq.models.protocol import time_unit_of
+from fitq.numerics.arrays import Flags, Floats
+from fitq.objectives.goal import CAUTION, Goal
+from fitq.objectives.protocol import Readings
+from fitq.objectives.targets import Target
+from fitq.search.loop import Loop, Problem
+from fitq.search.progress import Progress
+from fitq.search.rates import rates_in
+from fitq.search.space import Point, Range, Space, family
+from fitq.search.trial import Trial, changed
+from fitq.search.workers import LocalWorkers
+
+AIM_TOLERANCE = 0.05  # how much worse than the optimum a rule's aim may be
+_STAGE = "policy"
+_MOST_TRIED, _MOST_SIMULATED = 300, 20
+_ATTEMPTS = 3  # rules that are checked on fresh seeds
+_FIRST_SEED = 1000  # of those checks: clear of the seeds that chose the tuned point
+_NEGLIGIBLE = 1e-3  # a range whose low is under this share of its high is meant to reach 0
+
+
+def simplest_policy(
+    model: Any, targets: Any, *, seed: int = 0, loop: Loop | None = None
+) -> Policy | None:
+    """The simplest rule near a model's accumulation rates that meets targets, if one is found.
+
+    The model has parameters ``b.LABEL``, and `targets` is whatever `tune` takes. Evaluations are
+    kept by `loop` if one is given.
+    """
+    rates = rates_in(parameters_of(model))
+    if len(rates) < 2:
+        raise InputError(
+            "A rule in round numbers needs accumulation rates b for two or more classes.",
+            code="no_rates",
+        )
+    goal = Goal.parse(model, targets, None, None)
+    space = Space(dict.fromkeys(rates, Range(0, max(rates.values()) or 1)))
+    loop = loop or Loop(LocalWorkers(1), Progress(False))
+    problem = Problem(loop, _STAGE, seeded(model, seed), goal, space, aims=0)
+    [start] = problem.evaluate([rates])
+    if start.score is None:
+        return None
+    readings = on_fresh_seeds(problem, start, seed, range(SEEDS))
+    return policy_near(problem, goal, start, readings, seed)
+
+
+def policy_near(
+    problem: Problem, goal: Goal, best: Trial, readings: Readings, seed: int
+) -> Policy | None:
+    """The simplest rule within a tune's space, given its best point and the readings there."""
+    problem = replace(problem, stage=_STAGE, budget=None, visited={})
+    rules = _Rules(problem, goal, best.parameters)
+    is_simulated = best.outcome.is_simulated
+    guide = Guide.of(problem, goal) if is_simulated else Guide(problem, goal, is_exact=False)
+    aims = {name: sign * readings[name] for name, (_, sign) in goal.aims.items()}
+
+    def misses(found: Readings) -> list[str]:
+        margins = goal.margins(found, CAUTION)
+        return [name for name, margin in margins.items() if margin < 0] + [
+            name
+            for name, loss in aims.items()
+            if goal.signs[name] * found[name] > loss + AIM_TOLERANCE * abs(loss)
+        ]
+
+    point = best.parameters
+    for attempt in range(_ATTEMPTS):
+        is_slow = is_simulated and not guide.is_exact
+        most = _MOST_SIMULATED if is_slow else _MOST_TRIED
+        chosen = rules.simplest(guide.predictor(point, readings), misses, most)
+        if chosen is None:
+            return None
+        point = rules.point(chosen)
+        [trial] = problem.evaluate([point])
+        if trial.score is None:
+            return None
+        first = _FIRST_SEED + 2 * SEEDS * attempt
+        readings = on_fresh_seeds(problem, trial, seed, range(first, first + 2 * SEEDS))
+        if not misses(readings):
+            policy = rules.policy(chosen, readings)
+            spare = spare_demand(problem, goal, point, readings)
+            return policy.model_copy(update={"spare_demand": spare})
+        rules.is_allowed[chosen] = False
+    return None
+
+
+class _Rules:
+    """The candidate rules for one tuned point, each known by its row."""
+
+    def __init__(self, problem: Problem, goal: Goal, best: Point) -> None:
+        self._model, self._goal = changed(problem.model, best), goal
+        self._best = {n: float(f"{x:.2g}") if family(n) == "d" else x for n, x in best.items()}
+        tuned = rates_in(parameters_of(self._model))
+        self._names = list(tuned)
+        self._labels = [name.partition(".")[2] for name in tuned]
+        self._is_varied = np.array([name in problem.space.dimensions for name in tuned])
+        rates = _above_zero(list(tuned.values()))
+        self._groups, self._points = candidate_rules(list(rates))
+        self._rates = rates_of(self._groups, self._points)
+        anchor = next((k for k, x in enumerate(tuned.values()) if x and not self._is_varied[k]), -1)
+        self._rates *= rates[anchor] / self._rates[:, [anchor]] if anchor >= 0 else rates.max()
+        self.is_allowed = self._within(problem.space, tuned)
+        self._complexity = self._points.max(axis=1) * 10**6 + self._points.sum(axis=1)
+        gaps = _closeness(self._rates) - _closeness(rates[np.newaxis])
+        self._distance = np.sqrt((gaps**2).sum(axis=(1, 2)))
+
+    def _within(self, space: Space, tuned: Mapping[str, float]) -> Flags:
+        """The rules that keep each rate in its range, or as it was if it is not varied."""
+        allowed = np.ones(len(self._rates), bool)
+        for rates, (name, rate) in zip(self._rates.T, tuned.items(), strict=True):
+            each = space.dimensions.get(name)
+            if each is None:
+                low, high = rate, max(rate, 10 * STRICT * max(tuned.values()))
+            else:
+                ends = (each.low, each.high) if isinstance(each, Range) else each.values
+                low, high = min(ends) * (min(ends) > _NEGLIGIBLE * max(ends)), max(ends)
+            allowed &= (rates >= low * (1 - 1e-9)) & (rates <= high * (1 + 1e-9))
+        return allowed
+
+    def point(self, row: int) -> Point:
+        rates, groups = self._rates[row].copy(), self._groups[row]
+        # Classes that come last, one by one and in the listed order, need no rate at all.
+        for k in range(len(rates) - 1, 0, -1):
+            if (groups[:k] >= groups[k]).any():
+                break
+            rates[k] = 0
+        varied = zip(self._names, rates, self._is_varied, strict=True)
+        return self._best | {name: float(f"{x:.12g}") for name, x, is_on in varied if is_on}
+
+    def simplest(
+        self,
+        read: Callable[[Point], Readings | None],
+        misses: Callable[[Readings], list[str]],
+        most: int,
+    ) -> int | None:
+        """The simplest rule with no misses that `most` evaluations find."""
+        is_open, found = self.is_allowed.copy(), None
+        for _, row in zip(range(most), self._in_turn(is_open), strict=False):
+            readings = read(self.point(row))
+            is_open[row] = False
+            if readings is not None and not (missed := misses(readings)):
+                found = row
+                is_open &= self._complexity < self._complexity[row]
+            elif readings is not None:
+                for name in missed:
+                    is_open &= ~self._no_better(row, name)
+        return found
+
+    def _in_turn(self, is_open: Flags) -> Iterator[int]:
+        """The rows to try. The caller closes rows in `is_open` as it goes."""
+        order = np.lexsort((self._distance, self._complexity))
+        closest = np.minimum.accumulate(np.where(is_open, self._distance, np.inf)[order])
+        limit = np.inf
+        for row in order[(self._distance[order] == closest)]:
+            # Each rounding must be a good deal closer than the last, or there would be too many.
+            if is_open[row] and (self._distance[row] < limit or self._distance[row] == closest[-1]):
+                limit = 0.7 * self._distance[row]
+                yield int(row)
+        while is_open.any():
+            yield int(np.where(is_open, self._distance, np.inf).argmin())
+
+    def _no_better(self, row: int, name: str) -> Flags:
+        """The rules under which a target's class gains on no other class, beside one rule."""
+        target = self._goal.requirements.get(name)
+        if not isinstance(target, Target) or str(target.label) not in self._labels:
+            return np.zeros(len(self._rates), bool)
+        own = self._rates[:, [self._labels.index(str(target.label))]]
+        rivals = np.clip(self._rates / own, 1e3 * STRICT, 1e-3 / STRICT)
+        no_better: Flags = (rivals >= rivals[row] * (1 - 1e-9)).all(axis=1)
+        return no_better
+
+    def policy(self, row: int, readings: Readings) -> Policy:
+        point, requirements = self.point(row), self._goal.requirements
+        groups: list[dict[str, int]] = [{} for _ in range(self._groups[row].max() + 1)]
+        for k in np.argsort(-self._points[row], kind="stable"):
+            groups[self._groups[row, k]][self._labels[k]] = int(self._points[row, k])
+        present = {**parameters_of(self._model), **point}
+        delays = {k: present[f"d.{k}"] for k in self._labels if present.get(f"d.{k}")}
+        targets = [target_result(self._model, n, x, readings[n]) for n, x in requirements.items()]
+        limits = {each.label: each.time for each in targets if each.label and each.time}
+        return Policy(
+            groups=tuple(groups),
+            delays=delays,
+            parameters=point,
+            words=rule_in_words(groups, delays, limits, time_unit_of(self._model)),
+            targets=tuple(targets),
+            aims={name: readings[name] for name in self._goal.aims},
+        )
+
+
+def _above_zero(rates: list[float]) -> Floats:
+    """Rates of 0 mean strict priority in the listed order, which tiny rates give too."""
+    found, least = np.array(rates), min((rate for rate in rates if rate), default=1 / STRICT)
+    found[found == 0] = least * STRICT ** np.arange(1.0, rates.count(0) + 1)
+    return found
+
+
+def _closeness(rates: Floats) -> Floats:
+    """For each rule and pair of classes, from 0 if one always goes first to 1 if it never does.
+
+    The square root gives small ratios the weight that they have in the tail of a wait.
+    """
+    return np.sqrt(np.minimum(rates[:, :, None] / rates[:, None, :], 1))

@@ -1,0 +1,195 @@
+"""The fewest servers, the rule in round numbers, and those who leave."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+import fitq
+from fitq import Bound, Target
+from fitq.jobs.tune.policy import simplest_policy
+from fitq.jobs.tune.round_rules import rule_in_words
+from fitq.jobs.tune.staffing import _first_true
+from tests.examples import TARGETS, two_doctors
+
+WARD = fitq.APQ(
+    arrival_rates=[0.0121, 0.1025, 0.2532, 0.1809, 0.0543],
+    server_rates=[1 / 15],
+    time_unit="minutes",
+)
+FIVE = [
+    Target(label, *limit)
+    for label, limit in enumerate([(4, 0.9), (7, 0.95), (24, 0.9), (39, 0.85), (56, 0.8)], 1)
+]
+CALLS = fitq.Ordered(arrival_rate=100 / 30, server_rates=[1 / 3], abandonment=2)
+NEARLY_EXPONENTIAL = {"name": "gamma", "shape": 1.000001}  # simulated, with known answers
+
+
+def codes(study):
+    return {each.code for each in study.diagnostics}
+
+
+def staffed(model, targets, vary=(), **options):
+    vary = {"servers": (1, 20), **dict(vary)}
+    return fitq.tune(model, vary, targets=targets, minimize="servers", workers=1, **options)
+
+
+def smallest_margin(model, targets):
+    return min(target.achieved(model) - target.share for target in targets)
+
+
+def test_a_simulated_search_finds_rates_that_span_powers_of_ten():
+    ward = WARD.replace({"service": {"name": "lognormal", "cv": 1}, "customers": 300_000})
+    study = staffed(ward, FIVE, {"b": (0, 1)})
+    assert study.parameters["servers"] == 10
+    assert study.result["staffing"]["one_fewer"]["verdict"] == "unstable"
+    assert (~study.trials["stable"]).sum() < 30
+    longer = study.model.replace({"customers": 3_000_000, "seed": 99})
+    assert smallest_margin(longer, FIVE) > 0
+    assert smallest_margin(longer.replace(study.result["policy"]["parameters"]), FIVE) > 0
+    assert next(iter(study.plots)) == "staffing"
+
+
+@pytest.mark.parametrize("options", [{}, {"trials": 5}, {"optimizer": "random", "trials": 20}])
+def test_one_server_fewer_is_shown_to_fail_whatever_the_search(options):
+    queue = two_doctors(arrival_rates=[0.9, 0.8], server_rates=[1])
+    study = staffed(queue, TARGETS, {"b.2": (0, 1)}, **options)
+    fewer = study.result["staffing"]["one_fewer"]
+    assert (study.value, fewer["count"], fewer["verdict"]) == (3, 2, "missed")
+    best = fitq.tune(queue.replace({"servers": 2}), {"b.2": (0, 1)}, targets=TARGETS)
+    assert fewer["tightest"]["margin"] == pytest.approx(best.value, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("above", "servers", "verdict"),
+    [(0, 5, "undecided"), (0.03, 5, "missed"), (-0.03, 4, "unstable")],
+)
+def test_a_count_within_the_error_is_called_undecided(above, servers, verdict):
+    exact = fitq.APQ(arrival_rates=[3], server_rates=[1] * 4)
+    target = Target(1, 1, exact.wait(1).cdf(1) + above)
+    study = staffed(exact.replace({"service": NEARLY_EXPONENTIAL, "customers": 30_000}), target)
+    assert (study.value, study.result["staffing"]["one_fewer"]["verdict"]) == (servers, verdict)
+    assert ("one_fewer_undecided" in codes(study)) == (verdict == "undecided")
+    assert study.ranges["servers"][0] == servers
+
+
+def test_servers_that_work_only_within_a_window_are_found():
+    limits = [*TARGETS, Bound("utilization", at_least=0.5)]
+    study = staffed(
+        two_doctors(arrival_rates=[0.9, 0.8], server_rates=[1]), limits, {"b.2": (0, 1)}
+    )
+    assert study.ranges["servers"] == (3, 3)
+
+
+def test_the_search_over_counts_finds_every_threshold_from_every_start():
+    for threshold in range(13):
+        for start in range(12):
+            assert _first_true(lambda i, t=threshold: i >= t, start, 11) == min(threshold, 11)
+
+
+def test_the_ctas_rule_in_round_numbers():
+    ed = fitq.APQ(
+        arrival_rates=[0.03, 0.35, 1.0, 0.73, 0.245], server_rates=[0.1] * 24, time_unit="minutes"
+    )
+    policy = simplest_policy(ed.replace({"b": [1, 0.00129, 0.00046, 0.00018, 0.0001]}), "ctas")
+    assert policy.groups == ({"1": 1}, {"2": 1}, {"3": 5, "4": 2, "5": 1})
+    assert (
+        "class 4 who has waited 50 minutes ranks with a class 3 who has waited 20"
+        in policy.words[1]
+    )
+    ruled, targets = ed.replace(policy.parameters), fitq.standard("ctas")
+
+    def margin(rise):
+        return smallest_margin(ruled.replace({"utilization": (1 + rise) * ed.utilization}), targets)
+
+    assert policy.spare_demand == pytest.approx(brentq(margin, 0, 0.01), abs=1e-6)
+
+
+def test_the_rule_is_the_simplest_fraction_in_the_range_that_works():
+    study = fitq.tune(two_doctors(), {"b.2": (0, 1)}, targets=TARGETS)
+    low, high = study.ranges["b.2"]
+    top = next(n for n in range(1, 99) if math.floor(high * n) >= low * n)
+    assert study.result["policy"]["groups"] == [{"1": top, "2": math.floor(high * top)}]
+
+
+def test_a_rule_keeps_to_the_range_and_to_rates_that_are_not_varied():
+    queue = fitq.APQ(arrival_rates=[0.2, 0.2, 0.2], server_rates=[1], b=[1, 1, 0.25])
+    targets = [Target(label, 10, 0.8) for label in (1, 2, 3)]
+    study = fitq.tune(queue, {"b.2": (0.4, 0.8)}, targets=targets)
+    assert study.result["policy"]["groups"] == [{"1": 4, "2": 2, "3": 1}]
+
+
+def test_no_rule_is_offered_where_the_targets_cannot_be_met():
+    assert simplest_policy(two_doctors(arrival_rates=[0.95, 0.95]), TARGETS) is None
+
+
+def test_an_example_allows_for_a_delay_and_for_a_unit_of_several_minutes():
+    words = rule_in_words([{"A": 3, "B": 1}], {"B": 1}, {"B": 6}, "10 minutes")
+    assert words[1] == "A class B who has waited 70 minutes ranks with a class A who has waited 20."
+
+
+def test_the_next_margin_is_raised_once_the_least_cannot_be():
+    # Class 1 does best with strict priority, which leaves the other two to share what is left.
+    queue = fitq.APQ(arrival_rates=[0.2, 0.3, 0.3], server_rates=[1])
+    targets = [Target(1, 2, 0.83), Target(2, 10, 0.75), Target(3, 15, 0.8)]
+    study = fitq.tune(queue, {"b": (0, 1)}, targets=targets)
+    first, second, third = (row["margin"] for row in study.result["targets"])
+    assert first == pytest.approx(queue.replace({"b": [1, 0, 0]}).wait(1).cdf(2) - 0.83, abs=1e-6)
+    assert second == pytest.approx(third, abs=1e-4)
+    assert "do not hold together" in " ".join(str(study).split()).replace("  ", " ")
+
+
+def test_the_best_rates_may_be_out_of_the_listed_order():
+    queue = fitq.APQ(arrival_rates=[0.2, 0.3, 0.3], server_rates=[1])
+    targets = [Target(1, 5, 0.8), Target(2, 20, 0.8), Target(3, 7, 0.8)]
+    study = fitq.tune(queue, {"b": (0, 1)}, targets=targets)
+    assert study.parameters["b.3"] > study.parameters["b.2"]
+    assert np.ptp([row["margin"] for row in study.result["targets"]]) < 1e-5
+
+
+def test_a_family_name_stands_for_every_rate_after_the_first():
+    queue = fitq.APQ(arrival_rates=[0.2, 0.3, 0.3], server_rates=[1])
+    short, spelt = (
+        fitq.tune(queue, vary, minimize="mean_wait.1", trials=3)
+        for vary in ({"b": (0, 1), "b.3": (0, 0.5)}, {"b.2": (0, 1), "b.3": (0, 0.5)})
+    )
+    assert short.name == spelt.name
+
+
+def test_a_standard_with_one_class_mapped_warns_of_the_others():
+    named = WARD.replace({"servers": 12, "classes": ["Red", "Orange", "Yellow", "Green", "Blue"]})
+    one = fitq.standard("ctas", classes={"Red": 1})
+    assert "classes_without_targets" in codes(fitq.tune(named, {"b.Blue": (0, 1)}, targets=one))
+    assert not codes(fitq.tune(two_doctors(), {"b.2": (0, 1)}, targets=TARGETS))
+
+
+def test_those_who_leave_are_counted_or_else_mentioned():
+    served = staffed(CALLS, Target(1, 1 / 3, 0.8))
+    [row] = served.result["targets"]
+    assert (served.value, round(row["leaving"], 2)) == (7, 0.37)
+    assert row["share_of_arrivals"] == pytest.approx(row["achieved"] * (1 - row["leaving"]))
+    assert "unserved_not_counted" in codes(served)
+    arrivals = staffed(CALLS, Target(1, 1 / 3, 0.8, of="arrivals"))
+    assert arrivals.value == 11
+    assert "unserved_not_counted" not in codes(arrivals)
+
+
+def test_a_wait_that_is_cut_by_turning_people_away_gets_a_warning():
+    study = fitq.tune(CALLS, {"waiting_room": (0, 5)}, minimize="mean_wait")
+    assert "unserved_not_counted" in codes(study)
+
+
+@pytest.mark.parametrize("options", [{}, {"trials": 60}])
+def test_each_point_of_a_front_over_servers_has_the_best_rates(options):
+    queue = fitq.APQ(arrival_rates=[0.6, 0.6, 0.5], server_rates=[1])
+    vary, aims = {"servers": (2, 9), "b": (0, 1)}, ["servers", "mean_wait.1"]
+    front = fitq.tune(queue, vary, minimize=aims, **options).table
+    strict = [queue.replace({"servers": n, "b": [1, 0, 0]}).wait(1).mean() for n in range(2, 10)]
+    assert front["mean_wait.1"].tolist() == pytest.approx(strict, rel=1e-6)
+
+
+def test_a_front_with_a_target_presses_against_it():
+    vary, aims = {"servers": (2, 3), "b.2": (0, 1)}, ["servers", "mean_wait.1"]
+    front = fitq.tune(two_doctors(), vary, targets=TARGETS, minimize=aims).table
+    assert front["b.2"].tolist() == pytest.approx([0.25617, 0], abs=1e-4)
