@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import fitq
 
 PAGE = (Path(__file__).parents[1] / "docs" / "extending.md").read_text(encoding="utf-8")
@@ -52,6 +54,7 @@ def test_a_rule_a_model_and_a_job_each_take_one_module_and_one_entry(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "power-law priority" in done.stdout
     assert "mean_number goes from 1 to 3." in done.stdout
-    assert "service_rate = 1.5" in done.stdout  # λ + √(2λ)
+    tuned = fitq.load("model", tmp_path / "s.db").parameters
+    assert tuned == pytest.approx({"service_rate": 1.5}, abs=1e-3)  # λ + √(2λ)
     for name in ("rule", "job", "model"):
         assert "<img" in (tmp_path / f"{name}.html").read_text(encoding="utf-8")

@@ -74,6 +74,8 @@ def study_file(kind: JobType[Any, Any], study: StoredStudy[Any]) -> JsonObject:
     if kind.study_file and study.finished:
         return top | kind.study_file(study)
     model, records, asked = study.model, study.model.timeline, _chosen_options(kind, study)
+    if isinstance(vary := asked.get("vary"), dict):  # TOML has no None, for the usual range
+        asked["vary"] = {name: True if each is None else each for name, each in vary.items()}
     if kind.subject == "records" and records and records.paths:
         return top | {"data": {"file": records.path, **records.options}, kind.name: asked}
     if kind.subject == "model" and model.kind in QUEUES and '"function"' not in json.dumps(asked):

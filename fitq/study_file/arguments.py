@@ -40,6 +40,7 @@ def job_arguments(
             elif key in JOBS:  # a job within this one, such as a tune at each point of a sweep
                 given[key] = job_arguments(JOBS[key], value, source, f"{place}.{key}", held)
         if isinstance(vary := given.get("vary"), dict):
+            vary |= {name: None for name, each in vary.items() if each is True}  # its usual range
             vary |= {name: {"choices": [held[name]]} for name in held.keys() & vary.keys()}
         return given
 

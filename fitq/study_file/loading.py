@@ -123,9 +123,12 @@ class _StudyFile:
     def _set_in_options(self, kind: JobType[Any, Any], arguments: JsonObject) -> JsonObject:
         """With no model to change, --set changes an option, or else holds a fitted parameter."""
         keys = schema.keys_of(kind.options)
-        if "fixed" in keys:
-            return {"fixed": {**arguments.get("fixed", {}), **self.parameters}}
-        return checked(kind.options, arguments | self.parameters) if self.parameters else {}
+        options = {name: x for name, x in self.parameters.items() if name in keys}
+        if held := {name: x for name, x in self.parameters.items() if name not in keys}:
+            options |= (
+                {"fixed": {**arguments.get("fixed", {}), **held}} if "fixed" in keys else held
+            )
+        return checked(kind.options, options, is_whole=False)
 
     def check_second_job(
         self, first: JobType[Any, Any], job: Job, second: JobType[Any, Any]

@@ -71,7 +71,9 @@ def _adapter(options: type, name: str) -> TypeAdapter[Any]:
     )
 
 
-def checked(options: type, table: object, also: Collection[str] = ()) -> JsonObject:
+def checked(
+    options: type, table: object, also: Collection[str] = (), is_whole: bool = True
+) -> JsonObject:
     """A table whose keys and types are those of a dataclass, or whose keys are among `also`.
 
     A misspelt key is reported before the missing one that it meant.
@@ -84,7 +86,7 @@ def checked(options: type, table: object, also: Collection[str] = ()) -> JsonObj
             raise unknown("key", key, [*fields, *also])
     for key, option in fields.items():
         if key not in given:
-            if is_required(option):
+            if is_whole and is_required(option):
                 raise InputError(f"The key {key!r} is missing: add it.", code="missing_key")
             continue
         adapter, value = _adapter(options, option.name), given[key]

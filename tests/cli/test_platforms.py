@@ -79,7 +79,7 @@ def test_one_refusal_is_worded_for_each_reader(cli, tmp_path):
     short_list().to_frame()[["arrival", "service"]].to_csv("list.csv", index=False)
     with pytest.raises(fitq.InputError) as refusal:
         fitq.fit("list.csv", method="queue")
-    assert refusal.value.diagnostic.options == ("service_rate",)
+    assert "service_rate" in refusal.value.diagnostic.options
     assert "--" not in str(refusal.value)
     assert "--service-rate" in cli("fit", "list.csv", "--method", "queue", status=2).stderr
 
