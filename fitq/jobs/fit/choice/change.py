@@ -7,7 +7,7 @@ that is found joins the model, to second order, before another is sought.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -17,6 +17,7 @@ from fitq.jobs.fit.choice.newton import inverse
 from fitq.jobs.fit.choice.parameters import Coefficient
 from fitq.jobs.fit.choice.result import Change, ChangeTest
 from fitq.numerics.arrays import Flags, Floats
+from fitq.records.waiting_list import WaitingList
 
 _LEVEL = 0.05
 _TRIM = 0.1  # the least share of a parameter's information on either side of a cut
@@ -58,6 +59,12 @@ class _Blocks:
         expected = information[1:].sum() + information[:-1].sum()
         return max(float(np.square(np.diff(gradients)).sum() / max(expected, 1e-300)), 1.0)
 
+    def first(self, count: int) -> Self:
+        """The first few blocks alone, at their own maximum."""
+        kept = replace(self, gradients=self.gradients[:count], information=self.information[:count])
+        step = kept.covariance @ -self.gradients[count:].sum(axis=0)
+        return replace(kept, gradients=kept.gradients - kept.information @ step)
+
     def shifted(self, place: int, cut: int) -> Self:
         """With one more coefficient, for a shift from a block on, at the new maximum."""
         columns = np.append(np.arange(len(self.is_free)), place)
@@ -88,10 +95,10 @@ def _candidates(fit: ChoiceFit) -> list[Coefficient]:
     return closed
 
 
-def find_changes(fit: ChoiceFit) -> ChangeTest | None:
+def find_changes(fit: ChoiceFit, records: WaitingList) -> ChangeTest | None:
     """The shifts that chance does not explain, or None if the list is too short to tell."""
     whole, decisions = fit.whole, fit.likelihood.decisions
-    if len(whole.blocks) < _FEWEST_BLOCKS or decisions.slots.sum() < _FEWEST_SLOTS:
+    if decisions.slots.sum() < _FEWEST_SLOTS:
         return None
     blocks = _Blocks(
         np.array([block.gradient for block in whole.blocks]),
@@ -100,6 +107,12 @@ def find_changes(fit: ChoiceFit) -> ChangeTest | None:
         whole.objective.is_free,
     )
     times = decisions.times[np.minimum(whole.edges, len(decisions) - 1)].tolist()
+    if not records.waiting:
+        # An export of the treated lacks those passed over near its end, which looks like a change.
+        end = np.nanmax(records.service) - np.quantile(records.waits, 0.95)
+        blocks = blocks.first(int(np.searchsorted(times[1:], end, "right")))
+    if len(blocks.gradients) < _FEWEST_BLOCKS:
+        return None
     left = [each for each in _candidates(fit) if np.isfinite(blocks.scores(each.place)[1]).any()]
     tried, p_values, changes = len(left), [], list[Change]()
     while left and len(changes) < _MOST_CHANGES:

@@ -84,12 +84,14 @@ def equivalent_b(fit: ChoiceFit, reference: int) -> dict[str, Estimate]:
         at_random, at_core = (exact(each).log_likelihood for each in (np.zeros(len(core)), core))
         if at_core - at_random < _CORE_SHARE * (fit.whole.point.value - at_random):
             return {}
+    # In a perfect order the odds are open, but b is known unless a class is always first.
+    is_vague = is_flat(fit.core.objective.holding(layout.strictness), fit.core.point)
     rates = {}
     for k, label in enumerate(fit.likelihood.decisions.classes):
-        if (own := fit.intervals.get(f"class_odds.{label}")) is None or k == reference:
+        if f"class_odds.{label}" not in fit.intervals:
             continue
         log_b = (fit.estimate[k] - fit.estimate[reference]) / strictness
-        if abs(log_b) > _MOST_LOG_B or (own.is_open and not fit.is_ordered):
+        if abs(log_b) > _MOST_LOG_B or is_vague[k]:
             return {}
         slopes = np.zeros(len(fit.estimate))
         slopes[[k, reference, layout.strictness]] = np.array([1, -1, -log_b]) / strictness

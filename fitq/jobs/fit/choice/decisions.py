@@ -20,7 +20,7 @@ from fitq.simulation.choice_likelihood import Rows, fill_rows
 from fitq.simulation.choice_score import KNOTS, pauses, whole_steps
 
 # A list with more rows than the larger of these is counted in steps longer than its tick.
-_MOST_ROWS, _MOST_ROWS_A_PATIENT = 3_000_000, 8
+_MOST_ROWS, _MOST_ROWS_A_PATIENT = 1_500_000, 8
 # Knots lie closer in the tails, where the odds change most and a few patients wait very long.
 _KNOT_QUANTILES = (0, 0.07, 0.16, 0.3, 0.45, 0.6, 0.75, 0.87, 0.95, 0.99)
 _FEWEST_TO_A_KNOT = 8  # served patients of the class

@@ -23,39 +23,40 @@ def _perfect_order() -> Diagnostic:
 
 def _open_interval(estimate: ParameterEstimate, result: ChoiceResult) -> Diagnostic:
     effect = next((each for each in result.covariates if each.name == estimate.name), None)
-    if estimate.name == "strictness" or not estimate.excludes(1):
-        return Diagnostic(
-            "not_pinned_down",
-            f"Too few decisions bear on {estimate.name} to pin it down, so its interval is open "
-            "and its value is a placeholder. Give a longer list.",
-            serious=True,
-        )
     if effect is None:
-        who, others = f"class {estimate.name.partition('.')[2]}", f"class {result.reference_class}"
+        who = f"in class {estimate.name.partition('.')[2]}"
+        others = f"in class {result.reference_class}"
     elif effect.level is None:
-        who, others = f"a higher {effect.covariate}", "a lower one"
+        who, others = f"with a higher {effect.covariate}", "with a lower one"
     else:
-        who, others = label_of(effect), "the others"
+        who, others = f"with {label_of(effect)}", f"with {effect.reference}"
     return Diagnostic(
         "open_interval",
-        f"Patients with {who} were always, or almost always, chosen "
-        f"{'before' if estimate.high is None else 'after'} those with {others} who waited with "
-        f"them. So {estimate.name} has no finite estimate: its interval is open, and the value "
-        "shown is the least extreme that the records allow.".replace(
-            "with the others", "without it"
-        ),
+        f"Patients {who} were always, or almost always, chosen "
+        f"{'before' if estimate.high is None else 'after'} those {others}. So {estimate.name} has "
+        "no finite estimate: its interval is open, and the value shown is only a bound.",
         serious=True,
     )
 
 
 def _open_intervals(result: ChoiceResult, bounded: set[str]) -> list[Diagnostic]:
-    found = [_perfect_order()] if result.is_ordered else []
+    found, vague = [_perfect_order()] if result.is_ordered else [], []
     for each in (each for each in result.estimates if each.is_open):
         if each.name in bounded:
-            message = f"{each.name} reaches the end of its range: widen it with {option('vary')}."
-            found.append(Diagnostic("at_bound", message, serious=True))
-        elif not result.is_ordered or each.name.startswith("odds."):
+            message = f"The interval of {each.name} reaches the end of its range: give a wider "
+            found.append(Diagnostic("at_bound", f"{message}{option('vary')}.", serious=True))
+        elif result.is_ordered and not each.name.startswith("odds."):
+            continue
+        elif each.name != "strictness" and each.excludes(1):
             found.append(_open_interval(each, result))
+        else:
+            vague.append(each.name)
+    if vague:
+        message = (
+            f"Too few decisions bear on {joined(vague)}, so the interval is open and the value "
+            "shown is no estimate. Give a longer list."
+        )
+        found.append(Diagnostic("not_pinned_down", message, serious=True))
     return found
 
 
@@ -78,8 +79,9 @@ def diagnose(
     """`bounded` names the parameters to which the user gave a range."""
     found = [*_open_intervals(result, bounded), *_changes(result, records), *fit.diagnostics]
     if result.slots < _FEWEST_SLOTS:
+        few = f"Only {count(result.slots, 'slot')}" if result.slots else "No slot"
         message = (
-            f"Only {count(result.slots, 'slot')} went to one patient while another kept waiting, "
+            f"{few} went to one patient while another kept waiting, "
             "so the records say little about who is chosen. Give a longer list, or times that are "
             "recorded more finely."
         )

@@ -17,8 +17,9 @@ from fitq.records.covariates import NumericCovariate
 from fitq.records.waiting_list import WaitingList
 from fitq.search.loop import Loop
 
-_REPLAYED_PATIENTS = 300_000  # for each setting; a long list still has two replicates
-_MOST_REPLICATES = 400
+_REPLAYED_PATIENTS = 1_000_000  # for each setting; a long list still has two replicates
+_ROWS_A_PATIENT = 4  # scoring this many cohorts takes as long as replaying one patient
+_MOST_REPLICATES = 200
 
 
 def holm(p_values: Floats) -> Floats:
@@ -68,7 +69,8 @@ def _wait_effects(
     fit: ChoiceFit, terms: list[Term], model: Replay, patients: range, loop: Loop
 ) -> dict[str, WaitEffect]:
     """Each odds ratio is replayed at 1, and at the far end of its interval for the slope."""
-    replicates = min(max(_REPLAYED_PATIENTS // len(model.timeline), 2), _MOST_REPLICATES)
+    work = len(model.timeline) + len(fit.likelihood.decisions.rows.chosen) // _ROWS_A_PATIENT
+    replicates = min(max(_REPLAYED_PATIENTS // work, 2), _MOST_REPLICATES)
     model = model.replace({"replicates": replicates, "seed": derived_seed(model.seed, "effects")})
     by_name, settings, far_ends = {each.name: each for each in fit.coefficients}, [], {}
     for term in terms:

@@ -2,8 +2,7 @@
 
 The core is fitted alone, and gives `strictness` and `class_odds`, since the departures could mimic
 them. The whole model is then fitted with its departures penalised. It gives the covariates' odds
-and the replay. Slots in one tick are ties. The core takes Efron's method unless that is measurably
-biased, and a model with departures takes the exact likelihood.
+and the replay. With departures it takes the exact likelihood of tied slots.
 """
 
 import math
@@ -18,20 +17,24 @@ from fitq.disciplines.choice.covariates import Term
 from fitq.disciplines.choice.departures import Departures
 from fitq.jobs.fit.choice.checks import usable_terms
 from fitq.jobs.fit.choice.decisions import Decisions
-from fitq.jobs.fit.choice.intervals import Inference, Interval, infer, is_flat
+from fitq.jobs.fit.choice.intervals import Inference, Interval, infer, least_extreme
 from fitq.jobs.fit.choice.likelihood import Likelihood
-from fitq.jobs.fit.choice.newton import Maximum, Objective
-from fitq.jobs.fit.choice.parameters import Coefficient, coefficients_of, core_objective
+from fitq.jobs.fit.choice.parameters import (
+    MOST_OPEN_CLASS_ODDS,
+    Coefficient,
+    coefficients_of,
+    core_objective,
+)
 from fitq.jobs.fit.choice.penalty import fit_departures, kinds_of_departure
+from fitq.jobs.fit.choice.ties import fit_core
 from fitq.numerics.arrays import Floats
 from fitq.numerics.seeds import derived_seed
 from fitq.options import JsonObject
 from fitq.records.waiting_list import WaitingList
+from fitq.simulation.choice_score import Layout
 
-# Efron's method gives way to the exact one where it is off by this many standard errors.
-_MOST_BIAS = 1.0
-# A perfect order fixes only the direction of the core, so it is reported at a readable size.
-_MOST_OPEN_STRICTNESS, _MOST_OPEN_LOG_ODDS = 20.0, math.log(1e5)
+_MOST_OPEN_STRICTNESS = 20.0
+_LEAST_LOG_B = 0.02  # in a perfect order, a class whose rate differs by less is taken as equal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +53,6 @@ class ChoiceFit:
     likelihood: Likelihood  # of the core
     terms: list[Term]
     coefficients: list[Coefficient]  # one for each parameter
-    start: Objective  # the core's, before any coefficient was held
     core: Inference
     whole: Inference
     kept: tuple[str, ...]  # the kinds of departure
@@ -86,41 +88,27 @@ class ChoiceFit:
         return [{n: x for n, x in self._values(p).items() if n in self.intervals} for p in points]
 
 
-def _fit_core(
-    likelihood: Likelihood, objective: Objective, start: Floats
-) -> tuple[Likelihood, Objective, Maximum]:
-    """By Efron's method, or by the exact likelihood where the two differ enough to matter."""
-    point = objective.maximize(start)
-    if likelihood.decisions.slots.max(initial=0) < 2:
-        return likelihood, objective, point
-    errors = np.sqrt(np.diag(objective.covariance(point))) + 1e-300
-    exact = replace(likelihood, ties="exact")
-    rival = replace(objective, likelihood=exact)
-    if np.all(np.abs(rival.step(rival.at(point.coefficients))[0]) < _MOST_BIAS / 4 * errors):
-        return likelihood, objective, point
-    best = rival.maximize(point.coefficients, tolerance=1e-8)
-    is_biased = np.abs(best.coefficients - point.coefficients) > _MOST_BIAS * errors
-    if (is_biased & ~is_flat(objective, point)).any():
-        return exact, rival, best
-    return likelihood, objective, point
+def _in_perfect_order(core: Inference, layout: Layout) -> tuple[Floats, dict[int, Interval]]:
+    """Where strictness has no bound, nor has any class's odds, as all may grow together.
 
-
-def _in_perfect_order(
-    estimate: Floats, intervals: dict[int, Interval], places: list[int], objective: Objective
-) -> None:
-    """Where strictness has no bound, nor has any class's odds, as all may grow together."""
-    strictness, *classes = places
-    largest = np.abs(estimate[classes]).max(initial=1e-9)
-    factor = min(_MOST_OPEN_STRICTNESS / abs(estimate[strictness]), _MOST_OPEN_LOG_ODDS / largest)
-    for place in (place for place in places if place in intervals):
-        low, high = intervals[place].low, intervals[place].high
-        shrunk = estimate[place] * min(factor, 1.0)
-        estimate[place] = np.clip(shrunk, objective.low[place], objective.high[place])
-        intervals[place] = Interval(
-            float(estimate[place]) if low > 0 else -math.inf,
-            float(estimate[place]) if high < 0 else math.inf,
-            intervals[place].p_value,
+    Such an order fixes only the core's direction, so it is scaled to a size that can be read.
+    """
+    estimate, order = core.point.coefficients.copy(), core.intervals[layout.strictness]
+    places = [place for place in core.intervals if place <= layout.strictness]
+    strictness, largest = abs(estimate[layout.strictness]), np.abs(estimate[: layout.classes]).max()
+    factor = min(abs(order.nearest_zero), _MOST_OPEN_STRICTNESS) / strictness
+    factor = min(factor, math.log(MOST_OPEN_CLASS_ODDS) / max(largest, 1e-9))
+    intervals = {}
+    for place in places:
+        interval = core.intervals[place]
+        is_clear = interval.nearest_zero and abs(estimate[place]) > _LEAST_LOG_B * strictness
+        shrunk = estimate[place] * factor if is_clear else 0.0
+        value = estimate[place] = np.clip(
+            shrunk, core.objective.low[place], core.objective.high[place]
         )
+        ends = (value if shrunk > 0 else -math.inf, value if shrunk < 0 else math.inf)
+        intervals[place] = Interval(float(ends[0]), float(ends[1]), interval.p_value)
+    return estimate, intervals
 
 
 def fit_choice(records: WaitingList, constraints: Constraints | None = None) -> ChoiceFit:
@@ -133,36 +121,33 @@ def fit_choice(records: WaitingList, constraints: Constraints | None = None) -> 
     objective, start = core_objective(
         likelihood, coefficients, sizes, constraints.fixed, constraints.bounds
     )
-    likelihood, objective, best = _fit_core(likelihood, objective, start)
+    likelihood, objective, best, of_ties = fit_core(likelihood, objective, start, coefficients)
     places = [each.place for each in coefficients]
-    core_places, covariates = places[: layout.classes + 1], places[layout.classes + 1 :]
-    bounded = {each.place for each in coefficients if constraints.bounds.get(each.name)}
-    core = infer(likelihood, objective, best, places, bounded)
+    covariates = places[layout.classes + 1 :]
+    core = infer(likelihood, objective, best, places)
 
     full = replace(likelihood, has_departures=True, ties="exact")
     kinds = kinds_of_departure(likelihood.decisions.scale, layout, with_pauses=True)
     penalised, point, kept = fit_departures(
         replace(objective, likelihood=full), kinds, best.coefficients
     )
-    if kept:
-        whole = infer(full, penalised, point, covariates, bounded)
-    elif any(each.is_open for each in core.intervals.values()):  # the replay keeps a strict order
-        whole = infer(likelihood, objective, best, covariates, bounded)
-    else:
-        whole = core
+    whole = infer(full, penalised, point, covariates) if kept else core
 
-    estimate = core.point.coefficients.copy()
-    estimate[covariates] = whole.point.coefficients[covariates]
-    intervals = core.intervals | {p: x for p, x in whole.intervals.items() if p in covariates}
-    order = intervals.get(layout.strictness, Interval(0, 0))
-    is_ordered = order.is_open and not (order.low <= 0 <= order.high or places[0] in bounded)
-    if is_ordered:
-        _in_perfect_order(estimate, intervals, core_places, objective)
+    limits = {each.place: each.open_limit for each in coefficients}
+    bounded = {each.place for each in coefficients if constraints.bounds.get(each.name)}
+    order = core.intervals.get(layout.strictness, Interval(0, 0))
+    is_ordered = order.is_open and order.nearest_zero != 0 and layout.strictness not in bounded
+    estimate, intervals = (
+        _in_perfect_order(core, layout) if is_ordered else least_extreme(core, limits, bounded)
+    )
+    if covariates:
+        of_whole, whole_intervals = least_extreme(whole, limits, bounded)
+        estimate[covariates] = of_whole[covariates]
+        intervals |= {place: x for place, x in whole_intervals.items() if place in covariates}
     return ChoiceFit(
         likelihood=likelihood,
         terms=terms,
         coefficients=coefficients,
-        start=objective,
         core=core,
         whole=whole,
         kept=kept,
@@ -171,5 +156,5 @@ def fit_choice(records: WaitingList, constraints: Constraints | None = None) -> 
         intervals={
             each.name: intervals[each.place] for each in coefficients if each.place in intervals
         },
-        diagnostics=tuple(diagnostics),
+        diagnostics=(*of_ties, *diagnostics),
     )

@@ -2,13 +2,12 @@
 
 An interval is Wald's, from the larger of the model's standard error and a sandwich estimate over
 blocks of time, since decisions close together are correlated. Where the likelihood is too flat
-for that, it is the profile likelihood's. A coefficient whose interval is open at one end is put
-at the least extreme value that the records allow, and the rest are fitted again.
+for that, it is the profile likelihood's.
 """
 
 import math
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,12 +33,16 @@ class Interval:
     def is_open(self) -> bool:
         return math.isinf(self.low) or math.isinf(self.high)
 
+    @property
+    def nearest_zero(self) -> float:
+        return min(max(0.0, self.low), self.high)
+
 
 @dataclass(frozen=True, eq=False)
 class Inference:
     """A maximum, with what is known of its error."""
 
-    objective: Objective  # holding the coefficients whose intervals are open
+    objective: Objective
     point: Maximum
     intervals: dict[int, Interval]  # by the coefficient's place
     model_covariance: Floats
@@ -87,24 +90,32 @@ def _profile_interval(objective: Objective, point: Maximum, place: int) -> Inter
     return Interval(low, high, two_sided(math.sqrt(2 * max(fall, 0))))
 
 
-def _profiled(
-    objective: Objective, point: Maximum, places: list[int], bounded: Collection[int]
-) -> tuple[Objective, Maximum, dict[int, Interval]]:
-    flat = is_flat(objective, point)
-    intervals = {each: _profile_interval(objective, point, each) for each in places if flat[each]}
-    for place, interval in intervals.items():
-        # Holding one can settle another, as when two classes both follow a third.
-        if interval.is_open and is_flat(objective, point)[place]:
-            start = point.coefficients.copy()
-            if place not in bounded:
-                start[place] = np.clip(0, interval.low, interval.high)
+def least_extreme(
+    inference: Inference, limits: Mapping[int, float], bounded: Collection[int]
+) -> tuple[Floats, dict[int, Interval]]:
+    """The coefficients to report, and intervals that hold them.
+
+    One with an open interval moves to its value nearest 0, and within its limit, unless the user
+    has bounded it. The others stay, as they are estimated best with the open ones at their extreme.
+    """
+    intervals, point = dict(inference.intervals), inference.point
+    moved = [place for place, x in intervals.items() if x.is_open and place not in bounded]
+    objective = replace(
+        inference.objective, is_free=np.isin(np.arange(len(point.coefficients)), moved)
+    )
+    for place in moved:
+        # Moving one can settle another, as when two classes both follow a third.
+        if is_flat(objective, point)[place]:
+            start, nearest = point.coefficients.copy(), intervals[place].nearest_zero
+            start[place] = np.clip(nearest, -limits[place], limits[place])
             objective = objective.holding(place)
-            point = objective.maximize(start)
-    for place, interval in intervals.items():
-        value = float(point.coefficients[place])
-        low, high = min(interval.low, value), max(interval.high, value)
-        intervals[place] = Interval(low, high, interval.p_value)
-    return objective, point, intervals
+            point = objective.maximize(start, tolerance=1e-4)
+    for place in moved:
+        value, interval = float(point.coefficients[place]), intervals[place]
+        intervals[place] = replace(
+            interval, low=min(interval.low, value), high=max(interval.high, value)
+        )
+    return point.coefficients.copy(), intervals
 
 
 def _sandwich(covariance: Floats, blocks: list[Evaluation]) -> Floats:
@@ -115,18 +126,14 @@ def _sandwich(covariance: Floats, blocks: list[Evaluation]) -> Floats:
 
 
 def infer(
-    likelihood: Likelihood,
-    objective: Objective,
-    point: Maximum,
-    places: list[int],
-    bounded: Collection[int] = (),
+    likelihood: Likelihood, objective: Objective, point: Maximum, places: list[int]
 ) -> Inference:
-    """Intervals for the free coefficients among `places`, which are examined in that order.
-
-    One that the user has `bounded` stays at its bound if it reaches it.
-    """
-    places = [place for place in places if objective.is_free[place]]
-    objective, point, intervals = _profiled(objective, point, places, bounded)
+    """Intervals for the free coefficients among `places`."""
+    places, flat = (
+        [place for place in places if objective.is_free[place]],
+        is_flat(objective, point),
+    )
+    intervals = {each: _profile_interval(objective, point, each) for each in places if flat[each]}
     edges = likelihood.decisions.blocks(BLOCKS)
     blocks = list(likelihood.by_block(point.coefficients, edges))
     model = objective.covariance(point)

@@ -13,6 +13,7 @@ from fitq.numerics.arrays import Flags, Floats
 Z_95 = 1.959963984540054
 _RIDGE = 1e-7  # keeps a maximum finite where the likelihood has none, and moves no other
 _MOST_STEPS = 100
+_MOST_REACH = 64.0  # an interval that has not closed this far from the maximum is open
 
 
 def inverse(information: Floats) -> Floats:
@@ -110,7 +111,7 @@ class Objective:
             return math.sqrt(2 * max(best.value - found[value].value, 0)) - Z_95
 
         inner, reach = centre, 4.0
-        while inner != limit:
+        while inner != limit and reach <= _MOST_REACH:
             outer = float(np.clip(centre + direction * reach, self.low[place], self.high[place]))
             if excess(outer) > 0:
                 return float(brentq(excess, inner, outer, xtol=0.01))

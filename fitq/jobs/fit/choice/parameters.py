@@ -13,9 +13,11 @@ from fitq.numerics.arrays import Floats, Integers
 from fitq.simulation.choice_score import Layout
 
 # A coefficient that reaches its limit has an open interval.
-_MOST_STRICTNESS = 50.0
+MOST_STRICTNESS = 50.0
 _MOST_CLASS_LOG_ODDS = 600.0  # strictness times the logarithm of b
-_MOST_LOG_ODDS = math.log(1000)  # of a level, or of a standard deviation of a number
+_MOST_LOG_ODDS = 80.0  # of a level, or of a standard deviation of a number
+# The most that is reported of odds whose interval is open.
+MOST_OPEN_ODDS, MOST_OPEN_CLASS_ODDS = 1000.0, 1e5
 _LARGEST_EXPONENT = 690.0
 
 
@@ -26,6 +28,7 @@ class Coefficient:
     name: str
     place: int
     limit: float
+    open_limit: float  # on the value reported, if the interval is open
     scale: float | None = None
 
     def value(self, coefficient: float) -> float:
@@ -43,13 +46,19 @@ def coefficients_of(classes: Sequence[str], terms: list[Term]) -> list[Coefficie
     """Strictness, each class's odds, and then each term's."""
     layout = Layout(len(classes))
     return [
-        Coefficient("strictness", layout.strictness, _MOST_STRICTNESS),
+        Coefficient("strictness", layout.strictness, MOST_STRICTNESS, MOST_STRICTNESS),
         *(
-            Coefficient(f"class_odds.{label}", place, _MOST_CLASS_LOG_ODDS, 1.0)
+            Coefficient(
+                f"class_odds.{label}",
+                place,
+                _MOST_CLASS_LOG_ODDS,
+                math.log(MOST_OPEN_CLASS_ODDS),
+                1.0,
+            )
             for place, label in enumerate(classes)
         ),
         *(
-            Coefficient(term.name, place, _MOST_LOG_ODDS, term.scale)
+            Coefficient(term.name, place, _MOST_LOG_ODDS, math.log(MOST_OPEN_ODDS), term.scale)
             for place, term in enumerate(terms, layout.size)
         ),
     ]

@@ -75,7 +75,8 @@ def _evidence(
 
 
 def _best_weights(core: Objective, kinds: list[Departure], point: Maximum) -> list[float]:
-    weights = [1.0] * len(kinds)
+    at, weights = point.coefficients, [1.0] * len(kinds)
+    core = replace(core, is_free=core.is_free & (core.low < at) & (at < core.high))
     for place in [*reversed(range(len(kinds)))] * 2:
         rivals = [[*weights[:place], weight, *weights[place + 1 :]] for weight in _WEIGHTS]
         weights = max(rivals, key=lambda rival: _evidence(core, kinds, rival, point))

@@ -59,10 +59,10 @@ def predict(fit: ChoiceFit) -> Prediction | None:
         return None
     decisions = fit.likelihood.decisions.with_knots(cut)
     early = replace(fit.likelihood, decisions=decisions, stop=cut)
-    core = replace(fit.start, likelihood=early).maximize(fit.core.point.coefficients, 1e-3)
+    core = replace(fit.core.objective, likelihood=early).maximize(fit.core.point.coefficients, 1e-3)
     # The pause after a slot is not known when the choice is made, so it may not help to predict it.
     kinds = kinds_of_departure(decisions.scale, early.layout, with_pauses=False)
-    full = replace(fit.start, likelihood=replace(early, has_departures=True, ties="exact"))
+    full = replace(fit.core.objective, likelihood=replace(early, has_departures=True, ties="exact"))
     whole = fit_departures(full, kinds, core.coefficients)[1]
 
     later, edges = Likelihood(decisions, "exact", has_departures=True), np.array([cut, len(slots)])

@@ -9,13 +9,12 @@ from fitq.jobs.fit.choice.curves import equivalent_b, priority_curves
 from fitq.jobs.fit.choice.diagnostics import diagnose
 from fitq.jobs.fit.choice.effects import covariate_effects
 from fitq.jobs.fit.choice.estimation import ChoiceFit, Constraints, fit_choice
-from fitq.jobs.fit.choice.parameters import Coefficient
+from fitq.jobs.fit.choice.parameters import MOST_OPEN_ODDS, MOST_STRICTNESS, Coefficient
 from fitq.jobs.fit.choice.prediction import predict
 from fitq.jobs.fit.choice.result import ChoiceResult, ParameterEstimate
 from fitq.jobs.fit.method import Estimation, FitProblem, PointEstimate
 
 _DRAWS = 200
-_OPEN_ODDS, _OPEN_STRICTNESS = 1000.0, 50.0  # where an open interval is said to end
 
 
 def fit_rule(problem: FitProblem) -> ChoiceFit:
@@ -38,7 +37,7 @@ def _estimate(fit: ChoiceFit, each: Coefficient) -> ParameterEstimate:
     low, high = (each.value(x) if math.isfinite(x) else None for x in (interval.low, interval.high))
     errors = (interval.standard_error, interval.model_standard_error, core.model_standard_error)
     error, model_error, core_error = (x and x / (each.scale or 1) for x in errors)
-    value, is_covariate = fit.values[each.name], each.place >= fit.likelihood.layout.size
+    value = fit.values[each.name]
     return ParameterEstimate(
         name=each.name,
         value=value,
@@ -46,7 +45,7 @@ def _estimate(fit: ChoiceFit, each: Coefficient) -> ParameterEstimate:
         high=high,
         standard_error=error,
         model_standard_error=model_error,
-        core_value=each.value(fit.core.point.coefficients[each.place]) if is_covariate else value,
+        core_value=value if core.is_open else each.value(fit.core.point.coefficients[each.place]),
         core_model_standard_error=core_error,
     )
 
@@ -56,9 +55,9 @@ def _ends(estimate: ParameterEstimate, problem: FitProblem) -> tuple[float, floa
     if (given := problem.vary.get(estimate.name)) is not None:
         least, most = given.low, given.high
     elif estimate.name == "strictness":
-        least, most = -_OPEN_STRICTNESS, _OPEN_STRICTNESS
+        least, most = -MOST_STRICTNESS, MOST_STRICTNESS
     else:
-        least, most = 0.0, max(_OPEN_ODDS, estimate.value)
+        least, most = 0.0, max(MOST_OPEN_ODDS, 10 * estimate.value)
     return (
         least if estimate.low is None else estimate.low,
         most if estimate.high is None else estimate.high,
@@ -91,7 +90,7 @@ def run(problem: FitProblem) -> Estimation[ChoiceResult]:
         ),
         curves=priority_curves(fit),
         prediction=predict(fit) if in_full else None,
-        change=find_changes(fit) if in_full else None,
+        change=find_changes(fit, records) if in_full else None,
     )
     bounded = {name for name, given in problem.vary.items() if given is not None}
     return Estimation(

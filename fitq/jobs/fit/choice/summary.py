@@ -72,12 +72,13 @@ def _covariate_sentences(result: ChoiceResult) -> list[str]:
     effects = result.covariates
     standing = [label_of(each) for each in effects if each.stands]
     if not standing:
-        names = _some(list(dict.fromkeys(each.covariate for each in effects)))
+        *others, last = _shortened(list(dict.fromkeys(each.covariate for each in effects)))
+        names = f"{', '.join(others)} or {last}" if others else last
         nearest = min(effects, key=lambda each: each.p_value)
         allowing = f", after allowing for {len(effects)} comparisons" if effects[1:] else ""
         per = f", per {nearest.units:g}," if nearest.level is None else ""
         return [
-            f"The records show no clear link between {names} and who is chosen{allowing}.",
+            f"Who is chosen shows no clear link with {names}{allowing}.",
             f"That does not rule one out: the odds ratio for {label_of(nearest)}{per} has a 95% "
             f"interval of {interval_text(_odds(nearest, result))}.".replace(
                 " of open", " that is open"
@@ -129,7 +130,7 @@ def _wait_sentences(result: ChoiceResult) -> list[str]:
         whom = "waiter" if strictness.value > 0 else "arrival"
         within = " of a class" if result.classes else ""
         return [f"The order is perfect, or very nearly: the {first} {whom}{within} goes first."]
-    if strictness.is_open:
+    if strictness.is_open and not strictness.excludes(0):
         return ["There are too few decisions to say how much the time waited counts."]
     if not strictness.excludes(0):
         opening = "Overall, waiting longer makes no clear difference"
