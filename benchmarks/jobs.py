@@ -61,9 +61,9 @@ def ours(seed: int = 0) -> np.ndarray:
 def salibs(seed: int = 0) -> np.ndarray:
     problem = {"num_vars": 3, "names": ["x1", "x2", "x3"], "bounds": [[-math.pi, math.pi]] * 3}
     design = salib_design.sample(problem, 2048, calc_second_order=False, seed=seed)
-    figures = np.array([ishigami(*row) for row in design])
+    values = np.array([ishigami(*row) for row in design])
     found = salib_analysis.analyze(
-        problem, figures, calc_second_order=False, num_resamples=300, seed=seed
+        problem, values, calc_second_order=False, num_resamples=300, seed=seed
     )
     return np.concatenate([found["S1"], found["ST"]])
 
@@ -73,7 +73,7 @@ def figures() -> Iterator[Figure]:
     target = fitq.Target(2, within=4, share=0.8)
     took = seconds(lambda: fitq.tune(queue, {"b.2": (0, 1)}, targets=target, minimize="b.2"), 10)
     yield Figure(
-        "One b*(d)", 1000 * took, "ms", "`tune` in memory, with its range and pictures", at_most=50
+        "One b*(d)", 1000 * took, "ms", "`tune` in memory, with its range and plots", at_most=50
     )
     for name, *options in STUDIES:
         took = fresh_command_seconds("run", ROOT / "studies" / f"{name}.toml", *options)
@@ -84,13 +84,23 @@ def figures() -> Iterator[Figure]:
     yield Figure("A Sobol study of 8,192 exact evaluations", took, "s", method, at_most=10)
 
     errors = [
-        np.mean([np.abs(f(seed) - known_indices()).max() for seed in range(10)])
+        np.mean([np.abs(f(seed) - known_indices()).max() for seed in range(20)])
         for f in (ours, salibs)
     ]
-    method = "The worst of six indices, from 10,240 evaluations; mean of 10 seeds"
+    method = "The worst of six indices, from 10,240 evaluations; mean of 20 seeds"
     yield Figure("Error on the Ishigami function", errors[0], "", method)
     yield Figure(
-        "That error, beside SALib's", errors[0] / errors[1], "times", "The same design and seeds"
+        "That error, beside SALib's",
+        errors[0] / errors[1],
+        "times",
+        "The same design and seeds",
+        at_most=1.2,
     )
     method = "The function costs nothing, so this is the price of keeping each trial"
-    yield Figure("Its time, beside SALib's", seconds(ours) / seconds(salibs), "times", method)
+    yield Figure(
+        "Its time, beside SALib's",
+        seconds(ours, 5) / seconds(salibs, 5),
+        "times",
+        method,
+        at_most=1.5,
+    )

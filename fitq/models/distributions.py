@@ -192,7 +192,7 @@ class Distribution:
             cuts = -np.log(chance / np.maximum(chances, chance))
             weights = chances * self._unit_values**moment
             return float(np.average(gammaincc(1 + moment, cuts), weights=weights))
-        return float(gammaincc(self.shape + moment, gammainccinv(self.shape, chance)))
+        return float(gammaincc(self.shape + moment, float(gammainccinv(self.shape, chance))))
 
     @property
     def is_bounded(self) -> bool:

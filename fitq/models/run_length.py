@@ -13,7 +13,7 @@ from fitq.models.distributions import Distribution
 from fitq.models.waits import BATCHES
 
 MOST_CUSTOMERS = 50_000_000
-# Of the moment that the waits rest on. Below this, 3 standard errors cover about 49 runs in 50.
+# Of the moment that the waits rest on. Up to here, benchmarks/tails.py finds that errors hold.
 _MOST_UNSEEN = 0.02
 
 # The share of the arrivals whose service has each mean, in any one unit, and shape.

@@ -167,7 +167,7 @@ def takes_servers(kind: Kind) -> Kind:
     )
     parameters = [*signature.parameters.values(), extra]
     construct.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    kind.__init__ = construct  # type: ignore[method-assign, assignment]
+    kind.__init__ = construct  # type: ignore[method-assign]
     return kind
 
 

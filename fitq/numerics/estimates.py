@@ -11,6 +11,8 @@ EXACT = "exact"  # the method of an estimate that has no error
 
 # Set whenever a value is sampled, to tell whether code that returns a plain float used one.
 has_sampled: ContextVar[bool] = ContextVar("has_sampled", default=False)
+# Likewise for any estimate, exact or not.
+has_estimated: ContextVar[bool] = ContextVar("has_estimated", default=False)
 
 
 class Estimate(float):
@@ -39,6 +41,7 @@ class Estimate(float):
         self = super().__new__(cls, value)
         self.standard_error = float(standard_error)
         self.method = method
+        has_estimated.set(True)
         if method != EXACT:
             has_sampled.set(True)
         return self

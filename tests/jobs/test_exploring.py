@@ -11,6 +11,10 @@ FIRST, TOTAL = [0.3139, 0.4424, 0], [0.5576, 0.4424, 0.2437]  # Ishigami's, at a
 DESK = fitq.APQ(arrival_rates=[0.5], server_rates=[1])
 
 
+def codes(study):
+    return [each.code for each in study.diagnostics]
+
+
 def test_a_sweep_is_tidy_and_marks_unstable_points():
     study = fitq.sweep(
         DESK, {"utilization": [0.5, 1.2], "server_rates.1": [1, 2]}, metrics="mean_wait"
@@ -20,7 +24,7 @@ def test_a_sweep_is_tidy_and_marks_unstable_points():
         [1, 0.5, math.nan, math.nan], nan_ok=True
     )
     assert study.table["stable"].tolist() == [True, True, False, False]
-    assert "2 of the 4 points are unstable" in study.warnings[0]
+    assert codes(study) == ["unstable_points"]
 
 
 def test_a_sweep_reads_targets_and_functions():
@@ -34,20 +38,18 @@ def test_a_sweep_reads_targets_and_functions():
     assert 2.8 < row["ninetieth"] < 3
 
 
-def test_simulated_figures_carry_their_errors_and_their_doubts():
+def test_simulated_values_carry_their_errors_and_their_warnings():
     queue = two_doctors(service="deterministic", customers=20_000)
     study = fitq.sweep(queue, {"utilization": [0.5, 0.99]}, metrics="mean_wait.1")
     assert (study.table["mean_wait.1_se"] > 0).all()
-    assert "too short" in study.warnings[0]
+    assert codes(study) == ["short_run"]
 
 
-def test_a_function_of_simulated_figures_gets_its_error_from_fresh_seeds():
+def test_a_function_of_simulated_values_gets_its_error_from_fresh_seeds():
     def percent_who_wait(model):
         return 100 * model.wait(1).sf(1e-9)
 
-    queue = fitq.APQ(
-        arrival_rates=[0.5], server_rates=[1], service="deterministic", customers=20_000
-    )
+    queue = DESK.replace({"service": {"name": "lognormal", "cv": 0.1}, "customers": 20_000})
     table = fitq.sweep(queue, {"utilization": [0.3, 0.5, 0.7]}, metrics=percent_who_wait).table
     found, error = table["percent_who_wait"], table["percent_who_wait_se"]
     assert error.between(0.02, 0.6).all()
@@ -59,7 +61,7 @@ def test_an_error_that_cannot_be_found_is_not_passed_off_as_zero():
         return 2 * fitq.Estimate(model.metrics()["y"], 0.1)
 
     study = fitq.sweep(Ishigami(), {"x1": [0.0, 1.0]}, metrics=doubled)
-    assert "doubled is unknown" in study.warnings[0]
+    assert codes(study) == ["unknown_error"]
 
 
 def test_a_sweep_may_tune_at_each_point():
@@ -116,7 +118,7 @@ def test_one_parameter_explains_everything_and_an_idle_one_nothing():
     ).indices["first"].iloc[0] == pytest.approx(1, abs=0.02)
     idle = fitq.sensitivity(two_doctors(), {"b.2": (0, 1)}, metric="cost", samples=16)
     assert idle.indices["total"].tolist() == [0]
-    assert "does not change" in idle.warnings[0]
+    assert codes(idle) == ["no_change"]
 
 
 def test_morris_effects_of_a_plane_are_its_slopes():
@@ -168,12 +170,12 @@ def test_a_parameter_at_zero_has_no_elasticity():
         two_doctors(), ["d.2", "b.2"], metric="mean_wait.1", method="elasticity"
     )
     assert study.indices["elasticity"].isna().tolist() == [True, False]
-    assert "d.2 is 0" in study.warnings[0]
+    assert codes(study) == ["no_elasticity"]
 
 
 def test_varying_a_rate_beside_the_utilization_is_warned_of():
     study = fitq.sweep(two_doctors(), {"arrival_rates.1": [0.1, 0.2], "utilization": [0.5]})
-    assert "rescales arrival_rates.1" in study.warnings[0]
+    assert codes(study) == ["overlapping_parameters"]
 
 
 def test_a_point_past_a_models_limits_is_marked_but_a_misspelling_stops_the_job():
@@ -228,7 +230,7 @@ def test_the_metric_of_a_server_is_blank_where_there_is_no_such_server():
 def test_a_utilization_that_a_tune_then_changes_is_warned_of():
     staffing = {"vary": {"servers": (1, 8)}, "targets": TARGETS, "minimize": "servers"}
     study = fitq.sweep(two_doctors(), {"utilization": [0.9]}, tune=staffing)
-    assert "those before the tune" in study.warnings[0]
+    assert codes(study) == ["overlapping_parameters"]
 
 
 def test_an_elasticity_allows_for_a_loose_tolerance():
@@ -239,3 +241,40 @@ def test_an_elasticity_allows_for_a_loose_tolerance():
         return study.indices["elasticity"].item()
 
     assert elasticity(1e-3) == pytest.approx(elasticity(1e-8), rel=0.05)
+
+
+CALLS = fitq.Ordered(arrival_rate=100 / 30, server_rates=[1 / 3], abandonment=2)
+IN_TIME = fitq.Target(1, within=1 / 3, share=0.8)
+
+
+def test_a_sweep_gives_both_shares_where_people_leave():
+    study = fitq.sweep(CALLS, {"servers": [7, 11, 20]}, targets=IN_TIME)
+    row = study.table.iloc[0]
+    assert row["leaving.1"] == pytest.approx(0.37, abs=0.005)
+    assert row["arrivals_share.1"] == pytest.approx(row["share.1"] * (1 - row["leaving.1"]))
+    [warning] = study.diagnostics
+    assert (warning.code, warning.serious) == ("unserved_not_counted", True)
+    assert "2 of the 3 points" in warning.message
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"metrics": "mean_wait"},
+        {"tune": {"vary": {"servers": (1, 20)}, "minimize": "servers", "targets": IN_TIME}},
+    ],
+)
+def test_any_sweep_of_waits_warns_of_those_who_leave(options):
+    assert codes(fitq.sweep(CALLS, {"abandonment": [1, 2]}, **options)) == ["unserved_not_counted"]
+
+
+def test_a_sweep_does_not_mention_leavers_where_there_are_next_to_none():
+    study = fitq.sweep(CALLS, {"servers": [20, 21]}, targets=IN_TIME)
+    assert (codes(study), list(study.table)) == ([], ["servers", "share.1", "stable"])
+
+
+def test_a_sweep_says_first_where_the_targets_are_met():
+    grid = {"b.2": [0.1, 0.26, 0.27, 0.29, 0.9]}
+    text = " ".join(str(fitq.sweep(two_doctors(), grid, targets=TARGETS)).split())
+    assert "at 3 of the 5 points, where b.2 is 0.26 to 0.29." in text[:200]

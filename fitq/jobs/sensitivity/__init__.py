@@ -1,1 +1,1 @@
-"""Measures of how much a figure depends on each parameter."""
+"""Measures of how much a metric depends on each parameter."""

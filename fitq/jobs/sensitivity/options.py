@@ -1,4 +1,4 @@
-"""The options of a sensitivity."""
+"""The options of a sensitivity study."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,6 +6,8 @@ from typing import Any
 
 @dataclass(frozen=True, kw_only=True)
 class SensitivityOptions:
+    """As `fitq.sensitivity` describes them."""
+
     vary: Any
     metric: Any
     method: str = "sobol"

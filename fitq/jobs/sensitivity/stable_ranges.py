@@ -1,4 +1,7 @@
-"""Where part of a range is unstable, find a range that is not."""
+"""Where part of a range is unstable, find a range that is not.
+
+A side of the range is pulled in by bisection, until the corners of what is left are all stable.
+"""
 
 from collections.abc import Callable, Sequence
 from itertools import product
@@ -19,11 +22,14 @@ _ROOM = 0.95  # of the way to the edge of stability, where waits have no limit
 
 
 def refusal(probe: Probe, space: Space, failed: Trial) -> InputError:
-    """The error for a range with points that have no figure."""
+    """The error for a range with points that have no value."""
     at = ", ".join(f"{name} = {_shown(value)}" for name, value in failed.parameters.items())
     if failed.outcome.failure != "unstable":
         reason = failed.outcome.reason or "The metric is undefined there."
-        return InputError(f"Part of the range has no figure, as at {at}: narrow it. {reason}")
+        return InputError(
+            f"Part of the range has no value, as at {at}: narrow it. {reason}",
+            code="undefined_metric",
+        )
     box = _stable_box(probe, len(space), space.units(failed.parameters))
     remedy = "lower the load or add servers, as no stable part was found"
     if box is not None:

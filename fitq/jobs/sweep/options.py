@@ -6,6 +6,8 @@ from typing import Any
 
 @dataclass(frozen=True, kw_only=True)
 class SweepOptions:
+    """As `fitq.sweep` describes them."""
+
     vary: Any
     metrics: Any = None
     targets: Any = None

@@ -1,9 +1,25 @@
-"""The result of a sweep."""
+"""The result of a sweep. Its table is its trials, so the result holds only what explains them."""
 
-from pydantic import ConfigDict
+from fitq.jobs.results import Frozen, JobResult
 
-from fitq.jobs.results import JobResult
+
+class SweptTarget(Frozen):
+    """The limits that a target or a bound sets on a column."""
+
+    name: str
+    target: str  # in words
+    at_least: float | None = None
+    at_most: float | None = None
+
+    def slack(self, value: float) -> float:
+        """How far a value is inside the limits, in its own unit. It is negative outside them."""
+        limits = ((self.at_least, 1), (self.at_most, -1))
+        return min(sign * (value - limit) for limit, sign in limits if limit is not None)
 
 
 class SweepResult(JobResult):
-    model_config = ConfigDict(extra="allow")
+    simulated: bool = False
+    targets: tuple[SweptTarget, ...] = ()
+    unreachable: tuple[str, ...] = ()  # targets of 100%, of the tune at each point
+    # The readings about those who leave, if the table omits them because hardly anyone does.
+    omitted: tuple[str, ...] = ()

@@ -1,142 +1,120 @@
-"""Sweeps and sensitivity studies, in words."""
+"""A sweep in words and a table."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import math
+from itertools import groupby, pairwise
 
-from fitq.reporting.formatting import count, figure, joined, labelled, point, with_error
+from fitq.jobs.results import Row
+from fitq.jobs.stored import StoredStudy
+from fitq.jobs.sweep.grid import Grid, is_number, number
+from fitq.jobs.sweep.result import SweepResult
+from fitq.reporting.formatting import count, format_number, joined, labelled, point, with_error
 from fitq.reporting.summary import Summary, Table
 
-Result = Mapping[str, Any]
-
-_MOST_ROWS = 80
-_MOST_FIGURES = 8
-
-
-def figures_in(rows: Sequence[Result], varied: Sequence[str]) -> list[str]:
-    """The columns of a sweep that were read, without their errors and ranges."""
-    extras = {f"{name}_{end}" for name in rows[0] for end in ("se", "low", "high")}
-    return [name for name in rows[0] if name not in {*varied, *extras, "stable", "note"}]
+_MOST_ROWS, _FIRST_ROWS = 80, 20
+_MOST_COLUMNS = 8
+_MOST_STRETCHES = 4
 
 
-def is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
+def sweep_summary(study: StoredStudy[SweepResult]) -> Summary:
+    grid = Grid(study)
+    leading = [name for name in grid.metrics if name != "smallest_margin"][:2]
+    answer = [_targets_met(grid)] if grid.is_tuned or grid.result.targets else []
+    answer += [_course(grid, name) for name in leading if grid.known(name)]
+    if unstable := [row for row in grid.rows if not row["stable"]]:
+        answer.append(f"The queue grows without limit {_where(grid, unstable)}.")
+    answer = answer or [f"There is no value at the {count(len(grid.rows), 'point')} of the sweep."]
+    if grid.result.simulated:
+        answer.append("These values are simulated, and ± is one standard error.")
+    subject = f"{leading[0]} changes" if leading else "the model changes"
+    return Summary(answer, [_table(grid)], title=f"How {subject} with {joined(grid.varied)}")
 
 
-def denoised(value: Any) -> Any:
-    """Without a solver's last digits, which would make a constant seem to vary."""
-    return float(f"{value:.7g}") if isinstance(value, float) else value
+def _targets_met(grid: Grid) -> str:
+    met, targets = [row for row in grid.rows if grid.meets_targets(row)], grid.result.targets
+    if grid.is_tuned:
+        lead = "The targets can be met"
+    else:
+        lead = "Every target is met" if targets[1:] else f"The target of {targets[0].target} is met"
+    close = sum(grid.meets_targets(row, -2) != grid.meets_targets(row, 2) for row in grid.rows)
+    unsure = f"; the simulation is too short to be sure at {count(close, 'point')}" * bool(close)
+    return f"{lead} {_where(grid, met)}{unsure}."
 
 
-def _extremes(
-    rows: Sequence[Result], name: str, varied: Sequence[str], unit: str | None
-) -> list[str]:
-    known = [row for row in rows if is_number(row[name]) and row.get("feasible") is not False]
-    if not known:
-        return []
-    if len({denoised(row[name]) for row in known}) == 1:
-        return [f"Over the grid, {labelled(name, unit)} stays at {figure(known[0][name], 4)}."]
-    ends = []
-    for choose in (min, max):
-        row = choose(known, key=lambda row: row[name])
-        place = point({each: row[each] for each in varied}, 4)
-        ends.append(f"{with_error(row[name], row.get(f'{name}_se'), 4)} at {place}")
-    return [f"Over the grid, {labelled(name, unit)} runs from {ends[0]}, to {ends[1]}."]
+def _where(grid: Grid, rows: list[Row]) -> str:
+    """Some of the points, by their values if one parameter was swept."""
+    total = len(grid.rows)
+    if len(rows) in (0, total):
+        if total == 1:
+            return f"at {point(grid.point(grid.rows[0]), 4)}" if rows else "nowhere in the sweep"
+        return f"at {'all' if rows else 'none of'} the {total:,} points"
+    share = f"at {len(rows):,} of the {total:,} points"
+    (name, values), *others = grid.axes.items()
+    if others:
+        return share + (f", where {point(grid.point(rows[0]), 4)}" if len(rows) == 1 else "")
+    chosen = {row[name] for row in rows}
+    stretches = [list(run) for is_in, run in groupby(values, chosen.__contains__) if is_in]
+    words = []
+    for run in stretches:
+        ends = [format_number(x, 4) for x in run]
+        words += [f"{ends[0]} to {ends[-1]}"] if len(run) > 2 and is_number(run[0]) else ends
+    listed = " or ".join([", ".join(words[:-1]), words[-1]] if words[1:] else words)
+    return share if len(words) > _MOST_STRETCHES else f"{share}, where {name} is {listed}"
 
 
-def sweep_summary(result: Result, varied: Sequence[str]) -> Summary:
-    rows, unit = result["table"], result["time_unit"]
-    names = figures_in(rows, varied)
-    answer, grid = [], f"{count(len(rows), 'point')} in the sweep of {joined(varied)}"
-    for name in [name for name in names if name != "smallest_margin"][:2]:
-        answer += _extremes(rows, name, varied, unit)
-    if "feasible" in rows[0]:
-        met = sum(bool(row["feasible"]) for row in rows)
-        answer.insert(0, f"The targets can be met at {met:,} of the {grid}.")
-    answer = answer or [f"There is no figure at the {grid}."]
-    if result["simulated"]:
-        answer.append("These figures are simulated; ± is one standard error.")
+def _course(grid: Grid, name: str) -> str:
+    """How one column moves over the grid."""
+    known, label = grid.known(name), labelled(name, grid.result.time_unit)
+    label = f"The best {label}" if grid.has_range(name) else f"Over the sweep, {label}"
+    least, most = (choose(known, key=lambda row: number(row, name)) for choose in (min, max))
+    digits = _digits(number(least, name), number(most, name)) if grid.varies(name) else 4
 
-    def cell(row: Result, name: str) -> str:
-        text = with_error(row[name], row.get(f"{name}_se"), 5)
-        low, high = (figure(row.get(f"{name}_{end}"), 4) for end in ("low", "high"))
+    def value(row: Row) -> str:
+        error = number(row, f"{name}_se")
+        return with_error(number(row, name), None if math.isnan(error) else error, digits)
+
+    def at(row: Row) -> str:
+        return f"{value(row)} at {point(grid.point(row), 4)}"
+
+    if len(known) == 1:
+        return f"{label} is {at(least)}."
+    if not grid.varies(name):
+        return f"{label} stays at {value(least)}."
+    if number(most, name) - number(least, name) < number(most, f"{name}_se"):
+        return f"{label} stays within one standard error of {value(most)}."
+    (across, values), *others = grid.axes.items()
+    if not others and is_number(values[0]):
+        ordered = sorted(known, key=lambda row: number(row, across))
+        steps = [number(b, name) - number(a, name) for a, b in pairwise(ordered)]
+        if min(steps) >= 0 or max(steps) <= 0:
+            verb = "rises" if min(steps) >= 0 else "falls"
+            return f"{label} {verb} from {at(ordered[0])} to {at(ordered[-1])}."
+    return f"{label} has a least value of {at(least)}, and a greatest of {at(most)}."
+
+
+def _digits(low: float, high: float) -> int:
+    """Enough significant digits to show two values apart."""
+    return max(4, math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))) + 1)
+
+
+def _table(grid: Grid) -> Table:
+    def cell(row: Row, name: str) -> str:
+        error = number(row, f"{name}_se")
+        text = with_error(number(row, name), error, 5) if error > 0 else format_number(row[name], 5)
+        low, high = (format_number(row.get(f"{name}_{end}"), 4) for end in ("low", "high"))
         return text if low == high else f"{text} ({low} to {high})"
 
-    shown, columns = (
-        rows if len(rows) <= _MOST_ROWS else rows[:20],
-        [*varied, *names[:_MOST_FIGURES]],
-    )
-    is_marked = not all(row["stable"] for row in rows)
-    lines = [
-        [*(cell(row, name) for name in columns), *["" if row["stable"] else "unstable"] * is_marked]
-        for row in shown
-    ]
-    reachable = " short of 100%" if result.get("unreachable") else ""
-    brackets = f"In brackets are the values that meet every target{reachable}."
-    notes = [brackets] if "feasible" in rows[0] else []
-    if len(shown) < len(rows) or len(names) > _MOST_FIGURES:
+    def verdict(row: Row) -> str:
+        is_met = bool(grid.result.targets) and grid.meets_targets(row)
+        return "unstable" if not row["stable"] else "targets met" if is_met else ""
+
+    shown = grid.rows if len(grid.rows) <= _MOST_ROWS else grid.rows[:_FIRST_ROWS]
+    columns = [*grid.varied, *grid.columns[:_MOST_COLUMNS]]
+    is_marked = any(map(verdict, shown))
+    lines = [[*(cell(row, x) for x in columns), *[verdict(row)] * is_marked] for row in shown]
+    reachable = " short of 100%" if grid.result.unreachable else ""
+    notes = [f"In brackets are the values that meet every target{reachable}."] * grid.is_tuned
+    if any(name.startswith("leaving") for name in columns):
+        notes.append("leaving is the share of arrivals who are never served.")
+    if len(shown) < len(grid.rows) or len(grid.columns) > _MOST_COLUMNS:
         notes.append("This is only the start of the table: an export holds all of it.")
-    return Summary(answer, [Table("The grid", columns + [""] * is_marked, lines, " ".join(notes))])
-
-
-KEY_INDEX = {"sobol": "total", "morris": "mu_star", "elasticity": "elasticity"}
-
-_NOTES = {
-    "sobol": "First is the share of the variance that a parameter explains alone, and total "
-    "includes its interactions. They are estimated by sampling, with 95% intervals.",
-    "morris": "An effect is the change over a parameter's whole range. mu_star is its mean size, "
-    "with a 95% interval, and a large sigma means curvature or interaction.",
-    "elasticity": "The per cent change in the figure for 1% more of each parameter, at its value.",
-}
-
-
-def by_importance(result: Result) -> list[Result]:
-    key = KEY_INDEX[result["method"]]
-    return sorted(result["indices"], key=lambda row: -abs(row[key] or 0))
-
-
-def sensitivity_summary(result: Result) -> Summary:
-    method, rows = result["method"], by_importance(result)
-    key, metric = KEY_INDEX[method], labelled(result["metric"], result["time_unit"])
-    top = rows[0][key] or 0
-    match method:
-        case "sobol":
-            size = f"which has a part in {min(top, 1):.0%} of its variance"
-        case "morris":
-            size = f"which moves it by about {figure(top)} over its range"
-        case _:
-            size = f"where 1% more changes it by {top:+.3g}%"
-    answer = [f"What matters most to {metric} is {rows[0]['parameter']}, {size}."]
-    if all(row[key] is None for row in rows):
-        answer = [f"At these values {metric} has no elasticities."]
-    elif not top:
-        answer = [f"None of these parameters matters to {metric} here."]
-    elif slight := [
-        r["parameter"] for r in rows if r[key] is not None and abs(r[key]) < 0.02 * abs(top)
-    ]:
-        answer.append(
-            f"Beside that, {joined(slight)} hardly {'matter' if slight[1:] else 'matters'}."
-        )
-    if method != "elasticity":
-        answer.append(
-            f"Over these ranges it averages {figure(result['mean'])}, with a standard deviation of "
-            f"{figure(result['deviation'])}."
-        )
-    if emulator := result.get("emulator"):
-        answer.append(
-            f"The indices are those of an emulator of {emulator['evaluations']} evaluations, whose "
-            f"hold-out error is {figure(emulator['holdout_error'], 2)} "
-            f"({emulator['relative_error']:.1%} of that deviation)."
-        )
-    elif result["simulated"]:
-        answer.append("The model's figures are simulated.")
-
-    def show(value: Any) -> str:
-        return f"{value:z.3f}" if method == "sobol" and is_number(value) else figure(value)
-
-    def cell(row: Result, name: str) -> str:
-        low, high = row.get(f"{name}_low"), row.get(f"{name}_high")
-        return show(row[name]) + (f" ({show(low)} to {show(high)})" if low != high else "")
-
-    columns = ["parameter", *figures_in(rows, ["parameter"])]
-    lines = [[cell(row, name) for name in columns] for row in rows]
-    return Summary(answer, [Table("Indices", columns, lines, _NOTES[method])])
+    return Table("The grid", columns + [""] * is_marked, lines, " ".join(notes))

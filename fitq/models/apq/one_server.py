@@ -147,7 +147,7 @@ class _KinkedWait:
 
     def __call__(self, times: Floats) -> tuple[Floats, Floats]:
         masses = self.drops * self.at
-        mass, mean = 1 + masses.sum(), self.mean + 2 * masses @ self.at
+        mass, mean = 1 + masses.sum(), self.mean + float(2 * masses @ self.at)
         tail, excess = tail_and_excess(self._smoothed, mass, mean, times, self.terms)
         past = np.subtract.outer(times, self.at)
         left = np.exp(-np.maximum(past, 0) / self.at)

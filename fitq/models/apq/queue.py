@@ -40,7 +40,8 @@ class Queue:
     @property
     def mix(self) -> ServiceMix:
         """The share of the arrivals who bring each amount of work and shape of service time."""
-        total, shares = self.arrival_rate, {}
+        total = self.arrival_rate
+        shares: dict[tuple[float, Distribution], float] = {}
         for rate, work, shape in zip(self.arrival_rates, self.work, self.shapes, strict=True):
             if rate:
                 shares[work, shape] = shares.get((work, shape), 0.0) + rate

@@ -1,0 +1,122 @@
+"""A sensitivity study in words and a table."""
+
+import math
+
+from fitq.jobs.sensitivity.result import (
+    Bar,
+    Elasticity,
+    Index,
+    OneMore,
+    SensitivityResult,
+    SobolIndices,
+)
+from fitq.jobs.stored import StoredStudy
+from fitq.reporting.formatting import format_number, joined, labelled, with_error
+from fitq.reporting.summary import Summary, Table
+
+_SLIGHT = 0.02  # of the largest index
+_NOTES = {
+    "sobol": "First is the share of the variance that a parameter explains alone, and total "
+    "includes its interactions. They are estimated by sampling, with 95% intervals.",
+    "morris": "An effect is the change over a parameter's whole range. mu_star is its mean size, "
+    "with a 95% interval, and a large sigma means curvature or interaction.",
+    "elasticity": "The per cent change in the metric for 1% more of each parameter, at its value.",
+}
+_ARC = " For a whole number, it is the ratio of the changes in the logarithms, on adding one."
+
+
+def sensitivity_summary(study: StoredStudy[SensitivityResult]) -> Summary:
+    result = study.result
+    answer = _answer(result)
+    if result.method != "elasticity":
+        answer.append(
+            f"Over these ranges it averages {format_number(result.mean)}, with a standard "
+            f"deviation of {format_number(result.deviation)}."
+        )
+    if fit := result.emulator:
+        answer.append(
+            f"The indices are those of an emulator of {fit.evaluations} evaluations, whose "
+            f"hold-out error is {format_number(fit.holdout_error, 2)} ({fit.relative_error:.1%} "
+            "of that deviation)."
+        )
+    elif result.simulated:
+        answer.append("The model's values are simulated.")
+    has_indices = result.method == "elasticity" or not result.within_noise
+    tables = [_table(result)] if has_indices else []
+    return Summary(answer, tables, title=f"What {result.metric} depends on")
+
+
+def _answer(result: SensitivityResult) -> list[str]:
+    metric = labelled(result.metric, result.time_unit)
+    steps = {each.parameter: each for each in result.one_more}
+    real = [row for row in result.ranked if row.parameter not in result.within_noise]
+    known = [row for row in real if not math.isnan(row.main[0])]
+    top = abs(known[0].main[0]) if known else 0.0
+    notable = [row for row in known if abs(row.main[0]) > _SLIGHT * top]
+    slight = [row.parameter for row in known if row not in notable]
+
+    answer = []
+    for place, row in enumerate(notable[:2]):
+        if row.parameter in steps:
+            arc = f", an elasticity of {row.main[0]:.3g}."
+            answer.append(_one_more(steps.pop(row.parameter), metric) + arc)
+        else:
+            lead = f"What matters most to {metric} is" if place == 0 else "Next comes"
+            answer.append(f"{lead} {row.parameter}, {_effect(row)}.")
+    answer += [
+        f"{_one_more(steps[row.parameter], metric)}." for row in real if row.parameter in steps
+    ]
+    if slight and notable:
+        verb = "matter" if slight[1:] else "matters"
+        answer.append(f"By comparison, {joined(slight)} hardly {verb}.")
+    elif slight and not answer:
+        answer.append(f"Here {metric} does not depend on {joined(slight)}.")
+    if noisy := result.within_noise:
+        answer.append(f"The effect of {joined(noisy)} on {metric} cannot be told from noise.")
+    return answer or [f"At these values {metric} has no elasticities."]
+
+
+def _effect(row: Index) -> str:
+    size = row.main[0]
+    if isinstance(row, SobolIndices):
+        return f"which has a part in {min(size, 1):.0%} of its variance"
+    if isinstance(row, Elasticity):
+        return f"where 1% more changes it by {size:+.3g}%"
+    return f"which moves it by about {format_number(size)} over its range"
+
+
+def _one_more(step: OneMore, metric: str) -> str:
+    what = "One more server" if step.parameter == "servers" else f"Adding one to {step.parameter}"
+    lead = f"{what} ({step.value + 1:,} in place of {step.value:,})"
+    if step.after == step.before:
+        return f"{lead} leaves {metric} at {format_number(step.before)}"
+    scale = 100 / abs(step.before)
+    error = step.standard_error and step.standard_error * scale
+    change = with_error(abs(step.after - step.before) * scale, error)
+    return (
+        f"{lead} {'raises' if step.after > step.before else 'lowers'} {metric} by {change}%, from "
+        f"{format_number(step.before)} to {format_number(step.after)}"
+    )
+
+
+def _table(result: SensitivityResult) -> Table:
+    def show(value: float) -> str:
+        is_share = result.method == "sobol" and not math.isnan(value)
+        return f"{value:z.3f}" if is_share else format_number(value)
+
+    def interval(bar: Bar) -> str:
+        value, low, high = map(show, bar)
+        return value if low == high else f"{value} ({low} to {high})"
+
+    def cells(row: Index) -> dict[str, str]:
+        if isinstance(row, SobolIndices):
+            first = (row.first, row.first_low, row.first_high)
+            return {"first": interval(first), "total": interval(row.main)}
+        if isinstance(row, Elasticity):
+            note = ", within noise" * (row.parameter in result.within_noise)
+            return {"value": show(row.value), "elasticity": interval(row.main) + note}
+        return {"mu_star": interval(row.main), "mu": show(row.mu), "sigma": show(row.sigma)}
+
+    rows = [{"parameter": row.parameter, **cells(row)} for row in result.ranked]
+    note = _NOTES[result.method] + _ARC * bool(result.one_more)
+    return Table("Indices", list(rows[0]), [list(row.values()) for row in rows], note)
