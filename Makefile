@@ -2,10 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench wheel-check dev
+.PHONY: demo app test lint bench wheel-check dev
 
 demo: $(VENV)/.installed
 	$(BIN)/fitq fit datasets/day-surgery.csv --storage $(VENV)/demo.db
+
+app: $(VENV)/.installed-app
+	$(BIN)/fitq app
 
 dev: $(VENV)/.installed-dev
 
@@ -33,6 +36,10 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
+$(VENV)/.installed-app: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable '.[app]'
+	touch $@ $(VENV)/.installed
+
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[dev]'
-	touch $@ $(VENV)/.installed
+	touch $@ $(VENV)/.installed $(VENV)/.installed-app

@@ -17,7 +17,7 @@ USE = """
 import fitq
 assert fitq.__file__.startswith(sys.argv[1])
 records = fitq.generate(300, "apq", {"b.2": 0.3}, classes={"1": 1, "2": 1}, backlog=20)
-fitq.fit(records, "power-law", trials=12, replicates=2, intervals=False, name="rule", storage="s.db")
+fitq.fit(records, "power-law", trials=12, intervals=False, name="rule", storage="s.db")
 fitq.run("stress.toml", name="job", storage="s.db")
 kiosk = fitq.load("job", "s.db").model
 fitq.tune(kiosk, {"service_rate": (0.6, 3)}, minimize={"mean_number": 2, "service_rate": 1},
