@@ -7,8 +7,6 @@ rewrites that as its flag, so one stored message serves Python, study files and 
 import json
 import re
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
@@ -68,12 +66,13 @@ def warn(code: str, message: str) -> None:
         collected.append(Diagnostic(code, message))
 
 
-@contextmanager
-def collecting_diagnostics() -> Iterator[list[Diagnostic]]:
-    """Gather what `warn` is given inside the block."""
-    collected: list[Diagnostic] = []
-    token = _collected.set(collected)
-    try:
-        yield collected
-    finally:
-        _collected.reset(token)
+class collecting_diagnostics:  # a class, since every trial pays for it and a generator is slower
+    """Gather what `warn` is given inside a ``with`` block."""
+
+    def __enter__(self) -> list[Diagnostic]:
+        collected: list[Diagnostic] = []
+        self._token = _collected.set(collected)
+        return collected
+
+    def __exit__(self, *_: object) -> None:
+        _collected.reset(self._token)

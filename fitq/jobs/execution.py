@@ -1,6 +1,6 @@
 """Run any job as a study: name it, and return, resume or start it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
 from typing import Any, TypeVar
 
@@ -14,13 +14,14 @@ from fitq.models import checks
 from fitq.options import JsonObject
 from fitq.search.loop import Loop
 from fitq.search.progress import Progress
+from fitq.search.trial import Trial
 from fitq.search.workers import LocalWorkers, Workers
 from fitq.storage.rows import TrialRecord, decode, encode
 from fitq.storage.store import Entry, Store
 
 Study = TypeVar("Study")
 # Makes a study of a name, its attributes and its trials.
-StudyMaker = Callable[[str, JsonObject, list[TrialRecord]], Study]
+StudyMaker = Callable[[str, JsonObject, Sequence[TrialRecord]], Study]
 
 
 def execute(kind: JobType[Any, Any], job: Job, run: RunOptions, study: StudyMaker[Study]) -> Study:
@@ -108,7 +109,7 @@ def _work_through(
     attributes = dict(attributes)
 
     def so_far() -> Study:
-        return study(name, attributes, [encode(trial) for trial in loop.trials])
+        return study(name, attributes, _Encoded(list(loop.trials)))
 
     try:
         attributes["result"] = job.work(loop).to_json()
@@ -127,3 +128,17 @@ def _work_through(
     finally:
         loop.progress.close()
     return so_far()
+
+
+class _Encoded(Sequence[TrialRecord]):
+    """Trials in their stored form, each encoded only when it is read."""
+
+    def __init__(self, trials: Sequence[Trial]) -> None:
+        self._trials = trials
+
+    def __len__(self) -> int:
+        return len(self._trials)
+
+    def __getitem__(self, place: Any) -> Any:
+        found = self._trials[place]
+        return encode(found) if isinstance(found, Trial) else list(map(encode, found))

@@ -6,7 +6,7 @@ running again from the top, with every saved evaluation answered from memory.
 
 import json
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Protocol
@@ -35,8 +35,14 @@ class BudgetSpentError(Exception):
     """Ends an optimiser, wherever it is, once it has had all its trials."""
 
 
-def _key(stage: str, point: Point) -> str:
-    return json.dumps([stage, point], sort_keys=True)
+def _key(stage: str, point: Point) -> Hashable:
+    names = sorted(point)
+    key = (stage, *names, *map(point.__getitem__, names))
+    try:
+        hash(key)
+    except TypeError:  # a value is a list; JSON is several times slower, so it is kept for this
+        return json.dumps([stage, point], sort_keys=True)
+    return key
 
 
 class Loop:
@@ -68,12 +74,14 @@ class Loop:
         keys = [_key(stage, point) for point in points]
         new = {key: p for key, p in zip(keys, points, strict=True) if key not in self._outcomes}
         outcomes = self.map(stage, partial(evaluate, objective), model, list(new.values()))
+        made = {}
         for (key, point), outcome in zip(new.items(), outcomes, strict=True):
-            self._outcomes[key] = outcome
-            self.trials.append(scored(point, outcome))
-            if time.monotonic() - self._saved_at > SAVE_EVERY:
+            self._outcomes[key], made[key] = outcome, scored(point, outcome)
+            self.trials.append(made[key])
+            if self.journal is not None and time.monotonic() - self._saved_at > SAVE_EVERY:
                 self.save()
-        return [scored(point, self._outcomes[key]) for key, point in zip(keys, points, strict=True)]
+        pairs = zip(keys, points, strict=True)
+        return [made.get(key) or scored(point, self._outcomes[key]) for key, point in pairs]
 
     def map(
         self, label: str, function: Callable[[Any, Any], Any], model: Any, items: Sequence[Any]
@@ -119,7 +127,7 @@ class Problem:
     is_rough: bool = False  # known to be jagged, with several basins, and cheap to evaluate
     is_narrow: bool = False  # its basins lie along a thin valley, which the starts sample
     budget: int | None = None
-    visited: dict[str, Trial] = field(default_factory=dict)
+    visited: dict[Hashable, Trial] = field(default_factory=dict)
 
     def evaluate(self, points: Iterable[Point]) -> list[Trial]:
         wanted = [{**self.held, **point} for point in points]

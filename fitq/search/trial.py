@@ -17,7 +17,7 @@ from fitq.search.space import Point
 SEED = "seed"  # in a point, this name chooses the random numbers
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Outcome:
     """What a worker found at a point: readings, or why there are none."""
 
@@ -32,7 +32,7 @@ class Outcome:
         return any(is_sampled(value) for value in self.readings.values())
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Trial:
     """A point, what was found there, and how good that is."""
 
@@ -67,7 +67,8 @@ def trial_diagnostics(trials: Sequence[Trial]) -> list[Diagnostic]:
 
 def changed(model: Any, point: Mapping[str, Any]) -> Any:
     """The model at a point."""
-    changes = {name: value for name, value in point.items() if name != SEED}
+    changes = dict(point)
+    changes.pop(SEED, None)
     model = model.replace(changes) if changes else model
     return seeded(model, point[SEED]) if SEED in point else model
 
@@ -92,6 +93,8 @@ def evaluate(objective: Objective, model: Any, point: Point) -> Outcome:
 
 def _stored(value: Any) -> Any:
     """A value just as a store will give it back, so that a resumed run takes the same path."""
+    if type(value) is float:
+        return value if math.isfinite(value) else None
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, float) and not math.isfinite(value):
         return None
