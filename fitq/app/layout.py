@@ -1,0 +1,54 @@
+"""The page and its five tabs."""
+
+from pathlib import Path
+
+from htmltools import Tag, tags
+from shiny import App, Inputs, Outputs, Session, reactive, ui
+
+from fitq.app.tabs import data, forecast, rule, studies, targets
+from fitq.app.work import Work
+from fitq.app.workspace import Workspace
+
+_TABS = {"Data": data, "Rule": rule, "Forecast": forecast, "Targets": targets, "Studies": studies}
+
+
+def _page() -> Tag:
+    panels = [ui.nav_panel(title, x.panel(), value=title.lower()) for title, x in _TABS.items()]
+    return ui.page_bootstrap(
+        tags.head(
+            tags.link(rel="icon", href="data:,"),
+            tags.link(rel="stylesheet", href="static/app.css"),
+            tags.script(src="static/app.js"),
+        ),
+        ui.busy_indicators.use(spinners=False, pulse=False, fade=False),
+        tags.header(tags.strong("fitq"), tags.span("Your records stay on this computer.")),
+        ui.navset_underline(*panels, id="tab"),
+        tags.div(
+            "fitq has stopped, and your uploads are deleted. Finished studies are kept. "
+            "Reload this page, or start fitq again.",
+            id="stopped",
+            role="alert",
+            hidden=True,
+        ),
+        title="fitq",
+        lang="en",
+    )
+
+
+def shiny_app(storage: str | None) -> App:
+    def connect(input: Inputs, output: Outputs, session: Session) -> None:
+        space = Workspace(session, storage)
+        for tab in _TABS.values():
+            tab.connect(space)
+
+        @reactive.effect
+        @reactive.event(input.go_to)
+        def _go() -> None:
+            ui.update_navset("tab", input.go_to())
+
+        @reactive.effect
+        def _prepare_for_jobs() -> None:
+            if input.tab() in ("rule", "forecast", "targets"):
+                space.in_background(space.jobs.call(Work.prepare))
+
+    return App(_page(), connect, static_assets={"/static": Path(__file__).parent / "static"})

@@ -1,0 +1,83 @@
+"""The menus of the Data tab: what each offers, and the reading options that the choices make."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from fitq.app.messages import Options, Reading
+from fitq.app.wording import LABELS, NO_COLUMN
+
+TIMES = ("arrival", "service", "removal", "end", "event_time")  # each may take a second column
+COLUMNS = ("priority", "wait", "id", "event")
+LAYOUT = ("sheet", "encoding", "no_header")  # these decide which columns there are
+SETTINGS = ("date_order", "time_unit", "missing", *LAYOUT)
+CONTROLS = (*TIMES, *(f"{name}_clock" for name in TIMES), *COLUMNS, *SETTINGS)
+ROW_OPTIONS = ("removed_if", "waiting_if", "skip_if", "where")
+
+AUTOMATIC = "Find it for me"
+_MAY_BE_ABSENT = ("service", "removal", "priority")
+_NEVER_FOUND = ("end", "id", "event")
+
+
+@dataclass(frozen=True)
+class RowRule:
+    option: str
+    clauses: tuple[tuple[str, str], ...]  # a row must have each of these columns and values
+
+    def __str__(self) -> str:
+        parts = (f"{column} is {value or 'blank'}" for column, value in self.clauses)
+        return f"{LABELS[self.option]}: {' and '.join(parts)}"
+
+
+@dataclass(frozen=True)
+class ReadingForm:
+    chosen: Mapping[str, str] = field(default_factory=dict)  # by control; none is blank
+    classes: tuple[str, ...] = ()
+    rules: tuple[RowRule, ...] = ()
+
+    def options(self) -> Options:
+        """The arguments of `fitq.read`."""
+        chosen = self.chosen
+        options: dict[str, object] = {x: chosen[x] for x in (*COLUMNS, *SETTINGS) if x in chosen}
+        for name in TIMES:
+            columns = [chosen[x] for x in (name, f"{name}_clock") if x in chosen]
+            if columns and (name != "event_time" or "event" in chosen):
+                options[name] = columns if columns[1:] and columns[0] != "none" else columns[0]
+        if "missing" in chosen:
+            options["missing"] = [x.strip() for x in chosen["missing"].split(";") if x.strip()]
+        if "no_header" in chosen:
+            options["no_header"] = True
+        if self.classes:
+            options["classes"] = list(self.classes)
+        for name in ROW_OPTIONS:
+            if rules := [each.clauses for each in self.rules if each.option == name]:
+                options[name] = [" & ".join(map("=".join, clauses)) for clauses in rules]
+        return options
+
+    def menus(self, reading: Reading) -> dict[str, dict[str, str]]:
+        """The choices of each menu that depends on the file. One with none is hidden."""
+        columns = {each.name: each.name for each in reading.columns}
+        events = {x: x for x in reading.values_of(self.chosen.get("event", "")) if x}
+        menus = {}
+        for name in (*TIMES, *COLUMNS):
+            names_events = "event" in self.chosen and name in TIMES and name != "event_time"
+            first = {"": "None" if name in _NEVER_FOUND else AUTOMATIC}
+            absent = {"none": NO_COLUMN} if name in _MAY_BE_ABSENT else {}
+            menus[name] = first | absent | (events if names_events else columns)
+            if name in TIMES:
+                clocks = {
+                    each.name: each.name
+                    for each in reading.columns
+                    if each.holds in ("clocks", "spans", "numbers")
+                    and each.name != self.chosen.get(name)
+                }
+                is_offered = clocks and not names_events and self.chosen.get(name) in columns
+                menus[f"{name}_clock"] = {"": "In the same column"} | clocks if is_offered else {}
+        sheets = {name: name for name in reading.sheets}
+        return menus | {"sheet": {"": AUTOMATIC} | sheets if sheets else {}}
+
+    def class_order(self, reading: Reading) -> tuple[str, ...]:
+        """The classes as they were read, or as the priority column has them if they were not."""
+        if not reading.problem:
+            return reading.classes
+        values = reading.values_of(self.chosen.get("priority", ""))
+        return tuple(dict.fromkeys(each for each in (*self.classes, *values) if each))

@@ -1,0 +1,62 @@
+"""Serve the app on the loopback address until it is told to stop."""
+
+import os
+import secrets
+import signal
+import socket
+import threading
+import webbrowser
+
+import uvicorn
+
+from fitq.app.guard import LOOPBACK, Guard
+from fitq.app.layout import shiny_app
+from fitq.app.uploads import private_folder
+from fitq.errors import InputError
+
+_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+
+
+def _listen(port: int) -> socket.socket:
+    if not 0 <= port <= 65535:
+        raise InputError(f"The port is {port}: give one from 1 to 65535.", code="no_port")
+    listener = socket.socket()
+    # On Windows, SO_REUSEADDR would let another program take the port as well.
+    option = getattr(socket, "SO_EXCLUSIVEADDRUSE", socket.SO_REUSEADDR)
+    listener.setsockopt(socket.SOL_SOCKET, option, 1)
+    try:
+        listener.bind((LOOPBACK, port))
+        listener.listen()
+    except OSError as error:
+        listener.close()
+        raise InputError(
+            f"Cannot listen on port {port} ({os.strerror(error.errno or 0)}): choose another, or "
+            "leave it out to take any that is free.",
+            code="no_port",
+        ) from None
+    return listener
+
+
+def serve(port: int, storage: str | None, *, opens_browser: bool) -> None:
+    """Print the app's address, and answer requests until Ctrl-C. Port 0 takes any free one."""
+    with _listen(port) as listener, private_folder():
+        port, token = listener.getsockname()[1], secrets.token_hex(24)
+        config = uvicorn.Config(
+            Guard(shiny_app(storage), token, port),
+            # Every path holds the token, so no request may be logged.
+            access_log=False,
+            log_level="critical",
+            proxy_headers=False,
+            ws_ping_interval=None,  # a laptop that sleeps must not lose its tab
+            timeout_graceful_shutdown=2,
+        )
+        server = uvicorn.Server(config)
+        # Uvicorn sends its signal again once it has stopped, which must not skip the clean-up.
+        for name in _STOP_SIGNALS:
+            if number := getattr(signal, name, None):
+                signal.signal(number, server.handle_exit)
+        address = f"http://{LOOPBACK}:{port}/?token={token}"
+        print(f"{address}\nfitq is running at this address. Press Ctrl-C to stop it.", flush=True)
+        if opens_browser:
+            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+        server.run([listener])

@@ -1,0 +1,144 @@
+// What Shiny's own controls do not do. Text from the server is only ever set as text.
+"use strict";
+
+const element = (id) => document.getElementById(id);
+
+// The browser's own slider, as a Shiny input.
+function describe(slider) {
+  const change = Number(slider.value);
+  const words = change ? `${Math.abs(change)}% ${change > 0 ? "more" : "less"}` : "as now";
+  slider.setAttribute("aria-valuetext", words);
+  slider.parentElement.querySelector("output").textContent = words;
+}
+
+Shiny.inputBindings.register(
+  Object.assign(new Shiny.InputBinding(), {
+    find: (scope) => $(scope).find("input.change"),
+    initialize: describe,
+    getValue: (slider) => Number(slider.value),
+    getRatePolicy: () => ({ policy: "debounce", delay: 120 }),
+    subscribe(slider, changed) {
+      slider.addEventListener("input", () => {
+        describe(slider);
+        changed(true);
+      });
+    },
+    receiveMessage(slider, { value }) {
+      slider.min = Math.min(-50, value);
+      slider.max = Math.max(50, value);
+      slider.value = value;
+      slider.dispatchEvent(new Event("input"));
+    },
+  }),
+  "fitq.slider",
+);
+
+document.addEventListener("click", ({ target }) => {
+  const button = target.closest("[data-sends]");
+  if (button) Shiny.setInputValue(button.dataset.sends, button.value, { priority: "event" });
+});
+
+// A column pasted from a spreadsheet would otherwise lose its line breaks in some browsers.
+document.addEventListener("paste", (event) => {
+  const text = event.clipboardData.getData("text");
+  if (event.target.type === "text" && /[\t\n]/.test(text)) {
+    event.preventDefault();
+    document.execCommand("insertText", false, text.trim().replace(/\s+/g, " "));
+  }
+});
+
+function note(beside, text) {
+  const message = Object.assign(document.createElement("p"), { className: "problem" });
+  message.textContent = text;
+  beside.append(message);
+  return message;
+}
+
+// Files: a drop on the zone, and the size limit, which the server also checks.
+document.addEventListener("dragover", (event) => event.preventDefault());
+document.addEventListener("drop", (event) => {
+  event.preventDefault();
+  const input = [...document.querySelectorAll(".drop-zone input")].find((x) => x.offsetParent);
+  if (input && event.dataTransfer.files.length) {
+    input.files = event.dataTransfer.files;
+    input.dispatchEvent(new Event("change", { bubbles: true }));
+  }
+});
+document.addEventListener(
+  "change",
+  (event) => {
+    const input = event.target;
+    if (input.type !== "file") return;
+    input.parentElement.querySelector(".problem")?.remove();
+    const large = [...input.files].find((file) => file.size > Number(input.dataset.mostBytes));
+    if (large) {
+      event.stopPropagation();
+      const remedy = "export fewer columns or a shorter period";
+      note(input.parentElement, `${large.name} is over 1 GB, which is fitq's limit: ${remedy}.`)
+        .setAttribute("role", "alert");
+      input.value = "";
+    }
+  },
+  true,
+);
+
+Shiny.addCustomMessageHandler("status", ({ bar, label, step }) => {
+  const status = element(`${bar}_status`);
+  const tab = element(`${bar}_tab`);
+  const results = tab.querySelector(".results");
+  if (!label && status.contains(document.activeElement)) results.focus();
+  if (!label) results.scrollTop = 0;
+  status.hidden = !label;
+  tab.classList.toggle("working", Boolean(label));
+  for (const button of tab.querySelectorAll(".actions button")) {
+    button.setAttribute("aria-disabled", Boolean(label));
+  }
+  const [title, progress, detail] = status.children;
+  if (title.textContent !== (label ?? "")) title.textContent = label;
+  detail.textContent = step ? `${step.stage}: ${step.done} of ${step.total}` : "";
+  if (step) Object.assign(progress, { max: step.total, value: step.done });
+  else progress.removeAttribute("value");
+});
+
+Shiny.addCustomMessageHandler("stale", ({ id, stale }) => {
+  element(id).classList.toggle("stale", stale);
+});
+
+Shiny.addCustomMessageHandler("problem", ({ tab, text, options }) => {
+  const pane = element(`${tab}_tab`);
+  for (const old of pane.querySelectorAll(".control > .problem")) old.remove();
+  for (const old of pane.querySelectorAll("[aria-invalid]")) {
+    old.removeAttribute("aria-invalid");
+    old.removeAttribute("aria-describedby");
+  }
+  const isOffered = (control) => control.closest("[data-display-if]")?.style.display !== "none";
+  const control = options
+    .flatMap((name) => [...pane.querySelectorAll(`[data-options~="${CSS.escape(name)}"]`)])
+    .find((each) => tab === "data" || isOffered(each));
+  if (!control) return;
+  const message = Object.assign(note(control, text), { id: `${tab}_problem` });
+  const input = control.querySelector("select, input");
+  input?.setAttribute("aria-invalid", true);
+  input?.setAttribute("aria-describedby", message.id);
+  control.closest("details")?.setAttribute("open", "");
+  setTimeout(() => control.scrollIntoView({ block: "nearest" }), 100);
+});
+
+// The first choice of a menu says which column the reader found.
+let found = { found: {}, otherwise: "" };
+function showFound() {
+  for (const option of document.querySelectorAll('#data_tab option[value=""]')) {
+    const column = found.found[option.parentElement.id];
+    if (column) option.textContent = `Found: ${column}`;
+    else if (option.textContent.startsWith("Found: ")) option.textContent = found.otherwise;
+  }
+}
+Shiny.addCustomMessageHandler("found", (message) => {
+  found = message;
+  showFound();
+});
+$(document).on("shiny:updateinput", () => setTimeout(showFound));
+
+// A button that leads to another tab takes the keyboard with it.
+$(document).on("shown.bs.tab", ({ target }) => target.focus());
+$(document).on("shiny:disconnected", () => (element("stopped").hidden = false));

@@ -1,0 +1,66 @@
+"""Where uploads are kept, and how they are sure to be deleted."""
+
+import re
+import shutil
+import sqlite3
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from shiny.types import FileInfo
+
+from fitq.app.messages import Files
+
+_PREFIX, _LOCK = "fitq-app-", "in-use"
+_NOT_IN_A_NAME = re.compile(r'[<>:"/\\|?*\x00-\x1f]')
+_LONGEST_NAME = 200  # bytes
+
+
+def _locked(folder: Path) -> sqlite3.Connection:
+    """SQLite's lock works on every platform, and ends with its process."""
+    connection = sqlite3.connect(folder / _LOCK, timeout=0)
+    try:
+        connection.execute("BEGIN EXCLUSIVE")
+    except sqlite3.Error:
+        connection.close()
+        raise
+    return connection
+
+
+def _delete_abandoned() -> None:
+    """An app that was killed, or lost its power, could not delete its own folder."""
+    for folder in Path(tempfile.gettempdir()).glob(f"{_PREFIX}*"):
+        with suppress(sqlite3.Error, OSError):
+            if not folder.is_symlink() and (folder / _LOCK).is_file():
+                _locked(folder).close()
+                shutil.rmtree(folder)
+
+
+@contextmanager
+def private_folder() -> Iterator[Path]:
+    """Keep all temporary files, Shiny's too, in one folder that only this user can open."""
+    _delete_abandoned()
+    usual, folder = tempfile.tempdir, Path(tempfile.mkdtemp(prefix=_PREFIX))
+    try:
+        with closing(_locked(folder)):
+            tempfile.tempdir = str(folder)
+            yield folder
+    finally:
+        tempfile.tempdir = usual
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def kept(uploads: Sequence[FileInfo], folder: Path) -> Files:
+    """Move uploads into a folder under their own names, which the reader's messages use."""
+    paths = []
+    for upload in uploads:
+        name = _NOT_IN_A_NAME.sub("_", upload["name"]).strip(". ") or "list"
+        name = name.encode(errors="replace")[-_LONGEST_NAME:].decode(errors="ignore")
+        paths.append(Path(upload["datapath"]).replace(Path(tempfile.mkdtemp(dir=folder)) / name))
+    return Files(tuple(paths), are_uploads=True)
+
+
+def delete(files: Files) -> None:
+    for path in files.paths if files.are_uploads else ():
+        shutil.rmtree(path.parent, ignore_errors=True)

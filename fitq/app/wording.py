@@ -1,0 +1,87 @@
+"""The labels of the controls, and messages reworded to name them in place of options."""
+
+import json
+import re
+
+from fitq.diagnostics import OPTION_IN_TEXT
+
+LABELS = {
+    "arrival": "Arrival",
+    "service": "Start of service",
+    "removal": "Removal",
+    "end": "End of service",
+    "wait": "Length of wait",
+    "priority": "Priority",
+    "classes": "Order of the classes",
+    "removed_if": "Count as removed",
+    "waiting_if": "Count as still waiting",
+    "skip_if": "Leave out",
+    "where": "Read only these",
+    "missing": "Values that mean blank",
+    "date_order": "Order of dates",
+    "time_unit": "Unit of time",
+    "sheet": "Sheet",
+    "encoding": "Text encoding",
+    "no_header": "The file has no row of headings",
+    "id": "Patient identifier",
+    "event": "Event",
+    "event_time": "Time of the event",
+    "model": "Rule",
+    "covariates": "Covariates",
+    "warm_up": "Warm-up",
+    "keep_stale": "Keep patients who seem to have left unrecorded",
+    "horizon": "How far ahead",
+    "as_of": "Forecast from an earlier date",
+    "targets": "Standard",
+    "cycle": "Pattern repeats every",
+    "period": "Length of a period",
+    "roster": "Staff on duty now",
+    "mean_service": "Minutes with each patient",
+    "mean_patience": "Minutes before leaving",
+    "shifts": "Shifts",
+    "min_servers": "Fewest on duty",
+    "max_servers": "Most on duty",
+    "customers": "Precision",
+}
+DATE_ORDERS = {"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"}
+RULES = {
+    "choice": "The choice rule (suits most real lists)",
+    "fcfs": "First come, first served",
+    "priority": "Strict priority",
+    "apq": "Accumulating priority",
+    "discretion": "Accumulating priority with discretion",
+    "delayed-apq": "Delayed accumulating priority",
+    "switching": "Priority switching",
+}
+NO_COLUMN = "Not in this file"
+
+_VALUES = {"date_order": DATE_ORDERS, "model": RULES | {"all": "Compare all the rules"}}
+_COMMANDS = {"describe": "Data", "fit": "Rule", "forecast": "Forecast", "calibrate": "Targets"}
+_COMMAND_IN_TEXT = re.compile(rf"`fitq ({'|'.join(_COMMANDS)})`")
+
+
+def _value_in_words(name: str, text: str) -> str:
+    try:
+        value = json.loads(text)
+    except json.JSONDecodeError:
+        return "" if text == "True" else text
+    words = {"none": NO_COLUMN} | _VALUES.get(name, {})
+    values = value if isinstance(value, list) else [value]
+    return ", ".join(words.get(str(each), str(each)) for each in values)
+
+
+def _control(found: re.Match[str]) -> str:
+    name, value = found[1], _value_in_words(found[1], found[2])
+    label = LABELS.get(name, name.replace("_", " "))
+    quoted = f"“{label}: {value}”" if value else f"“{label}”"
+    return quoted if name in LABELS else f"{quoted} (an option outside this app)"
+
+
+def in_plain_words(message: str) -> str:
+    """A message that names controls and tabs, where it named options and commands.
+
+    >>> print(in_plain_words('Give `date_order="dmy"`, or check it with `fitq describe`.'))
+    Give “Order of dates: Day, month, year”, or check it with the Data tab.
+    """
+    message = _COMMAND_IN_TEXT.sub(lambda found: f"the {_COMMANDS[found[1]]} tab", message)
+    return OPTION_IN_TEXT.sub(_control, message)
