@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from fitq.cli import examples, output, studies
+from fitq.cli.app import app as open_app
 from fitq.cli.describe import describe
 from fitq.cli.jobs import job_command, run
 from fitq.cli.options import Command
@@ -64,6 +65,7 @@ def _guarded(command: Command) -> Command:
 
 
 COMMANDS: dict[str, Command] = {
+    "app": open_app,
     "describe": describe,
     "fit": job_command("fit", FitOptions, "Find the rule that decides who goes next on a list."),
     "forecast": job_command(
