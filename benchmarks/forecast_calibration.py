@@ -31,15 +31,14 @@ class Outcome:
 
 
 def truth_of(kind: str, number: int) -> Truth:
-    """Each list has 70% to 90% of the slots that it needs. On every other, busy weeks come in runs."""
+    """Each list has too few slots. On every other one, busy weeks come in runs."""
     random = np.random.default_rng([number, list(KINDS).index(kind)])
     return Truth(
-        slots=random.uniform(70, 90) if kind != "trend" else random.uniform(85, 95),
+        slots=random.uniform(78, 95) if kind != "trend" else random.uniform(90, 100),
         persistence=0.4 * (number % 2),
         trend=random.uniform(0.05, 0.15) if kind == "trend" else 0,
         season=random.uniform(0.1, 0.3) if kind == "season" else 0,
         phase=random.random(),
-        backlog=1500,
     )
 
 

@@ -20,14 +20,14 @@ class Truth:
 
     demand: float = 100.0
     slots: float = 85.0
-    backlog: int = 1200  # before the run-in
+    backlog: int = 500  # before the run-in
     variation: float = 0.12  # of the weekly means, as a share
     persistence: float = 0.0  # their correlation from one week to the next
     trend: float = 0.0  # in demand, as a share a year
     season: float = 0.0  # the amplitude of demand's yearly wave, as a share
     phase: float = 0.0
     noise: float = 0.25  # in the logarithm of each patient's priority, afresh each day
-    patience: float = 700.0  # the Weibull scale in days; the shape is 1.5
+    patience: float = 1500.0  # the Weibull scale in days; the shape is 1.5
 
 
 class PlainList:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fitq.numerics.arrays import Flags, Floats
+from fitq.numerics.caching import cached_property
 
 FEWEST_AT_RISK = 20
 _LAST_PART = 0.2
@@ -27,13 +28,13 @@ class SurvivalCurve:
     end: float
     tick: float = 0.0  # durations are multiples of this; 0 for continuous time
 
-    @property
+    @cached_property
     def _cumulative(self) -> Floats:
         """The cumulative hazard before the first of `times`, and then at each."""
         hazards = np.minimum(self.events / self.at_risk, _CERTAIN)
         return np.append(0.0, -np.cumsum(np.log1p(-hazards)))
 
-    @property
+    @cached_property
     def tail_rate(self) -> float:
         """The hazard past `end`, per unit of time. At 0, whoever lasts that long lasts for ever."""
         span = _LAST_PART * self.end

@@ -11,6 +11,7 @@ from fitq.units import SECONDS_IN, seconds_in
 
 _MOST_PERIODS = 270  # five years of weeks
 _FEWEST_PERIODS = 8
+_FEWEST_FOR_A_MEAN = 5  # so that no mean is one patient's own wait
 _STEPS = (1 / 60, 1 / 4, 1, 24, 7 * 24, 28 * 24, 91 * 24, 364 * 24)  # in hours
 
 
@@ -23,7 +24,7 @@ class ClassHistory:
     arrivals: tuple[int, ...]
     slots: tuple[int, ...]
     removals: tuple[int, ...]
-    mean_wait: tuple[float | None, ...]  # of those served in the period
+    mean_wait: tuple[float | None, ...]  # of those served in the period; None if they were few
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +97,7 @@ def list_history(records: WaitingList, step: float | None = None) -> ListHistory
                 slots=_counts(slots),
                 removals=_counts(removals),
                 mean_wait=tuple(
-                    float(f"{total / served:.5g}") if served else None
+                    float(f"{total / served:.5g}") if served >= _FEWEST_FOR_A_MEAN else None
                     for total, served in zip(waited[1:], slots[1:], strict=True)
                 ),
             )

@@ -41,7 +41,14 @@ def _lines(
     for place, (name, values) in enumerate(lines.items()):
         known = ~np.isnan(values)
         shown = literal(name) if len(lines) > 1 else None
-        ax.plot(times[known], values[known], linewidth=1.3, label=shown, **series(place))
+        ax.plot(
+            times[known],
+            values[known],
+            linewidth=1.3,
+            marker="" if known.all() else ".",
+            label=shown,
+            **series(place),
+        )
     ax.set_ylim(bottom=0)
     finish(ax, time_label(history.origin, history.time_unit), label, title)
 
@@ -75,6 +82,7 @@ def history_plots(history: ListHistory | None) -> dict[str, Plot]:
         ),
         "history_waits": Plot(
             partial(_lines, history, waits, f"mean wait ({unit})", "class"),
-            "The mean wait of those served, by when they were served.",
+            "The mean wait of those served, by when they were served. A period in which a "
+            "class had under five served is left out.",
         ),
     }

@@ -17,7 +17,9 @@ def test_each_period_counts_what_a_plain_count_does():
         served = is_b & (records.service > end - 7) & (records.service <= end)
         assert own.size[place] == np.sum(is_b & (records.arrival <= end) & ~(left <= end))
         assert own.slots[place] == served.sum()
-        if served.any():
+        if served.sum() < 5:
+            assert own.mean_wait[place] is None
+        else:
             waits = (records.service - records.arrival)[served]
             assert own.mean_wait[place] == pytest.approx(waits.mean(), rel=1e-4)
 

@@ -122,6 +122,7 @@ def plan_forecast(source: RecordsSource, options: ForecastOptions, seed: int) ->
     compared = scenarios(model, options.scenarios)
 
     asked = {name: times.as_stored(value) for name, value in stored_fields(options).items()}
+    asked = {name: value for name, value in asked.items() if value not in ([], (), {})}
     asked |= {name: getattr(model, name) for name in ("recent", "futures") if name in asked}
     if compared:
         asked["scenarios"] = [each.given for each in compared]

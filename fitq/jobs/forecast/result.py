@@ -95,7 +95,7 @@ class ScenarioResult(Frozen):
     at_horizon: dict[str, Band]
     paths: dict[str, Fan]  # of each of FANNED
     mean_waits: dict[str, Band]  # by class, of those served in the last stretch
-    size_change: Band  # from the main forecast, future by future
+    size_change: Band | None = None  # from the main forecast, future by future
     removals: float  # the mean in all, up to the horizon
     chance: float | None = None  # of meeting every target
 

@@ -15,7 +15,7 @@ from fitq.jobs.forecast.measuring import (
     scenario_result,
 )
 from fitq.jobs.forecast.planning import make_plan
-from fitq.jobs.forecast.result import Backtest, ForecastResult, Plan, ScenarioResult
+from fitq.jobs.forecast.result import FANNED, Backtest, ForecastResult, Plan, ScenarioResult
 from fitq.jobs.forecast.scenarios import Scenario
 from fitq.jobs.results import Frozen
 from fitq.models.forecast.changes import Change
@@ -28,6 +28,7 @@ from fitq.search.progress import Progress
 from fitq.search.workers import LocalWorkers
 
 PLANNED_CHANCES = (0.5, 0.9)
+_UNCHANGED = "as things stand"
 
 
 def _dumped(part: Frozen | None) -> object:
@@ -47,7 +48,7 @@ class ForecastWork:
         """The user's, and those that the answer needs beside it."""
         found = list(self.scenarios)
         if not all(change.is_neutral for change in model.all_changes):
-            found.insert(0, Scenario("as things stand", Change().levers | {"changes": ()}, {}))
+            found.insert(0, Scenario(_UNCHANGED, Change().levers | {"changes": ()}, {}))
         has_rule = any(each.changes_rule for each in found)
         if is_missed and model.discipline != "fcfs" and not has_rule:
             # The rule that is best for the longest waiters shows what a change of rule could do.
@@ -101,8 +102,24 @@ class ForecastWork:
         )
 
 
-def preview(model: Forecast, targets: object = None) -> ForecastResult:
-    """One model's forecast, on all cores, with no fit, plan or backtest and nothing stored."""
+def preview(
+    model: Forecast, targets: object = None, beside: ForecastResult | None = None
+) -> ForecastResult:
+    """One model's forecast, on all cores, with no fit, plan or backtest and nothing stored.
+
+    `beside` is the forecast as things stand, which becomes the result's one scenario.
+    """
     with closing(LocalWorkers()) as workers:
         futures = run_futures(Loop(workers, Progress(False)), "futures", model)
-    return main_result(model, futures, parse_requirements(model, targets))
+    result = main_result(model, futures, parse_requirements(model, targets))
+    if beside is None:
+        return result
+    other = ScenarioResult(
+        name=_UNCHANGED,
+        at_horizon=beside.at_horizon,
+        paths={name: beside.paths[name] for name in FANNED},
+        mean_waits=beside.mean_waits,
+        removals=beside.totals["removals"],
+        chance=beside.chance,
+    )
+    return result.model_copy(update={"scenarios": (other,)})

@@ -43,7 +43,8 @@ def _size(result: ForecastResult) -> str:
     course = _course(result.now["list_size"], result.at_horizon["list_size"], "grow", "shrink")
     ahead = length_in_words(result.horizon, result.time_unit)
     given = f"With {joined(result.changes)}" if result.changes else "As things stand"
-    return f"{given}, by {_when(result, result.times[-1])} ({ahead} ahead) the list is forecast to {course}."
+    when = _when(result, result.times[-1])
+    return f"{given}, by {when} ({ahead} ahead) the list is forecast to {course}."
 
 
 def _share(result: ForecastResult) -> str:

@@ -99,8 +99,8 @@ def scenario_tables(result: ForecastResult) -> list[Table]:
     if not result.scenarios:
         return []
 
-    def signed(number: float) -> str:
-        return f"{number:+,.0f}" if round(number) else "0"
+    def signed(change: Band | None) -> str:
+        return "–" if change is None else f"{round(change.median):+,}"
 
     def row(
         name: str, bands: dict[str, Band], change: str, left: float, chance: float | None
@@ -121,7 +121,7 @@ def scenario_tables(result: ForecastResult) -> list[Table]:
     )
     rows = [row(own, result.at_horizon, "", result.totals["removals"], result.chance)]
     rows += [
-        row(x.name, x.at_horizon, signed(x.size_change.median), x.removals, x.chance)
+        row(x.name, x.at_horizon, signed(x.size_change), x.removals, x.chance)
         for x in result.scenarios
     ]
     note = f"{_BANDS} All are run on the same futures, so differences are surer than the bands."

@@ -16,7 +16,8 @@ _LEADS = 26  # cycles that each trial forecast is scored on
 _FEWEST_FOR_A_TREND = 39
 _YEARS_FOR_A_SEASON = 1.75
 _SHORT = 13  # cycles in the level that follows a recent shift
-_SIGNIFICANT = 0.02
+_TREND_SIGNIFICANT = 0.03
+_SEASON_SIGNIFICANT = 0.004  # lower, since several seasons are tried
 _SHIFT_SIGNIFICANT = 0.002
 
 
@@ -105,10 +106,13 @@ def _is_significant(form: Form, counts: Floats, year: float) -> bool:
     """Whether the trend and the season are each needed, given the other."""
     counts = counts[-form.window :]
     cycles = np.arange(-len(counts), 0.0)
-    simpler = [Form(form.window, False, form.harmonics), Form(form.window, form.trend)]
+    simpler = [
+        (Form(form.window, False, form.harmonics), _TREND_SIGNIFICANT),
+        (Form(form.window, form.trend), _SEASON_SIGNIFICANT),
+    ]
     return all(
-        _p_value(each.design(cycles, year), form.design(cycles, year), counts) < _SIGNIFICANT
-        for each in simpler
+        _p_value(each.design(cycles, year), form.design(cycles, year), counts) < level
+        for each, level in simpler
         if each != form
     )
 
@@ -130,13 +134,13 @@ def choose_baseline(counts: Floats, year: float, recent: int, name: str = "auto"
     if name != "auto":
         named = {"level": level, "trend": trend, "season": Form(long, False, 2)}
         return Baseline.fit(named.get(name, Form(long, True, 2)), counts, year)
-    forms, first = [], 26
+    forms, first = [], max(26, len(counts) // 2)
     if len(counts) >= _FEWEST_FOR_A_TREND:
-        forms.append(trend)
+        forms += [trend, Form(3 * recent, trend=True)][: 1 + (len(counts) > trend.window)]
     if can_fit_season(len(counts), year):
         harmonics = (1, 2, 4) if year >= 26 else (1, 2)
         forms += [Form(long, has_trend, h) for has_trend in (False, True) for h in harmonics]
-        first = round(1.25 * year)
+        first = max(round(1.25 * year), first)
     forms = [level, *(form for form in forms if _is_significant(form, counts, year))]
     if min(len(counts), recent) >= _FEWEST_FOR_A_TREND and _has_shifted(counts[-recent:]):
         forms.append(Form(_SHORT))
