@@ -1,0 +1,1 @@
+"""Put today's list in the order of a rule. Nothing is stored, since the answer names patients."""

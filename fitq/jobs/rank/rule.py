@@ -1,0 +1,130 @@
+"""The rule of a study or a model, in the form that orders a list."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, runtime_checkable
+
+from fitq.diagnostics import Diagnostic
+from fitq.disciplines.apq import AccumulatingPriority
+from fitq.disciplines.base import Rule
+from fitq.disciplines.delayed_apq import DelayedAccumulatingPriority
+from fitq.disciplines.switching import PrioritySwitching
+from fitq.errors import InputError
+from fitq.jobs.fit.result import FitResult, GroupedResult
+from fitq.jobs.fit.stored_rule import fitted_rule, stored_rule
+from fitq.jobs.stored import StoredStudy
+from fitq.jobs.tune.result import TuneResult
+from fitq.models.protocol import time_unit_of
+from fitq.models.replay.model import Replay
+from fitq.models.replay.rerun import QueueRerun
+from fitq.models.replay.rules import RuleModel
+from fitq.models.switching.model import Switching
+from fitq.objectives.targets import Target
+
+
+@runtime_checkable
+class AccumulatesPriority(Protocol):
+    """A model whose classes gain priority at the rates b, after the delays d."""
+
+    @property
+    def classes(self) -> Sequence[str]: ...
+
+    @property
+    def b(self) -> Sequence[float]: ...
+
+    @property
+    def d(self) -> Sequence[float]: ...
+
+
+@dataclass(frozen=True)
+class RankingRule:
+    """A rule, and what its study or model says about applying it."""
+
+    rule: Rule
+    time_unit: str | None
+    classes: tuple[str, ...]  # for which it has values; empty if it came from a list with none
+    targets: Sequence[Target] = ()
+    reading: Mapping[str, object] = field(default_factory=dict)  # how its records were read
+    diagnostics: Sequence[Diagnostic] = ()
+
+    @property
+    def by_class(self) -> bool:
+        """Whether a patient's class changes their score."""
+        discipline = self.rule.discipline
+        has_values = any(each.axes for each in discipline.parameters)
+        return bool(self.classes) and (discipline.needs_classes or has_values)
+
+
+def _known_classes(rule: Rule, with_patients: Sequence[str]) -> tuple[str, ...]:
+    """A class that had no patients has only default values, which mean nothing."""
+    return tuple(label for label in rule.classes if label in with_patients or not rule.values)
+
+
+def rule_of_model(model: object) -> RankingRule:
+    if isinstance(model, RuleModel):
+        timeline = model.timeline
+        present = [c for c, n in zip(timeline.classes, timeline.class_sizes, strict=True) if n]
+        classes = _known_classes(model.rule, present) if timeline.records.classes[1:] else ()
+        return RankingRule(model.rule, model.time_unit, classes, reading=timeline.source.options)
+    if isinstance(model, Switching | QueueRerun):
+        rule = Rule(PrioritySwitching(), tuple(model.classes), {})
+    elif isinstance(model, AccumulatesPriority):
+        labels = tuple(map(str, model.classes))
+        values = {f"b.{label}": b for label, b in zip(labels, model.b, strict=True)}
+        if any(model.d):
+            values |= {f"d.{label}": d for label, d in zip(labels, model.d, strict=True)}
+        discipline = DelayedAccumulatingPriority() if any(model.d) else AccumulatingPriority()
+        rule = Rule(discipline, labels, values)
+    else:
+        raise InputError(
+            f"A {type(model).__name__} has no rule for who goes next: give a fitted or tuned "
+            "study, or a model such as fitq.APQ.",
+            code="no_rule",
+        )
+    return RankingRule(rule, time_unit_of(model), rule.classes if rule.classes[1:] else ())
+
+
+def rule_of_study(study: StoredStudy[Any], model: Callable[[], object]) -> RankingRule:
+    """From what is stored, where that is enough. `model` may need the study's records."""
+    if not study.finished:
+        raise InputError(
+            f"The study {study.name!r} is unfinished: run it again to finish it, and then rank.",
+            code="unfinished",
+        )
+    result, records = study.result, study.model.timeline
+    reading = records.options if records else {}
+    if isinstance(result, GroupedResult):
+        raise InputError(
+            f"Each group has its own rule: name the study {study.name + '/GROUP'!r}.",
+            code="grouped_fit",
+        )
+    if isinstance(result, FitResult):
+        rule, counted = fitted_rule(study.model, result), result.data.classes
+        classes = _known_classes(rule, [x.label for x in counted if x.rows]) if counted[1:] else ()
+        return RankingRule(rule, result.time_unit, classes, reading=reading)
+    if not isinstance(result, TuneResult):
+        if records is None and "feasible" not in type(result).model_fields:
+            raise InputError(
+                f"A {study.heading.job} study chooses no rule: give a fit or a tune.",
+                code="no_rule",
+            )
+        return rule_of_model(model())
+    if not result.parameters:
+        raise InputError(
+            f"The study {study.name!r} has no single answer, so no rule to apply: show it to see "
+            "why, or give a model at the point that you choose.",
+            code="no_rule",
+        )
+    if study.model.kind == Replay.kind and result.classes:
+        rule = stored_rule(study.model, result.classes, result.parameters)
+        found = RankingRule(rule, result.time_unit, result.classes, reading=reading)
+    else:
+        found = rule_of_model(model())
+    targets = [
+        Target(each.label, each.within, each.share)
+        for each in result.targets
+        if each.within is not None and each.share is not None
+    ]
+    message = "The tuned rule does not meet all its targets: it is only the nearest that was found."
+    missed = [] if result.feasible else [Diagnostic("targets_missed", message, serious=True)]
+    return replace(found, targets=targets, diagnostics=missed)
