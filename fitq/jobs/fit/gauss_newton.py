@@ -26,13 +26,15 @@ from fitq.search.optimizers.cover import even_points
 from fitq.search.space import Point
 
 # Lengths are shares of each parameter's range.
-_WIDEST, _NARROWEST = 0.25, 0.03  # of the trust region
-_DIFFERENCES = (0.03, 0.1)  # shorter ones would be lost in the noise
-_LINE = np.array([0.0, 0.4, 1.0, 2.0])  # the multiples of a step that are tried
-_GROWTH = (0.6, 0.8, 1.1, 1.5)  # of the trust region, after each of those
+_FIRST_SCALE, _SCALES = 0.1, (0.02, 0.25)  # of the differences that give the slopes
+_SIGNAL = 0.5  # each difference aims to change the gaps by this share of the distance
+_REACH = 1.5  # of a step, in each parameter's differences
+_LINE = np.array([0.0, 0.4, 1.0, 1.8])  # the multiples of a step that are tried
 _FLAT = 0.01  # a search stops after two steps in a row that gain less than this share
 _BACKLOGS_IN_A_PART = 20
 _COVER = 24  # points for each parameter
+
+_Saved = tuple[Floats, Floats]  # a search's place in the unit cube, and its scales
 
 
 @dataclass(frozen=True)
@@ -41,33 +43,35 @@ class _Stage:
     steps: int
     patients: float  # replayed for each point, over all replicates
     apart: float = 0.08  # searches that are closer than this count as one
+    replicates: int = 1  # at most, as a multiple of the model's
 
 
 _STAGES = (
     _Stage(12, 5, 4_500, apart=0.2),
-    _Stage(5, 6, 15_000),
-    _Stage(2, 6, 80_000),
-    _Stage(1, 4, math.inf),
+    _Stage(4, 5, 15_000),
+    _Stage(2, 3, 40_000),
+    _Stage(1, 3, math.inf, replicates=2),
 )
+_REFINING = _Stage(1, 3, math.inf)
 
 
 @dataclass
 class _Search:
     units: Floats
-    radius: float
-    distance: float = math.inf
+    scales: Floats  # long for a parameter of little effect, which noise would otherwise hide
     flat_steps: int = 0
 
 
 class _Gaps:
     """A model's signature less the records' own, on as much of the list as a stage can afford."""
 
-    def __init__(self, problem: Problem, objective: OvertakeDistance, patients: float) -> None:
+    def __init__(self, problem: Problem, objective: OvertakeDistance, stage: _Stage) -> None:
         self.problem = problem
-        self.model, self.objective = _first_part(problem.model, objective, patients)
+        self.model, self.objective = _first_part(problem.model, objective, stage.patients)
         observed = self.objective.observed(self.model.timeline)
         self.target = observed.signature(observed.tally)
-        self.replicates = math.ceil(min(patients / len(self.model.timeline), self.model.replicates))
+        most = stage.replicates * self.model.replicates
+        self.replicates = math.ceil(min(stage.patients / len(self.model.timeline), most))
 
     def __call__(self, rows: Sequence[Floats] | Floats, seed: int) -> Floats:
         problem = self.problem
@@ -114,7 +118,7 @@ def best_step(slopes: Floats, gaps: Floats, low: Floats, high: Floats) -> Floats
     from scipy.optimize import lsq_linear
 
     floor = 0.1 * np.abs(gaps).mean() + 1e-12
-    ridge = np.eye(len(low)) * math.sqrt(0.01 * np.abs(gaps).sum() + 1e-12) / max(*high, *-low)
+    ridge = np.diag(math.sqrt(0.01 * np.abs(gaps).sum() + 1e-12) / np.maximum(high, -low))
     step = np.zeros(len(low))
     for _ in range(4):
         weights = np.maximum(np.abs(gaps + slopes @ step), floor) ** -0.5
@@ -129,13 +133,14 @@ def _take_step(gaps: _Gaps, searches: Sequence[_Search], seed: int) -> None:
     random, size = np.random.default_rng(seed), len(searches[0].units)
     shifts, probes = [], []
     for each in searches:
-        shift = np.clip(each.radius / 2, *_DIFFERENCES) * random.choice([-1, 1], size)
+        shift = each.scales * random.choice([-1, 1], size)
         shifts.append(np.where(np.abs(each.units + shift - 0.5) > 0.5, -shift, shift))
         probes += [each.units, *(each.units + np.diag(shifts[-1]))]
     found = gaps(probes, seed).reshape(len(searches), size + 1, -1)
     lines = []
     for each, shift, rows in zip(searches, shifts, found, strict=True):
-        low, high = np.maximum(-each.radius, -each.units), np.minimum(each.radius, 1 - each.units)
+        reach = _REACH * each.scales
+        low, high = np.maximum(-reach, -each.units), np.minimum(reach, 1 - each.units)
         step = best_step((rows[1:] - rows[0]).T / shift, rows[0], low, high)
         lines.append(np.clip(each.units + np.outer(_LINE, step), 0, 1))
     ahead = gaps.distances([row for line in lines for row in line[1:]], [seed])
@@ -144,9 +149,10 @@ def _take_step(gaps: _Gaps, searches: Sequence[_Search], seed: int) -> None:
     ):
         distances = np.append(np.abs(rows[0]).sum(), tried)
         best = int(distances.argmin())
-        each.units, each.distance = line[best], float(distances[best])
-        each.radius = float(np.clip(each.radius * _GROWTH[best], _NARROWEST, _WIDEST))
-        each.flat_steps = each.flat_steps + 1 if each.distance >= (1 - _FLAT) * distances[0] else 0
+        changes = np.abs(rows[1:] - rows[0]).sum(axis=1) + 1e-12
+        growth = np.clip(_SIGNAL * distances[best] / changes, 0.5, 2)
+        each.units, each.scales = line[best], np.clip(each.scales * growth, *_SCALES)
+        each.flat_steps = each.flat_steps + 1 if distances[best] >= (1 - _FLAT) * distances[0] else 0
 
 
 def _descend(gaps: _Gaps, searches: Sequence[_Search], steps: int, seed: int) -> None:
@@ -159,37 +165,38 @@ def _descend(gaps: _Gaps, searches: Sequence[_Search], steps: int, seed: int) ->
 
 
 def _run_stage(
-    problem: Problem, objective: OvertakeDistance, place: int, starts: Sequence[Sequence[float]]
-) -> list[list[float]]:
-    """Take the best starts further. A start is its radius, and then its place in the unit cube."""
+    problem: Problem, objective: OvertakeDistance, place: int, starts: Sequence[_Saved]
+) -> list[_Saved]:
+    """Take the best starts further."""
     stage, seed = _STAGES[place], derived_seed(problem.model.seed, "stage", place)
-    gaps = _Gaps(problem, objective, stage.patients)
-    searches = [_Search(np.array(units), radius) for radius, *units in starts]
-    seeds = [derived_seed(seed, "choice", i) for i in range(max(place, 1))]
+    gaps = _Gaps(problem, objective, stage)
+    searches = [_Search(np.array(units), np.array(scales)) for units, scales in starts]
+    seeds = [derived_seed(seed, "choice", i) for i in range(1 + (place > 1))]
     chosen: list[_Search] = []
     for i in np.argsort(gaps.distances([each.units for each in searches], seeds), kind="stable"):
         is_new = all(np.abs(searches[i].units - x.units).max() > stage.apart for x in chosen)
         if is_new and len(chosen) < stage.searches:
             chosen.append(searches[i])
     _descend(gaps, chosen, stage.steps, seed)
-    return [[each.radius, *each.units] for each in chosen]
+    return [(each.units, each.scales) for each in chosen]
 
 
 def multistart(problem: Problem, objective: OvertakeDistance) -> Point:
     """The best point. Where each search stands after each stage is kept as a trial."""
     space = problem.space
     cover = even_points(_COVER * len(space), len(space), problem.model.seed)
-    searches = [[0.2, *units] for units in (*map(space.units, problem.starts), *cover)]
+    scales = np.full(len(space), _FIRST_SCALE)
+    searches = [(units, scales) for units in (*map(space.units, problem.starts), *cover)]
     for place in range(len(_STAGES)):
         work = partial(_run_stage, problem, objective, place, searches)
         searches = problem.loop.step(f"{problem.stage}: local searches {place + 1}", work)
-        problem.at_units(units for _, *units in searches)
-    return space.at(searches[0][1:])
+        problem.at_units(units for units, _ in searches)
+    return space.at(searches[0][0])
 
 
 def refine(problem: Problem, objective: OvertakeDistance, start: Point) -> Point:
     """The best point near one that was the best of a slightly different problem."""
-    search = _Search(problem.space.units(start), _NARROWEST)
-    gaps = _Gaps(problem, objective, math.inf)
-    _descend(gaps, [search], _STAGES[-1].steps, derived_seed(problem.model.seed, "refine"))
+    search = _Search(problem.space.units(start), np.full(len(start), _SCALES[0]))
+    gaps = _Gaps(problem, objective, _REFINING)
+    _descend(gaps, [search], _REFINING.steps, derived_seed(problem.model.seed, "refine"))
     return problem.space.at(search.units)
