@@ -10,7 +10,7 @@ from fitq.diagnostics import option
 from fitq.disciplines.base import Discipline
 from fitq.disciplines.registry import DISCIPLINES
 from fitq.errors import InputError, unknown
-from fitq.jobs.fit.methods import METHODS, own_method
+from fitq.jobs.fit.methods import own_method
 from fitq.jobs.fit.options import ALL_RULES, DEFAULT_MODEL
 from fitq.models.replay.model import Replay
 from fitq.models.replay.rerun import QueueRerun
@@ -46,8 +46,7 @@ def disciplines_for(model: str, timeline: Timeline) -> list[Discipline]:
     """The named discipline, or all those that apply to a list."""
     has_classes = np.count_nonzero(timeline.class_sizes) > 1
     if model == ALL_RULES:
-        known = (each for each in DISCIPLINES.values() if each.fitted_by in METHODS)
-        return [each for each in known if has_classes or not each.needs_classes]
+        return [each for each in DISCIPLINES.values() if has_classes or not each.needs_classes]
     discipline, covariates = DISCIPLINES[model], timeline.records.covariates
     if discipline.needs_classes and not has_classes:
         raise InputError(

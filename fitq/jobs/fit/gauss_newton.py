@@ -152,7 +152,9 @@ def _take_step(gaps: _Gaps, searches: Sequence[_Search], seed: int) -> None:
         changes = np.abs(rows[1:] - rows[0]).sum(axis=1) + 1e-12
         growth = np.clip(_SIGNAL * distances[best] / changes, 0.5, 2)
         each.units, each.scales = line[best], np.clip(each.scales * growth, *_SCALES)
-        each.flat_steps = each.flat_steps + 1 if distances[best] >= (1 - _FLAT) * distances[0] else 0
+        each.flat_steps = (
+            each.flat_steps + 1 if distances[best] >= (1 - _FLAT) * distances[0] else 0
+        )
 
 
 def _descend(gaps: _Gaps, searches: Sequence[_Search], steps: int, seed: int) -> None:

@@ -6,6 +6,7 @@ from fitq.diagnostics import Diagnostic, option
 from fitq.disciplines.base import Discipline
 from fitq.errors import InputError
 from fitq.models.replay.timeline import Timeline, stale_rows, undated_removals
+from fitq.records.truncation import early_arrivals
 from fitq.records.waiting_list import WaitingList
 
 FEWEST_SERVED = 20
@@ -48,8 +49,14 @@ def is_first_come_first_served(timeline: Timeline) -> bool:
 
 def about_records(timeline: Timeline, discipline: Discipline, warm_up: float) -> list[Diagnostic]:
     """The reader's warnings, and what in the records could bias a fit of this discipline."""
+    source = timeline.source
+    is_past_the_cut = warm_up >= np.nanmin(source.service) - source.arrival[0]
     found = [
-        *timeline.source.diagnostics,
+        *(
+            x
+            for x in source.diagnostics
+            if not (x.code == "cut_by_service_date" and is_past_the_cut)
+        ),
         *_undated(timeline.source, discipline),
         *_stale(timeline),
         *_small_classes(timeline),
@@ -141,7 +148,8 @@ def _cut_ends(timeline: Timeline, discipline: Discipline, warm_up: float) -> lis
             "first served. Export those still waiting too."
         )
         found.append(Diagnostic("only_the_treated", message, serious=True))
-    if not warm_up and events.end - records.arrival[0] < 20 * records.mean_wait:
+    is_short = events.end - records.arrival[0] < 20 * records.mean_wait
+    if is_short and not warm_up and not early_arrivals(records):  # else the reader has advised one
         time = float(f"{2 * records.mean_wait:.2g}")
         message = (
             "The list starts empty, so anyone already waiting then is missing and the first "

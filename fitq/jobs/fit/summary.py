@@ -163,6 +163,8 @@ def _answer(
             sentences += _test_verdict(result, is_searched)
         return sentences
     sentences = [*_choice_of_rule(result), *opening]
+    if result.data.columns.get("covariates"):  # their finding must not be parted from its caveat
+        sentences = [*opening[:2], *_choice_of_rule(result), *opening[2:]]
     verdict = _size_verdict("This rule" if sentences else title, result)
     sentences.insert(HEADLINE_SENTENCES - 1, verdict)
     if is_searched and result.not_pinned_down:
