@@ -13,7 +13,7 @@ CLASSES = {"1": 0.3, "2": 0.7}
 CHOICE_RULES = [{"strictness": 4, "class_odds.2": 0.025}, {"strictness": 2, "class_odds.2": 0.16}]
 CHOICE_LISTS, PATIENCE_LISTS = 80, 20
 TRUE_RATES = {"b.2": 0.4, "b.3": 0.2}
-WEIBULL = {"classes": {"1": 2, "2": 3, "3": 5}, "mean_patience": 33, "patience_shape": 3}
+WEIBULL = {"classes": {"1": 2, "2": 3, "3": 5}, "mean_patience": 37, "patience_shape": 3}
 
 
 def on_a_choice_list(seed: int, rule: dict[str, float]) -> tuple[float, float, float, bool]:

@@ -1,0 +1,147 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import fitq
+from fitq.cli.main import app
+
+QUICK = {"intervals": False, "replicates": 2}
+CLASSES = {"Urgent": 1, "Routine": 2}
+TODAY = """patient_id,priority,referral_date
+007,Routine,2025-01-01
+=1+1,Urgent,2025-03-01
+B,Routine,2025-03-02
+C,Urgent,2025-03-31
+"""
+
+
+@pytest.fixture
+def today(tmp_path):
+    path = tmp_path / "today.csv"
+    path.write_text(TODAY)
+    return path
+
+
+def apq(**arguments):
+    usual = {"classes": list(CLASSES), "b": [1, 0.5], "time_unit": "days"}
+    return fitq.APQ(arrival_rates=[0.1, 0.1], server_rates=[1], **usual | arguments)
+
+
+def refusal(*arguments, **options):
+    with pytest.raises(fitq.InputError) as caught:
+        fitq.rank(*arguments, **options)
+    return caught.value.code
+
+
+def history(model="apq", parameters=None, **options):
+    parameters = {"b.Routine": 0.5} if parameters is None else parameters
+    return fitq.generate(600, model, parameters, classes=CLASSES, backlog=30, **options)
+
+
+def test_a_file_of_those_waiting_is_ranked_with_each_ones_target(today):
+    targets = [fitq.Target("Urgent", "2 weeks", 0.9), fitq.Target(None, 60, 0.9)]
+    table = fitq.rank(today, apq(), targets)
+    assert table["place"].tolist() == [1, 2, 3, 4]
+    assert table["id"].tolist() == ["007", "=1+1", "B", "C"]
+    assert table["wait"].tolist() == [89, 30, 29, 0]
+    assert table["score"].tolist() == [44.5, 30, 14.5, 0]
+    due = ["2025-03-02", "2025-03-15", "2025-05-01", "2025-04-14"]
+    assert table["passes_target"].dt.strftime("%Y-%m-%d").tolist() == due
+    assert table["overdue"].tolist() == [True, True, False, False]
+    assert fitq.rank(today, apq(), as_of="2025-06-01")["id"].tolist() == ["=1+1", "007", "C", "B"]
+
+
+def test_the_rules_time_unit_need_not_be_the_lists(today):
+    in_days, in_weeks = apq(d=[0, 35]), apq(d=[0, 5], time_unit="weeks")
+    days = fitq.rank(today, in_days, fitq.Target("Urgent", 14, 0.9))
+    weeks = fitq.rank(today, in_weeks, fitq.Target("Urgent", 2, 0.9))
+    assert weeks["id"].tolist() == days["id"].tolist() == ["=1+1", "007", "C", "B"]
+    assert weeks["score"].tolist() == pytest.approx((days["score"] / 7).tolist())
+    assert weeks["passes_target"].equals(days["passes_target"])
+    assert refusal(today, apq(d=[0, 35], time_unit=None)) == "no_time_unit"
+    assert len(fitq.rank(today, apq(time_unit=None))) == 4
+
+
+def test_the_first_in_the_ranking_are_those_whom_the_rule_went_on_to_serve():
+    records = history(per_day=8)
+    for day in (30, 43, 57):
+        date = (pd.Timestamp(records.origin) + pd.Timedelta(days=day)).date()
+        is_served_then = records.service == day
+        before = fitq.WaitingList(
+            **vars(records) | {"service": np.where(records.service < day, records.service, np.nan)}
+        )
+        scores = fitq.rank(before, apq(), as_of=date).set_index("line")["score"]
+        served = scores.loc[np.flatnonzero(is_served_then) + 1]
+        # An arrival's place within its day is not recorded, and is worth under one point.
+        assert served.min() > scores.drop(served.index).max() - 1
+
+
+def test_a_stored_fit_or_tune_ranks_without_its_own_file(today, tmp_path):
+    path, store = tmp_path / "past.csv", tmp_path / "s.db"
+    history().to_frame().to_csv(path, index=False)
+    fitted = fitq.fit(path, "apq", name="fit", storage=store, **QUICK)
+    target = fitq.Target("Urgent", within=10, share=0.8)
+    fitq.tune(fitted.model, {"b.Routine": [0.1]}, targets=target, name="tune", storage=store)
+    path.unlink()
+    by_fit = fitq.rank(today, fitq.load("fit", store))
+    assert by_fit["score"][0] == pytest.approx(89 * fitted.parameters["b.Routine"])
+    by_tune = fitq.rank(today, fitq.load("tune", store))
+    assert by_tune["score"].tolist() == pytest.approx([30, 8.9, 2.9, 0])
+    assert by_tune["passes_target"][0] == pd.Timestamp("2025-03-11")
+
+
+def test_a_bias_that_was_found_does_not_become_the_rule():
+    true = {"strictness": 3, "class_odds.Routine": 0.2, "odds.sex.M": 0.3}
+    records = history("choice", true, covariates={"sex": {"F": 1, "M": 1}})
+    study = fitq.fit(records, intervals=False)
+    with pytest.warns(UserWarning, match="noise-free"):
+        table = fitq.rank(records, study)
+    odds = np.where(table["class"] == "Routine", study.parameters["class_odds.Routine"], 1)
+    core = np.log(odds) + study.parameters["strictness"] * np.log1p(table["wait"])
+    assert study.parameters["odds.sex.M"] < 0.5
+    assert len(table) == records.waiting
+    assert table["score"].tolist() == pytest.approx(core.tolist())
+
+
+def test_a_rule_under_which_waiting_counts_against_a_patient_is_warned_of(today):
+    model = fitq.fit(history(), "fcfs", **QUICK).model
+    with pytest.warns(UserWarning, match="score") as caught:
+        fitq.rank(today, model.replace({"discipline": "choice", "strictness": -1}))
+    assert any("lowers the score" in str(each.message) for each in caught)
+
+
+def test_classes_are_matched_by_name_or_else_by_a_stated_order(today):
+    assert refusal(today, apq(classes=[1, 2])) == "unknown_class"
+    table = fitq.rank(today, apq(classes=[1, 2]), reading={"classes": "Urgent,Routine"})
+    assert table["score"].tolist() == [44.5, 30, 14.5, 0]
+    routine_only = pd.read_csv(today).query("priority == 'Routine'")
+    assert fitq.rank(routine_only, apq())["score"].tolist() == [30, 0]
+    assert refusal(today, apq(), reading={"priority": "none"}) == "needs_classes"
+
+
+def test_what_has_no_order_to_give_is_refused(today):
+    assert refusal(today, fitq.fit(history(), trials=3, **QUICK)) == "no_score"
+    assert refusal(today, fitq.Loss(arrival_rate=1, server_rates=[1])) == "no_rule"
+    assert refusal(today, fitq.sweep(apq(), {"b.Routine": [0.1, 0.2]})) == "no_rule"
+    assert refusal(today, apq(), as_of=5) == "not_a_date"
+
+
+def test_the_command_writes_only_where_it_is_told_and_keeps_text_as_text(today, tmp_path):
+    store, out = tmp_path / "s.db", tmp_path / "out.csv"
+    target = fitq.Target("Urgent", within=3, share=0.5)
+    fitq.tune(apq(), {"b.Routine": [0.5]}, targets=target, name="rule", storage=store)
+    stored, files = store.read_bytes(), set(tmp_path.iterdir())
+    command = ["rank", str(today), "--study", "rule", "--storage", str(store)]
+
+    shown = json.loads(CliRunner().invoke(app, [*command, "--json"]).stdout)
+    assert [row["passes_target"] for row in shown["table"]][:2] == [None, "2025-03-04"]
+    assert CliRunner().invoke(app, [*command, "-o", str(today)]).exit_code == 2
+    assert CliRunner().invoke(app, [*command, "-o", str(out)]).exit_code == 0
+    assert [line.split(",")[1] for line in out.read_text().splitlines()[:3]] == [
+        *("id", "007", "'=1+1")
+    ]
+    assert (store.read_bytes(), today.read_text()) == (stored, TODAY)
+    assert set(tmp_path.iterdir()) == files | {out}
