@@ -32,6 +32,6 @@ def figures() -> Iterator[Figure]:
         "Three-class switching: the worst fit's distance, over that at the truth",
         max(ratios),
         "times",
-        f"{LISTS} synthetic lists of 3,000 with random rates; the median is {np.median(ratios):.2f}",
+        f"{LISTS} synthetic lists of 3,000 with random rates; median {np.median(ratios):.2f}",
         at_most=1.1,
     )

@@ -19,7 +19,12 @@ from fitq.study import Study
 if TYPE_CHECKING:
     import pandas as pd
 
-_OF_ONE_FILE = ("sheet", "encoding", "covariates")  # reading options that do not carry over
+# Kinds of reading option, by whether they carry over from a study's file to another.
+_OF_ONE_FILE = ("sheet", "encoding", "covariates")
+_OF_THE_VALUES = (
+    *("classes", "date_order", "time_unit", "missing"),
+    *("removed_if", "waiting_if", "where", "skip_if"),
+)
 
 
 def rank(
@@ -92,7 +97,9 @@ def _todays_list(source: Any, used: RankingRule, reading: Mapping[str, object]) 
         return RecordsSource(source, reading).read()
     from fitq.reading.reader import read_waiting
 
-    if earlier := {name: x for name, x in used.reading.items() if name not in _OF_ONE_FILE}:
-        with suppress(InputError):  # today's export may have other columns
+    earlier = {name: x for name, x in used.reading.items() if x and name not in _OF_ONE_FILE}
+    about_values = {name: x for name, x in earlier.items() if name in _OF_THE_VALUES}
+    if earlier != about_values:
+        with suppress(InputError):  # today's export may name its columns differently
             return read_waiting(source, **{**earlier, **reading})
-    return read_waiting(source, **reading)
+    return read_waiting(source, **{**about_values, **reading})

@@ -71,7 +71,10 @@ def rank(
         answer.append("That is the last time in the file: give --as-of for another.")
     tables: Sequence[Table] = ()
     if path is None:
-        cells = [[format_number(cell, 5) for cell in row.values()] for row in rows]
+        cells = [
+            [str(x) if name == "line" else format_number(x, 4) for name, x in row.items()]
+            for row in rows
+        ]
         whole, tables = whole | {"table": rows}, [Table("Next first", header, cells)]
     else:
         filled = rows or [dict.fromkeys(header)]

@@ -76,7 +76,7 @@ def test_under_the_true_rule_p_values_are_spread_evenly(loop):
     assert p_value(0, {"b.2": 0.5}) == 1 / 40
 
 
-def test_resampling_blocks_changes_nothing_where_the_model_repeats_the_list(loop):
+def test_resampling_blocks_varies_little_where_the_model_is_true(loop):
     model, objective = replay_of()
     near = residual_changes(loop, model, objective, TRUE, 50)
     far = residual_changes(loop, model, objective, {"b.2": 0.05}, 50)

@@ -122,6 +122,18 @@ def test_classes_are_matched_by_name_or_else_by_a_stated_order(today):
     assert refusal(today, apq(), reading={"priority": "none"}) == "needs_classes"
 
 
+def test_a_groups_rule_ranks_only_that_group(today):
+    past = history().to_frame().assign(site="north")
+    study = fitq.fit(past, "apq", reading={"where": "site=north", "arrival": "arrival"}, **QUICK)
+    table = pd.read_csv(today, dtype=str)
+    both = table.assign(site=["north", "south", "south", "north"])
+    assert fitq.rank(both, study)["id"].tolist() == ["007", "C"]
+    with pytest.raises(fitq.InputError, match="north"):
+        fitq.rank(table.assign(site="south"), study)
+    with pytest.warns(UserWarning, match="site"):
+        assert len(fitq.rank(table, study)) == 4
+
+
 def test_what_has_no_order_to_give_is_refused(today):
     assert refusal(today, fitq.fit(history(), trials=3, **QUICK)) == "no_score"
     assert refusal(today, fitq.Loss(arrival_rate=1, server_rates=[1])) == "no_rule"

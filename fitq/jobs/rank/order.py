@@ -9,10 +9,10 @@ import numpy as np
 
 from fitq.diagnostics import Diagnostic, option
 from fitq.errors import InputError, listed, unknown
+from fitq.jobs.fit.record_diagnostics import FEWEST_SERVED
 from fitq.jobs.forecast import times
 from fitq.jobs.rank.rule import RankingRule
 from fitq.models import checks
-from fitq.models.replay.timeline import stale_rows
 from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.objectives.measures import one_or_many
 from fitq.objectives.standards import standard_for
@@ -183,11 +183,12 @@ def _about_rule(used: RankingRule, priority: Integers, waits: Floats) -> list[Di
     return found
 
 
-def _about_list(records: WaitingList, is_waiting: Flags) -> list[Diagnostic]:
+def _about_list(records: WaitingList, waits: Floats) -> list[Diagnostic]:
     found = list(records.diagnostics)
-    if not is_waiting.any():
+    if not len(waits):
         found.append(Diagnostic("nobody_waiting", "Nobody on this list is waiting at that time."))
-    if records.served and (stale := int(np.count_nonzero(stale_rows(records) & is_waiting))):
+    longest = max(records.waits.max(initial=0), records.tick)
+    if records.served >= FEWEST_SERVED and (stale := int(np.count_nonzero(waits > 2 * longest))):
         message = (
             f"{stale:,} of those ranked have waited over twice the longest served wait: check "
             "that they are still waiting."
@@ -219,7 +220,7 @@ def ranked_list(
     rows, waits = np.flatnonzero(is_waiting), now - records.arrival[is_waiting]
     priority = _rule_classes(records, used, is_waiting)
     scores = _scores(records, used, priority, waits)
-    diagnostics = [*_about_rule(used, priority, waits), *_about_list(records, is_waiting)]
+    diagnostics = [*_about_rule(used, priority, waits), *_about_list(records, waits)]
     if targets is None:
         targets, left_out = _own_targets(records, used)
         diagnostics += left_out
@@ -227,7 +228,7 @@ def ranked_list(
     in_rule = (
         np.array(used.rule.classes)[priority] if used.by_class or not records.classes else names
     )
-    limits = _limits(records, used, targets, [names, in_rule])
+    limits = _limits(records, used, targets, [names.tolist(), in_rule.tolist()])
     order = _order(scores, priority, waits)
     rows, waits, limits = rows[order], waits[order], limits[order]
     due = time_column(records.arrival[rows] + limits, records.origin, records.time_unit)

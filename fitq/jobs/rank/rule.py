@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, runtime_checkable
 
+import numpy as np
+
 from fitq.diagnostics import Diagnostic
 from fitq.disciplines.apq import AccumulatingPriority
 from fitq.disciplines.base import Rule
@@ -50,9 +52,10 @@ class RankingRule:
     @property
     def by_class(self) -> bool:
         """Whether a patient's class changes their score."""
-        discipline = self.rule.discipline
-        has_values = any(each.axes for each in discipline.parameters)
-        return bool(self.classes) and (discipline.needs_classes or has_values)
+        waits = np.append(0, np.geomspace(1e-3, 1e7, 11))
+        places = (self.rule.classes.index(label) for label in self.classes)
+        scores = [self.rule.score(np.full(len(waits), place), waits) for place in places]
+        return any(np.any(each != scores[0]) for each in scores)
 
 
 def _known_classes(rule: Rule, with_patients: Sequence[str]) -> tuple[str, ...]:
