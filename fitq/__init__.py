@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from fitq.api.calibrate import calibrate
     from fitq.api.fit import fit
     from fitq.api.forecast import forecast
+    from fitq.api.rank import rank
     from fitq.api.run import run
     from fitq.api.sensitivity import sensitivity
     from fitq.api.staff import staff
@@ -56,6 +57,7 @@ __all__ = [
     "forecast",
     "generate",
     "load",
+    "rank",
     "read",
     "run",
     "sensitivity",
@@ -81,6 +83,7 @@ _HOMES = {
     "calibrate": "api.calibrate",
     "fit": "api.fit",
     "forecast": "api.forecast",
+    "rank": "api.rank",
     "generate": "models.replay.synthetic",
     "load": "api.studies",
     "read": "reading.reader",

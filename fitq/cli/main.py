@@ -14,6 +14,7 @@ from fitq.cli.app import app as open_app
 from fitq.cli.describe import describe
 from fitq.cli.jobs import job_command, run
 from fitq.cli.options import Command
+from fitq.cli.rank import rank
 from fitq.errors import FitqError
 from fitq.jobs.calibrate.options import CalibrateOptions
 from fitq.jobs.fit.options import FitOptions
@@ -74,6 +75,7 @@ COMMANDS: dict[str, Command] = {
     "calibrate": job_command(
         "calibrate", CalibrateOptions, "Build a model of a department from its records."
     ),
+    "rank": rank,
     "run": run,
     "list": studies.list_studies,
     "show": studies.show,
