@@ -69,10 +69,13 @@ def real_lists() -> Iterator[Figure]:
         at_most=paper,
     )
 
-    for model, most in (("apq", 0.5), ("discretion", 0.15)):
+    times: dict[str, float] = {}
+    for model, most in (("apq", 0.5), ("discretion", 0.15), ("switching", 0.1068)):
         options = ("--model", model, "--removed-if", DID_NOT_WAIT)
-        took = fresh_command_seconds("fit", emergency, *options, repeats=2)
+        times[model] = took = fresh_command_seconds("fit", emergency, *options, repeats=2)
         yield Figure(f"Emergency department, `{model}`", took, "s", COMMAND.format(2), at_most=30)
         study = fitq.fit(emergency, model, reading={"removed_if": DID_NOT_WAIT}, intervals=False)
         fcfs = f"Fresh seeds; first come, first served gives {study.result['fcfs_distance']:.2f}"
         yield Figure("Its distance", study.value, "places", fcfs, at_most=most)
+    ratio, method = times["switching"] / times["apq"], "The times above"
+    yield Figure("The default, `switching`, against `apq`", ratio, "times", method, at_most=2)

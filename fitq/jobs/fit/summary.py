@@ -140,15 +140,24 @@ def _test_verdict(result: FitResult, assumes_rule: bool) -> list[str]:
         return [
             f"The list is consistent with this rule ({p_value}), though that does not prove it."
         ]
-    sentences = [
-        f"The data depart from this rule by more than chance ({p_value}): a list that followed it "
-        f"would typically miss by only {format_number(result.typical_distance, 2)} places."
-    ]
+    sentence = f"The data depart from this rule by more than chance ({p_value})"
     if result.widened:
-        sentences.append("The intervals allow for that, by resampling blocks of the list's time.")
+        sentence += ", so the intervals are widened by resampling blocks of the list's time"
     elif result.intervals and assumes_rule:  # as the first release stored them
-        sentences.append("These intervals assume the rule: fit again to have them widened.")
-    return sentences
+        sentence += ", and these intervals do not allow for that: a new fit would widen them"
+    return [f"{sentence}."]
+
+
+def _distances(result: FitResult) -> list[str]:
+    """The distance, beside those that give it a scale."""
+    distance, others = with_error(result.value, result.standard_error), []
+    if result.discipline != BASELINE:
+        others.append(f"first come, first served misses by {format_number(result.fcfs_distance)}")
+    if result.rejected:
+        typical = format_number(result.typical_distance, 2)
+        others.append(f"a list that followed the rule would typically miss by only {typical}")
+    sentence = f"The rule misses the observed overtakes by a distance of {distance} places"
+    return [f"{sentence}; {', and '.join(others)}."] if others else []
 
 
 def _answer(
@@ -176,12 +185,7 @@ def _answer(
         sentences.append(
             "Some waits are short beside the records' tick, which may bias this: see the warning."
         )
-    if result.discipline != BASELINE:
-        sentences.append(
-            f"The rule misses the observed overtakes by a distance of {distance} places; first "
-            f"come, first served misses by {format_number(result.fcfs_distance)}."
-        )
-    return sentences + _test_verdict(result, is_searched)
+    return [*sentences, *_test_verdict(result, is_searched), *_distances(result)]
 
 
 def _ranking(result: FitResult) -> Table:
