@@ -1,6 +1,7 @@
 """What a fit's own result says about how far it can be trusted."""
 
 from collections.abc import Sequence
+from itertools import dropwhile
 
 from fitq.diagnostics import Diagnostic, option
 from fitq.disciplines.registry import DISCIPLINES, discipline_named
@@ -82,9 +83,10 @@ def missed_waits(result: FitResult) -> list[Diagnostic]:
 
 
 def rigid_rule(result: FitResult, model: ListModel) -> list[Diagnostic]:
-    """Where a rule fits badly, suggest the most flexible one, unless that has been tried."""
+    """Where a rule fits badly, suggest the most flexible one, unless it has done worse."""
     flexible = next((x for x in DISCIPLINES.values() if x.fitted_by != "distance"), None)
-    tried = {result.discipline, *(row.discipline for row in result.ranking)}
+    behind = dropwhile(result.discipline.__ne__, (row.discipline for row in result.ranking))
+    tried = {result.discipline, *behind}
     share = explained_share(result.value, result.fcfs_distance)
     is_poor = _far_off(result) or (result.rejected and (share or 0) < _WELL_EXPLAINED)
     if flexible is None or flexible.name in tried or not isinstance(model, Replay):

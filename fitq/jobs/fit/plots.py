@@ -174,7 +174,9 @@ def _patience(result: FitResult, ax: Axes) -> None:
     for place, curve in enumerate(result.patience):
         style, label = series(place), curve.label[:24] + " (pooled)" * curve.pooled
         ax.plot(curve.times, curve.survival, label=literal(label), **style)
-        ax.fill_between(curve.times, curve.low, curve.high, color=style["color"], alpha=0.2, lw=0)
+        if not curve.pooled:  # whose band is the whole list's
+            colour = style["color"]
+            ax.fill_between(curve.times, curve.low, curve.high, color=colour, alpha=0.2, lw=0)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.set_xlim(left=0)
     ax.set_ylim(0, 1.02)

@@ -150,14 +150,17 @@ def _test_verdict(result: FitResult, assumes_rule: bool) -> list[str]:
 
 def _distances(result: FitResult) -> list[str]:
     """The distance, beside those that give it a scale."""
-    distance, others = with_error(result.value, result.standard_error), []
-    if result.discipline != BASELINE:
-        others.append(f"first come, first served misses by {format_number(result.fcfs_distance)}")
+    if result.discipline == BASELINE:  # whose distance is in its verdict
+        return []
+    sentence = (
+        "The rule misses the observed overtakes by a distance of "
+        f"{with_error(result.value, result.standard_error)} places; first come, first served "
+        f"misses by {format_number(result.fcfs_distance)}"
+    )
     if result.rejected:
-        typical = format_number(result.typical_distance, 2)
-        others.append(f"a list that followed the rule would typically miss by only {typical}")
-    sentence = f"The rule misses the observed overtakes by a distance of {distance} places"
-    return [f"{sentence}; {', and '.join(others)}."] if others else []
+        typical = format_number(round(result.typical_distance or 0, 9), 2)
+        sentence += f", and a list that followed the rule would typically miss by only {typical}"
+    return [f"{sentence}."]
 
 
 def _answer(
@@ -229,8 +232,7 @@ def _reading(study: StoredStudy[FitResult]) -> list[str]:
     lines += how_it_was_read(result.data)
     if removals := sum(curve.removals for curve in result.patience):
         lines.append(
-            f"Each patient's chance of leaving changes with the wait, as the {removals:,} dated "
-            "removals show it: see the patience plot."
+            f"The replay takes patience from the {count(removals, 'dated removal')}: see its plot."
         )
     if "service_rates" in arguments:
         lines.append(
