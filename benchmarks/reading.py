@@ -1,4 +1,4 @@
-"""Reading synthetic CSV files of up to a million rows, and a real workbook."""
+"""Reading synthetic lists of up to a million patients, in several layouts, and a real workbook."""
 
 import tempfile
 from collections.abc import Iterator
@@ -30,6 +30,44 @@ def synthetic_list(rows: int) -> pd.DataFrame:
     )
 
 
+def event_log(patients: pd.DataFrame) -> pd.DataFrame:
+    """Three events a patient, in order of time. Those still waiting end with a letter."""
+    referred, treated = patients["Referral date"], patients["Treatment date"]
+    triaged = referred + pd.Timedelta("1s")
+    steps = (
+        ("Referral", referred, ""),
+        ("Triage", triaged, patients["Priority"]),
+        (np.where(treated.isna(), "Letter", "Treatment"), treated.fillna(triaged), ""),
+    )
+    shared = patients[["Patient ID", "Specialty"]]
+    events = (shared.assign(Event=name, Time=time, Priority=p) for name, time, p in steps)
+    return pd.concat(events).sort_values("Time")
+
+
+def other_layouts(folder: Path) -> Iterator[Figure]:
+    patients, method = synthetic_list(1_000_000), "best of 3 fresh processes, after imports"
+    log, days, treated, waiting = (str(folder / f"{name}.csv") for name in "abcd")
+    event_log(patients).to_csv(log, index=False)
+    patients.drop(columns="Patient ID").to_csv(days, index=False, date_format="%Y-%m-%d")
+    is_waiting = patients["Treatment date"].isna()
+    patients[~is_waiting].to_csv(treated, index=False)
+    patients[is_waiting].drop(columns="Treatment date").to_csv(waiting, index=False)
+    events = "id='Patient ID', event='Event', arrival='Referral', service='Treatment'"
+    for work, arguments, most_seconds, most_memory in (
+        ("Read an event log of three million rows", f"{log!r}, {events}", 12, 2048),
+        ("Read a million rows of dates with no identifier", repr(days), 4, 1024),
+        (
+            "Read a million rows in two files, by identifier",
+            f"{[treated, waiting]}, id='Patient ID'",
+            4,
+            1024,
+        ),
+    ):
+        took, peak = best_of_three(f"assert len(read({arguments})) == 1_000_000")
+        yield Figure(work, took, "s", method, at_most=most_seconds)
+        yield Figure(f"{work}: peak memory", peak, "MB", "the whole process", at_most=most_memory)
+
+
 def best_of_three(work: str) -> tuple[float, float]:
     return min(in_fresh_process(SETUP, work) for _ in range(3))
 
@@ -52,6 +90,8 @@ def figures() -> Iterator[Figure]:
         yield Figure(f"{work}: peak memory", peak, "MB", "the whole process", at_most=1024)
         yield Figure(f"{work}: against 100,000 rows", large / small, "×", method, at_most=12)
         yield Figure(f"{work}: pandas.read_csv", peer, "s", "told the format; checks nothing")
+    with tempfile.TemporaryDirectory() as folder:
+        yield from other_layouts(Path(folder))
     if (workbook := SHARED_DATA / "emergency-department.xlsx").is_file():
         took, _ = best_of_three(f"read({str(workbook)!r})")
         yield Figure("Read the emergency workbook of 30,188 rows", took, "s", "after imports")

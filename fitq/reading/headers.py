@@ -62,13 +62,14 @@ _ENDING = re.compile(
     + r")\b"
 )
 _LENGTH = r"duration|length|elapsed|los|spent|time taken|turnaround|dauer|duree|duracion|duracao"
-_OUTCOME = (
-    r"status|outcome|state|dispos\w+|reason|result|event|cens\w*|delta|fustat|dead|died|death"
-    r"|served|treated|seen|transplant(ed)?|abandon\w*|removed|waiting|statut|estado|situacao"
+_OUTCOME = r"status|outcome|dispos\w+|event|cens(or\w*)?|delta|fustat|statut|estado|situacao"
+_OUTCOME_FLAG = (
+    r"((is|was|has|still) )?(dead|died|death|served|treated|seen|admitted|answered|transplant(ed)?"
+    r"|tx|abandon(ed)?|removed|waiting|open|closed|completed)( (flag|ind|indicator|yn|y n))?"
 )
 _OTHER_STATUS = (
-    r"marital|smok\w+|insur\w+|employ\w+|asa|performance|referral reason|for (referral|visit)"
-    r"|test|lab|cmv|hiv|veteran|indigenous|resid\w+|home|patient state"
+    r"marital|smok\w+|insur\w+|employ\w+|asa|performance"
+    r"|test|lab|cmv|hiv|veteran|indigenous|resid\w+|home"
 )
 _PRIORITY = (
     r"priorit\w*|prioridad|prio|urgen(cy|ce|cia|tie)|acuity|triage|ctas|esi|ats|mts|dringlichkeit"
@@ -168,7 +169,8 @@ def is_status(header: str) -> bool:
 
 def may_be_outcome(header: str) -> bool:
     """Whether a few values under this name could say how each wait ended."""
-    return _has(_OUTCOME, header) and not _has(_OTHER_STATUS, header)
+    is_flag = re.fullmatch(_OUTCOME_FLAG, words(header))
+    return bool(is_flag or _has(_OUTCOME, header)) and not _has(_OTHER_STATUS, header)
 
 
 def is_duration(header: str) -> bool:

@@ -42,13 +42,18 @@ def records_summary(data: RecordsSummary | JsonObject) -> Summary:
     unit = plural(data.time_unit)
     answer, tables = [counts(data)], []
     if data.served:
+        mean, median, p90, longest, least, most = (
+            format_number(value, 5)
+            for value in (
+                *(data.mean_wait, data.median_wait, data.p90_wait, data.max_wait),
+                *(data.overtakes.min, data.overtakes.max),
+            )
+        )
         answer += [
-            f"The served waited {format_number(data.mean_wait, 5)} {unit} on average (median "
-            f"{format_number(data.median_wait, 5)}, 90th percentile {format_number(data.p90_wait, 5)}, "
-            f"longest {format_number(data.max_wait, 5)}).",
-            f"Overtakes run from {format_number(data.overtakes.min, 5)} to "
-            f"{format_number(data.overtakes.max, 5)} places. Positive is bumped up: served earlier than "
-            "the order of arrival.",
+            f"The served waited {mean} {unit} on average (median {median}, 90th percentile {p90}, "
+            f"longest {longest}).",
+            f"Overtakes run from {least} to {most} places. Positive is bumped up: served earlier "
+            "than the order of arrival.",
         ]
         bumped = {"bumped up or level": data.bumped_up, "bumped down": data.bumped_down}
         rows = [

@@ -3,7 +3,6 @@ import datetime as dt
 import gzip
 import io
 import lzma
-import re
 import sys
 import zipfile
 

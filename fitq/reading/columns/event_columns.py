@@ -72,7 +72,7 @@ def event_log_refusal(
     """The refusal, with the options that read it, of a table that looks like an event log.
 
     In a log, patients have several rows, which differ in a column of a few words. `needs_name`
-    also asks that the column be named like "activity".
+    also asks that those columns be named like "case" and "activity".
     """
     head = table.head(_HEAD)
     words = [one.title for one in profiles.holding("text")]
@@ -81,7 +81,7 @@ def event_log_refusal(
         return None
     named = table.match(settings.id) if settings.id else None
     people = [named] if named else list(filter(headers.may_be_identifier, table.headers))
-    if not people and headers.is_event_name(kinds[0]):
+    if not people and not needs_name and headers.is_event_name(kinds[0]):
         people = [one.title for one in profiles.holding("text", "numbers")]
     for identifier in people:
         patients, distinct = encoded(head.text(identifier))

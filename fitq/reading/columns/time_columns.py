@@ -109,7 +109,10 @@ def _completed(
     if not wait:
         return _Choice(pair.arrival, pair.service) if pair else None
     if not given.service and (arrival := best_arrival(arrivals, wait, settings)):
-        return _Choice(arrival, None, wait)
+        # A column named only "Date" may be the date of a service's time of day.
+        is_bare = not (given.arrival or arrival.is_timed or headers.stem(arrival.title))
+        if not (is_bare and best_service([x for x in events if x.holds == "clocks"], wait)):
+            return _Choice(arrival, None, wait)
     service = given.service or best_service(events, wait)
     return _Choice(None, with_date(service, profiles, taken), wait) if service else None
 

@@ -30,6 +30,7 @@ def with_packed_dates(cells: Cells, settings: Settings, among_dates: bool = Fals
     if not is_number.any():
         return cells
     among_dates = among_dates or cells.are(*DATES).sum() > is_number.sum()
+    are_few = cells.are(*DATES, Kind.CLOCK, Kind.SPAN).sum() > is_number.sum()
     number = cells.number
     is_no_date = np.isin(number, _NO_DATE)
     # Other numbers can fall in the range of serial numbers, so a stated unit makes them plain.
@@ -48,7 +49,7 @@ def with_packed_dates(cells: Cells, settings: Settings, among_dates: bool = Fals
         _set_instants(
             cells, serials, _serial_instants(number[serials] + cells.serial_shift), SERIAL
         )
-    elif not _set_digits(cells, is_number & ~is_no_date):
+    elif not _set_digits(cells, is_number & ~is_no_date) and not are_few:
         for scale, name in ((SECOND, "Unix seconds"), (1e3, "Unix milliseconds")):
             fits = (number * scale >= 6e14) & (number * scale < 4e15)  # 1989 to 2096
             if most(fits) and (is_meant or settings.time_unit in (None, "seconds")):

@@ -31,6 +31,9 @@ def with_waits(
     known = times.arrival if columns.arrival else times.service
     unit = headers.unit_named(waits.header) or settings.time_unit
     has_numbers = waits.are(Kind.NUMBER).any()
+    if unit is None and waits.are(Kind.CLOCK, Kind.SPAN).sum() > waits.are(Kind.NUMBER).sum():
+        # Among waits that state their unit, a bare number other than 0 has no meaning.
+        waits, has_numbers = replace(waits, number=np.where(waits.number == 0, 0, np.nan)), False
     if has_numbers and headers.says_months(waits.header):
         raise InputError(
             f"The waits in {waits.header!r} are in months, which differ in length: "

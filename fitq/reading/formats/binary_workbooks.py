@@ -19,25 +19,30 @@ _ERRORS = {
     0x24: "#NUM!",
     0x2A: "#N/A",
 }
-_FORMULA, _END, _DATE_MODE, _SHEET, _BOOL_OR_ERROR = 0x06, 0x0A, 0x22, 0x85, 0x205  # xls
-_ROW, _ERROR, _TEXT, _FORMULA_ERROR, _PROPERTIES = 0, 3, 6, 11, 153  # xlsb
-_MAY_HOLD_ERROR = re.compile(rb"\x05\x02\x08\x00.{7}\x01|\x06\x00.{8}\x02.{5}\xff\xff", re.DOTALL)
+_FORMULA, _END, _DATE_MODE, _SHEET, _NUMBER, _BOOL_OR_ERROR = 6, 10, 0x22, 0x85, 0x203, 0x205  # xls
+_ROW, _ERROR, _REAL, _TEXT, _FORMULA_REAL, _FORMULA_ERROR, _PROPERTIES = 0, 3, 5, 6, 9, 11, 153
+_XLS_NUMBER = re.compile(rb"(?s)(?:\x03\x02\x0e\x00|\x06\x00..)(?=(.{14}))")
+_HUGE = 1e9  # days
 _LAST_SECTOR = 0xFFFFFFFA
 _SMALL_STREAM, _SMALL_SECTOR = 4_096, 64
 
 
-def xls_facts(content: bytes) -> tuple[bool, dict[int, ErrorCells]]:
-    """Whether dates count from 1904, and the error cells of each sheet."""
+def prepared_xls(content: bytes) -> tuple[bytes, bool, dict[int, ErrorCells]]:
+    """The file with huge numbers unformatted, whether it counts from 1904, and its errors."""
     try:
         stream = _workbook_stream(content)
         book = list(_xls_records(stream, 0))
         is_1904 = any(kind == _DATE_MODE and data[:1] == b"\x01" for kind, data in book)
         starts = [struct.unpack_from("<I", data)[0] for kind, data in book if kind == _SHEET]
-        if not _MAY_HOLD_ERROR.search(stream):
-            return is_1904, {}
-        return is_1904, {place: _xls_errors(stream, start) for place, start in enumerate(starts)}
+        huge: set[bytes] = set()
+        errors = {place: _xls_errors(stream, start, huge) for place, start in enumerate(starts)}
     except (struct.error, IndexError, ValueError):
-        return False, {}  # calamine reports the damage
+        return content, False, {}  # calamine reports the damage
+    mended = bytearray(content)
+    for record in _XLS_NUMBER.finditer(content) if huge else ():
+        if record[1] in huge:
+            mended[record.end() + 4 : record.end() + 6] = bytes(2)
+    return bytes(mended), is_1904, errors
 
 
 def is_xlsb_1904(book: bytes) -> bool:
@@ -47,8 +52,8 @@ def is_xlsb_1904(book: bytes) -> bool:
     )
 
 
-def xlsb_with_errors_as_text(sheet: bytes) -> tuple[bytes, int]:
-    """The sheet with each error cell rewritten as text, and the area from A1 that it spans."""
+def prepared_xlsb_sheet(sheet: bytes) -> tuple[bytes, int]:
+    """The sheet with its errors as text and huge numbers unformatted, and its area from A1."""
     parts, copied, row, height, width = [], 0, 0, 0, 0
     for kind, record, start, end in _xlsb_records(sheet):
         if kind > _FORMULA_ERROR or kind == 1:  # not a cell, or a blank one
@@ -63,6 +68,9 @@ def xlsb_with_errors_as_text(sheet: bytes) -> tuple[bytes, int]:
             data = sheet[start : start + 8] + struct.pack("<I", len(text)) + text.encode("utf-16le")
             parts += [sheet[copied:record], bytes([_TEXT, len(data)]), data]
             copied = end
+        elif kind in (_REAL, _FORMULA_REAL) and _is_huge(sheet[start + 8 : start + 16]):
+            parts += [sheet[copied : start + 4], bytes(4)]
+            copied = start + 8
     return b"".join([*parts, sheet[copied:]]), height * width
 
 
@@ -96,7 +104,8 @@ def _xls_records(stream: bytes, at: int) -> Iterator[tuple[int, bytes]]:
         at += 4 + size
 
 
-def _xls_errors(stream: bytes, start: int) -> ErrorCells:
+def _xls_errors(stream: bytes, start: int, huge: set[bytes]) -> ErrorCells:
+    """The errors of one sheet. The cells of its huge numbers are added to `huge`."""
     errors = {}
     for kind, data in _xls_records(stream, start):
         if kind == _BOOL_OR_ERROR and data[7]:
@@ -104,10 +113,16 @@ def _xls_errors(stream: bytes, start: int) -> ErrorCells:
         elif kind == _FORMULA and data[6] == 2 and data[12:14] == b"\xff\xff":
             code = data[8]
         else:
+            if kind in (_NUMBER, _FORMULA) and _is_huge(data[6:14]):
+                huge.add(data[:14])
             continue
         row, column = struct.unpack_from("<HH", data)
         errors[row, column] = _ERRORS.get(code, "#VALUE!")
     return errors
+
+
+def _is_huge(number: bytes) -> bool:
+    return len(number) == 8 and abs(struct.unpack("<d", number)[0]) >= _HUGE
 
 
 def _workbook_stream(content: bytes) -> bytes:

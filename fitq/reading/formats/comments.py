@@ -2,35 +2,53 @@
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
+
+from fitq.reading.datetimes.patterns import Kind, kind_of
+from fitq.reading.formats.layout import HEAD_ROWS, count_values
+
 MARKS = ("#", ";", "%", "//")
-_HEAD_LINES = 1_000
+_HEAD_BYTES = 2**20
 
 
 def comment_lines(content: bytes, separator: str) -> list[re.Match[bytes]]:
-    """The lines that begin with a comment mark, except rows such as "#102,..." and "#N/A,..."."""
-    marks = [mark.encode() for mark in MARKS if mark != separator]
-    marks = [mark for mark in marks if content.startswith(mark) or b"\n" + mark in content]
+    """The lines that begin with a comment mark, except rows such as "#102,..." and "# NOF,..."."""
+    marks = [x.encode() for x in MARKS if x != separator and _begins_a_line(x.encode(), content)]
     if not marks:
         return []
-    head = [line for line in content.split(b"\n", _HEAD_LINES)[:_HEAD_LINES] if line]
-    widths = [_width(line, separator) for line in head]
-    width = Counter(each for each in widths if each > 1).most_common(1)
-    usual = width[0][0] if width else 1
-    rows = [line for line, own in zip(head, widths, strict=True) if own == usual]
-    if 2 * sum(line.startswith(tuple(marks)) for line in rows) > len(rows):
-        return []
+    head = content[:_HEAD_BYTES].decode(errors="ignore")
+    start = len(head.removesuffix(after_comments(head)).encode())
+    lines = [line for line in head.split("\n") if line and not line.startswith(MARKS)]
+    rows = [_cells(line, separator) for line in lines[:HEAD_ROWS]]
+    width = int(np.median([len(row) for row in rows])) if rows else 0
+    begins_with_value = 2 * sum(count_values([row[:1]]) for row in rows) >= len(rows)
+
+    def is_row(line: re.Match[bytes]) -> bool:
+        is_spaced, text = bool(line[1]), line[2].decode(errors="ignore")
+        if not is_spaced and text.count(separator) >= width - 1:
+            return True
+        cells = _cells(text, separator)
+        if (line.start() < start and rows) or not count_values([cells[1:]]):
+            return False
+        is_left_out = begins_with_value and kind_of(cells[0]) != Kind.TEXT
+        return not is_spaced or (len(cells) >= width and not is_left_out)
+
     comments, quotes, counted_to = [], 0, 0
-    for line in re.finditer(rb"(?m)^(?:%b)+( ?).*" % b"|".join(marks), content):
+    for line in re.finditer(rb"(?m)^(?:%b)+( ?)(.*)" % b"|".join(marks), content):
         quotes += content.count(b'"', counted_to, line.start())
         counted_to = line.start()
         is_in_a_cell = quotes % 2
-        if not is_in_a_cell and (line[1] or _width(line[0], separator) < usual):
+        if not (is_in_a_cell or is_row(line)):
             comments.append(line)
             counted_to = line.end()
     return comments
+
+
+def after_comments(head: str) -> str:
+    """The text from its first line that does not begin with a comment mark."""
+    return re.sub(rf"\A(?:(?:{'|'.join(MARKS)}).*\n|\n)*", "", head)
 
 
 def without_lines(content: bytes, lines: Sequence[re.Match[bytes]]) -> bytes:
@@ -40,8 +58,18 @@ def without_lines(content: bytes, lines: Sequence[re.Match[bytes]]) -> bytes:
     return b"".join(content[start:end] for start, end in zip(starts, ends, strict=True))
 
 
-def _width(line: bytes, separator: str) -> int:
+def _begins_a_line(mark: bytes, content: bytes) -> bool:
+    # A single byte is quick to look for, and a pair is not.
+    if mark[:1] not in content:
+        return False
+    characters = np.frombuffer(content, np.uint8)
+    after_breaks = characters[1:][characters[:-1] == ord("\n")]
+    is_later = (after_breaks == mark[0]).any() and b"\n" + mark in content
+    return content.startswith(mark) or bool(is_later)
+
+
+def _cells(line: str, separator: str) -> list[str]:
     try:
-        return len(next(csv.reader([line.decode(errors="ignore")], delimiter=separator)))
+        return next(csv.reader([line], delimiter=separator)) or [""]
     except csv.Error:
-        return 0
+        return [line]

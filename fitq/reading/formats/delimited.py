@@ -16,7 +16,7 @@ import pyarrow.csv
 from fitq.diagnostics import option
 from fitq.errors import InputError
 from fitq.numerics.arrays import Integers
-from fitq.reading.formats.comments import comment_lines, without_lines
+from fitq.reading.formats.comments import after_comments, comment_lines, without_lines
 from fitq.reading.formats.layout import HEAD_ROWS, Header, count_values, find_header, no_table
 from fitq.reading.formats.spaced import is_spaced, with_tabs
 from fitq.reading.log import NEEDS, ReadingLog, counted
@@ -41,9 +41,9 @@ def delimited_table(content: bytes, name: str, settings: Settings, log: ReadingL
     head = content[:_HEAD_BYTES].decode(errors="ignore")
     declared = re.match(r'"?sep=(.)', head, re.IGNORECASE)
     separators = declared[1] if declared and declared[1].isascii() else _SEPARATORS
-    splits = {separator: _head_rows(head, separator) for separator in separators}
-    separator = max(splits, key=lambda separator: _fitness(splits[separator][0]))
-    rows = splits[separator][0]
+    texts = dict.fromkeys([head, after_comments(head)])
+    splits = [(each, _head_rows(text, each)[0]) for each in separators for text in texts]
+    separator, rows = max(splits, key=lambda split: _fitness(split[1]))
     if not declared and is_spaced(head, separator, rows):
         content, separator = with_tabs(content, not settings.no_header, log), "\t"
     else:
@@ -92,12 +92,9 @@ def _without_comments(content: bytes, separator: str, settings: Settings, log: R
         return content
     stripped = without_lines(content, comments)
     if header_of(stripped) is None:  # the last comment above the table may be its header
-        first_row = re.search(rb"[^\n]", stripped)
-        above = sum(
-            len(without_lines(content[: line.start()], comments[:place])) < first_row.start()
-            for place, line in enumerate(comments[:HEAD_ROWS])
-            if first_row
-        )
+        above = at = 0
+        while above < len(comments) and not content[at : comments[above].start()].strip():
+            at, above = comments[above].end(), above + 1
         del comments[max(above - 1, 0) : above]
         stripped = without_lines(content, comments)
     if comments:

@@ -77,7 +77,13 @@ def _refusing_damage(name: str) -> Iterator[None]:
         yield
     except BaseException as error:
         # A fault in calamine's Rust arrives as a PanicException, which cannot be imported.
-        if not isinstance(error, CalamineError) and type(error).__name__ != "PanicException":
+        if isinstance(error, OverflowError) or type(error).__name__ == "PanicException":
+            raise InputError(
+                f"{name} is damaged, or holds a date or a time that is far out of range: correct "
+                "any cell that Excel shows as ####, or save the table as CSV.",
+                code="damaged_file",
+            ) from None
+        if not isinstance(error, CalamineError):
             raise
         raise InputError(
             f"{name} is damaged, locked by a password or not a workbook: {NEEDS}.",

@@ -1,13 +1,13 @@
 """Columns that are separated by spaces are rewritten with tabs.
 
-Spaces do not show an empty cell, so the ways of splitting are tried from the most certain: runs of
-spaces where every line has as many cells, single spaces, and columns that line up.
+Spaces do not show an empty cell, so several ways of splitting are tried: at runs of spaces, at each
+single space, and where the columns line up.
 """
 
 import re
 from collections import Counter
 from collections.abc import Callable
-from itertools import pairwise
+from itertools import islice
 
 from fitq.reading.datetimes.patterns import DATES, Kind, kind_of
 from fitq.reading.formats.comments import MARKS
@@ -26,7 +26,7 @@ _TIMED_SINGLY_SPACED = re.compile(rf"(?:^| )({_QUOTED}|{_DATE_AND_TIME}|[^ ]*)")
 
 def is_spaced(head: str, separator: str, rows: list[list[str]]) -> bool:
     """Whether spaces divide the lines, and not the separator that gave these rows."""
-    lines = [line for line in head.split("\n") if _is_row(line)][:HEAD_ROWS]
+    lines = list(islice(filter(_is_row, head.split("\n")), HEAD_ROWS))
     if 2 * sum(separator in line for line in lines) >= len(lines):
         return False
     split = [cells for cells in map(_TIMED_CELL.findall, lines) if len(cells) > 1]
@@ -47,7 +47,7 @@ def with_tabs(content: bytes, has_header: bool, log: ReadingLog) -> bytes:
     title = None if header is None else lines[header].lstrip("".join(MARKS))
     if header is not None and title is not None:
         title = title.rjust(len(lines[header]))
-    split, is_certain = _splitter(title, [lines[place] for place in body[: 10 * HEAD_ROWS]])
+    split = _splitter(title, [lines[place] for place in body[: 10 * HEAD_ROWS]])
 
     rewritten = [""] * len(lines)
     widths: Counter[int] = Counter()
@@ -70,7 +70,7 @@ def with_tabs(content: bytes, has_header: bool, log: ReadingLog) -> bytes:
             f"The columns are separated by spaces, and {counted(short, 'line')} had fewer cells "
             "than others. The missing cells were taken to be the last ones: if they are not, "
             "write NA in each empty cell.",
-            serious=not is_certain,
+            serious=True,
         )
     return "\n".join(rewritten).encode()
 
@@ -84,11 +84,9 @@ def _has_values(line: str) -> bool:
     """Whether a line is a row of the table, and not a title or a header."""
     kinds = [kind_of(cell) for cell in _TIMED_CELL.findall(line)]
     values = sum(kind not in (Kind.BLANK, Kind.TEXT) for kind in kinds)
-    return (
-        values > 1
-        or (values == 1 and kinds.count(Kind.TEXT) < len(kinds) - 1)
-        or (values == 1 and any(kind in DATES for kind in kinds) and len(kinds) <= 3)
-    )
+    if values == 1 and any(kind in DATES for kind in kinds):
+        return len(kinds) <= 3 or kinds.count(Kind.TEXT) < len(kinds) - 1
+    return values > 1 or (values == 1 and kinds.count(Kind.TEXT) < len(kinds) - 1)
 
 
 def _header_place(lines: list[str], first: int) -> int | None:
@@ -97,23 +95,36 @@ def _header_place(lines: list[str], first: int) -> int | None:
     return max(above, key=lambda place: (_is_row(lines[place]), place), default=None)
 
 
-def _splitter(title: str | None, rows: list[str]) -> tuple[Splitter, bool]:
-    """The way to split, and whether it gave every one of these lines the same number of cells."""
+def _splitter(title: str | None, rows: list[str]) -> Splitter:
+    """The way to split that gives every line as many cells, and each column one kind of value."""
     runs: Splitter = _CELL.findall if any('"' in row for row in rows) else str.split
     ways: list[Splitter] = [runs, _TIMED_CELL.findall, *_SINGLE]
     if title is None:  # a date and its time are one cell, unless a header names both
         ways = [way for way in ways if way(rows[0]) == _joined(way)(rows[0])]
-    for spare in (0, 1):
-        for split in ways:
-            widths = {len(split(row)) for row in rows}
-            if title is not None:
-                widths.add(len(split(title.strip())) + spare)
-            if len(widths) == 1:
-                return split, True
-    if aligned := _aligned(title, rows):
-        return aligned, True
+    even = []
+    for split in ways:
+        widths = {len(split(row)) for row in rows}
+        names = split(title.strip()) if title else split(rows[0])
+        if len(widths) == 1 and widths.pop() - len(names) in (0, 1):
+            even.append((_misfits(split, title and title.strip(), rows), split))
+    if not any(misfits == 0 for misfits, _ in even) and (aligned := _aligned(title, rows)):
+        even.append((_misfits(aligned, title, rows), aligned))
+    if even:
+        return min(even, key=lambda each: each[0])[1]
     fits = title is not None and len(runs(title)) == max(len(runs(row)) for row in rows)
-    return (runs if fits else _TIMED_CELL.findall), False
+    return runs if fits else _TIMED_CELL.findall
+
+
+def _misfits(split: Splitter, title: str | None, rows: list[str]) -> float:
+    """How many cells are unlike the rest of their column, or unlike its name."""
+    columns = list(zip(*map(split, rows[:HEAD_ROWS]), strict=True))
+    names = split(title) if title else [""] * len(columns)
+    count = 0.5 * (len(columns) - len(names))
+    for name, cells in zip(reversed(names), reversed(columns), strict=False):
+        kinds = Counter(min(kind, Kind.YEAR_FIRST) for kind in map(kind_of, cells) if kind)
+        count += kinds.total() - max(kinds.values(), default=0)
+        count += kinds[Kind.CLOCK] * (name.lower() == "date")
+    return count
 
 
 def _joined(split: Splitter) -> Splitter:
@@ -122,13 +133,16 @@ def _joined(split: Splitter) -> Splitter:
 
 def _aligned(title: str | None, rows: list[str]) -> Splitter | None:
     """A split at the places that are blank on every line, if no cell then holds two values."""
-    lines = rows if title is None else [title, *rows]
-    filled = {
-        place
-        for line in lines
-        for cell in _TIMED_CELL.finditer(line)
-        for place in range(*cell.span())
-    }
+    filled = {at for row in rows for x in _TIMED_CELL.finditer(row) for at in range(*x.span())}
+    words = list(_CELL.finditer(title or ""))
+    is_bare = [filled.isdisjoint(range(*word.span())) for word in words]
+    filled.update(at for word in words for at in range(*word.span()))
+    # A word with nothing beneath it is part of the name that it touches.
+    for place, word in enumerate(words):
+        if is_bare[place] and place + 1 < len(words) and words[place + 1].start() == word.end() + 1:
+            filled.add(word.end())
+        elif is_bare[place] and place and words[place - 1].end() == word.start() - 1:
+            filled.add(word.start() - 1)
     starts = [place for place in sorted(filled) if place - 1 not in filled]
     # A cut lies just after a column, so that a wider value lower down is not divided.
     ends = [place + 1 for place in sorted(filled) if place + 1 not in filled]
@@ -141,11 +155,10 @@ def _aligned(title: str | None, rows: list[str]) -> Splitter | None:
         return cells
 
     is_mixed = any(
-        count_values([[one, other]]) == 2
-        for row in rows
+        kind_of(cell) == Kind.TEXT and count_values([_TIMED_CELL.findall(cell)]) > 0
+        for row in rows[:HEAD_ROWS]
         for cell in split(row)
-        if kind_of(cell) == Kind.TEXT
-        for one, other in pairwise(_TIMED_CELL.findall(cell))
+        if not re.fullmatch(r"[^\W\d]+ \d+", cell)  # such as "Ward 3"
     )
     return split if len(starts) > 1 and not is_mixed else None
 

@@ -2,7 +2,8 @@
 
 Calamine loads a sheet as a full rectangle, so one stray cell far away would exhaust memory. It also
 gives a blank for an error cell, such as #REF!, and for a formula with no stored value. Either would
-count a served patient as waiting, so both are rewritten as text.
+count a served patient as waiting, so both are rewritten as text. A huge number in a cell that is
+formatted as a date makes calamine fail, so such a cell loses its format.
 """
 
 import datetime as dt
@@ -26,6 +27,10 @@ _XLSX_FORMULA = re.compile(
     rb"<(?P<ns>(?:\w+:)?)c\b(?P<attributes>[^>]*)>\s*<(?P=ns)f\b[^>]*?(?:/>|>[^<]*</(?P=ns)f>)\s*"
     rb"(?:<(?P=ns)v ?/>|<(?P=ns)v>(?P<value>[^<]*)</(?P=ns)v>)?\s*</(?P=ns)c>"
 )
+_XLSX_HUGE_VALUE = rb"v>-?(?:\d{10}|[\d.]+[eE]\+?\d)"
+_XLSX_HUGE_FORMAT = re.compile(
+    rb' s="\d+"(?=[^<>]*>\s*(?:<(?:\w+:)?f\b[^<]*(?:</[^>]*>)?\s*)?<(?:\w+:)?%b)' % _XLSX_HUGE_VALUE
+)
 _ODS_FORMULA = re.compile(
     rb"<table:table-cell(?![^>]*value-type)(?P<attributes>[^>]* table:formula=\"[^\"]*\"[^>]*?)"
     rb"(?:/>|>\s*</table:table-cell>)"
@@ -47,7 +52,7 @@ class Workbook:
 
 def prepared(content: bytes, name: str) -> Workbook:
     if not content.startswith(b"PK"):
-        is_1904, errors = binary_workbooks.xls_facts(content)
+        content, is_1904, errors = binary_workbooks.prepared_xls(content)
         return Workbook(content, is_1904 * _SHIFT_1904, errors=errors)
     archive = zipfile.ZipFile(io.BytesIO(content))
     members = list(dict.fromkeys(archive.namelist()))
@@ -64,15 +69,15 @@ def prepared(content: bytes, name: str) -> Workbook:
             sheet = archive.read(member)
             limits.check_cells(ods_area(sheet), name)
             shift, formats = _ods_shift(sheet), _ods_time_formats(sheet + part(r"styles\.xml"))
-            changed = _ods_with_errors_as_text(sheet)
+            changed = _prepared_ods(sheet)
         elif re.fullmatch(r"xl/(work|macro|dialog)sheets/[^/]+\.bin", member, re.I):
             sheet = archive.read(member)
-            changed, area = binary_workbooks.xlsb_with_errors_as_text(sheet)
+            changed, area = binary_workbooks.prepared_xlsb_sheet(sheet)
             limits.check_cells(area, name)
         elif _is_xlsx_sheet(archive, member):
             sheet = archive.read(member)
             limits.check_cells(xlsx_area(sheet), name)
-            changed = _xlsx_with_errors_as_text(sheet, b'fullCalcOnLoad="1"' in book)
+            changed = _prepared_xlsx_sheet(sheet, b'fullCalcOnLoad="1"' in book)
         else:
             continue
         if changed != sheet:
@@ -92,8 +97,10 @@ def _is_xlsx_sheet(archive: zipfile.ZipFile, member: str) -> bool:
         return "worksheets/" in member or b"worksheet" in stream.read(1_000)
 
 
-def _xlsx_with_errors_as_text(xml: bytes, asks_for_calculation: bool) -> bytes:
+def _prepared_xlsx_sheet(xml: bytes, asks_for_calculation: bool) -> bytes:
     xml = xml.replace(b' t="e"', b' t="str"')
+    if re.search(_XLSX_HUGE_VALUE, xml):
+        xml = _XLSX_HUGE_FORMAT.sub(b"", xml)
     if not re.search(rb"<(\w+:)?f[ >/]", xml):
         return xml
     # Some libraries store 0 for every formula, and ask Excel to calculate on opening.
@@ -112,7 +119,7 @@ def _xlsx_with_errors_as_text(xml: bytes, asks_for_calculation: bool) -> bytes:
     return _XLSX_FORMULA.sub(rewritten, xml)
 
 
-def _ods_with_errors_as_text(xml: bytes) -> bytes:
+def _prepared_ods(xml: bytes) -> bytes:
     text = b'<table:table-cell\\g<attributes> office:value-type="string"><text:p>%b</text:p>'
     xml = xml.replace(_ODS_ERROR, b"")
     if b"table:formula" not in xml:

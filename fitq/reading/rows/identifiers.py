@@ -18,7 +18,10 @@ _MOST_CANDIDATES = 4
 def identifier_texts(table: Table, header: str) -> Texts:
     """The identifiers. Among several files, 007 matches the 7 that Excel made of it."""
     texts = table.text(header)
-    return pc.replace_substring_regex(texts, r"^0*(\d+?)(\.0)?$", r"\1") if table.files else texts
+    is_padded = pc.or_(pc.starts_with(texts, "0"), pc.ends_with(texts, ".0"))
+    if table.files and flags(is_padded).any():
+        return pc.replace_substring_regex(texts, r"^0*(\d+?)(\.0)?$", r"\1")
+    return texts
 
 
 def patient_codes(table: Table, header: str, arrival: Floats) -> Integers:

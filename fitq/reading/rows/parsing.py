@@ -12,6 +12,7 @@ from fitq.reading import headers
 from fitq.reading.columns import files
 from fitq.reading.columns.covariates import covariate_columns
 from fitq.reading.columns.event_columns import event_log_refusal
+from fitq.reading.columns.named import is_switched_off
 from fitq.reading.columns.priorities import read_priorities
 from fitq.reading.columns.profiles import Profiles
 from fitq.reading.columns.time_columns import choose_columns
@@ -130,6 +131,7 @@ def _columns(table: Table, settings: Settings, log: ReadingLog) -> TimeColumns:
         raise event_log_refusal(table, profiles, settings, not is_not_found) or error from None
     # The start and the end of each event would pass for an arrival and a service.
     is_vague = all(headers.service_score(name) < headers.LIKELY for name in columns.service)
+    is_vague &= all(headers.arrival_score(name) < headers.PLAIN for name in columns.arrival)
     is_guessed = not (settings.arrival or settings.service or columns.wait)
     if is_vague and is_guessed and (refusal := event_log_refusal(table, profiles, settings, True)):
         raise refusal
@@ -162,6 +164,10 @@ def _with_exported(settings: Settings, table: Table) -> Settings:
 
 def _without_absent(settings: Settings, table: Table, log: ReadingLog) -> Settings:
     """The settings that were made for another file, without the conditions that cannot apply."""
+
+    def if_present(name: str | None) -> str | None:
+        return name if name and (table.match(name) or is_switched_off(name, table)) else None
+
     present = {
         name: tuple(x for x in getattr(settings, name) if all(table.match(each) for each, _ in x))
         for name in ("removed_if", "waiting_if", "skip_if")
@@ -180,8 +186,9 @@ def _without_absent(settings: Settings, table: Table, log: ReadingLog) -> Settin
         skip_if=present["skip_if"],
         where=tuple(clause for clause in settings.where if clause[0] not in absent),
         covariates=tuple(x for x in settings.covariates if table.match(x.partition("=")[0])),
-        id=settings.id if settings.id and table.match(settings.id) else None,
-        event=settings.event if settings.event and table.match(settings.event) else None,
+        priority=if_present(settings.priority),
+        id=if_present(settings.id),
+        event=if_present(settings.event),
     )
 
 

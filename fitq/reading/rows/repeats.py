@@ -23,6 +23,7 @@ from fitq.units import seconds_in
 
 _NEARLY_ALL = 0.95
 _MARGIN = 3  # patients who arrive together are more alike than those a day apart
+_STRETCH = 50_000  # records
 _BLOCK = 12  # rows in the same order, to show that a block was pasted twice
 
 
@@ -35,7 +36,8 @@ def identical_rows(table: Table, arrival: Floats) -> Integers | None:
         if not len(rows):
             return None
         if header != table.file_column:
-            keys = _combined(keys, encoded(table.take(rows).text(header))[0])
+            codes, distinct = encoded(table.take(rows).text(header))
+            keys = _combined(keys * len(distinct) + codes)
     copies = np.arange(len(table)) + len(table)
     copies[rows] = keys
     return copies
@@ -74,7 +76,7 @@ def warn_of_repeats(
         return
     keys = rows.copies[kept[in_file]]
     is_copy = later_copies(keys)
-    if is_copy.any() and (_is_pasted(keys) or _exceeds_chance(rows, kept, records)):
+    if is_copy.any() and (_is_pasted(keys, arrival) or _exceeds_chance(rows, kept, records)):
         log.warn(
             "repeated_rows",
             f"Kept {counted(is_copy.sum(), 'repeat')} of an earlier row in every column, more than "
@@ -90,12 +92,18 @@ def _is_daily(records: WaitingList) -> bool:
     return records.tick * seconds_in(records.time_unit) >= 0.99 * seconds_in("days")
 
 
-def _is_pasted(keys: Integers) -> bool:
+def _is_pasted(keys: Integers, arrival: Floats) -> bool:
     """Whether every row has a twin, or a block of different rows occurs twice in the same order."""
-    counts = np.bincount(_combined(keys))
-    if len(counts) >= _BLOCK // 2 and not (counts % 2).any():
+    counts = np.bincount(keys)
+    if np.count_nonzero(counts) >= _BLOCK // 2 and not (counts % 2).any():
         return True
-    keys = keys[np.append(True, np.diff(keys) != 0)]
+    # Where a day has many rows that are alike, it takes a block of days to tell.
+    starts = np.flatnonzero(np.append(True, np.diff(arrival) != 0))
+    days = _combined(arrival[starts], np.add.reduceat(keys, starts))
+    return _has_block_twice(keys[np.append(True, np.diff(keys) != 0)]) or _has_block_twice(days)
+
+
+def _has_block_twice(keys: Integers) -> bool:
     if len(keys) < 2 * _BLOCK:
         return False
     blocks = sliding_window_view(keys, _BLOCK)
@@ -106,6 +114,10 @@ def _is_pasted(keys: Integers) -> bool:
 
 def _exceeds_chance(rows: ParsedRows, kept: Integers, records: WaitingList) -> bool:
     assert rows.copies is not None
+    if len(kept) > _STRETCH:  # the stretch with the most repeats speaks for the list
+        stretches = np.arange(len(kept)) // _STRETCH
+        most = np.bincount(stretches, later_copies(rows.copies[kept])).argmax()
+        kept, records = kept[stretches == most], records.subset(stretches == most)
     table, waits = rows.table.take(kept), (records.service - records.arrival).round(9)
     together = _combined(records.arrival, records.service, records.priority)
     alike = _combined(records.priority)
@@ -131,10 +143,10 @@ def _exceeds_chance(rows: ParsedRows, kept: Integers, records: WaitingList) -> b
 
 def _combined(*columns: NDArray[np.generic]) -> Integers:
     """A number from 0 that is the same for rows that are equal in all the columns."""
-    keys = np.zeros(len(columns[0]), np.int64)
-    for column in columns:
+    keys = pd.factorize(columns[0], use_na_sentinel=False)[0]
+    for column in columns[1:]:
         codes, distinct = pd.factorize(column, use_na_sentinel=False)
-        keys = pd.factorize(keys * len(distinct) + codes)[0] if keys.any() else codes
+        keys = pd.factorize(keys * len(distinct) + codes)[0]
     return keys.astype(np.int64)
 
 
