@@ -20,7 +20,9 @@ _PHRASES = {
     "fairer than it was. Give": (
         "fairer than it was: downgrades come out too slow and upgrades too fast. Give"
     ),
+    ", or leave such rows out with `skip_if=`": "",
 }
+_COLUMNS_TRIED = re.compile(r" Tried: (arrival|service|wait) .*\.$")
 
 
 def _as_flag(found: re.Match[str]) -> str:
@@ -33,4 +35,4 @@ def as_released(message: str) -> str:
     """A message with its options written as flags, and its phrases as they first were."""
     for now, then in _PHRASES.items():
         message = message.replace(now, then)
-    return OPTION_IN_TEXT.sub(_as_flag, message)
+    return OPTION_IN_TEXT.sub(_as_flag, _COLUMNS_TRIED.sub("", message))

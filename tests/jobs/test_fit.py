@@ -163,23 +163,24 @@ def test_a_class_too_small_to_fit_is_named():
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ({"model": "apq"}, "needs two or more priority classes"),
+        ({"model": "apq"}, "needs_classes"),
         ({"model": "swiching"}, "did you mean 'switching'"),
         ({"fixed": {"theta.1.2": -1}}, "theta.1.2 is -1"),
         ({"vary": {"theta.1.2": (-1, 1)}}, "theta.1.2 is -1"),
         ({"vary": {"theta.1.2": (2, 1)}}, "low must be below high"),
         ({"fixed": {"theta.12": 1}}, "did you mean 'theta.1.2'"),
-        ({"method": "queue"}, "needs a service rate"),
-        ({"service_rate": 1}, 'add `method="queue"`'),
-        ({"warm_up": 1e4}, "give a shorter one"),
+        ({"method": "queue"}, "no_service_rate"),
+        ({"service_rate": 1}, "replay_takes_no_servers"),
+        ({"warm_up": 1e4}, "long_warm_up"),
         ({"trials": 0}, "trials is 0"),
         ({"workers": 0}, "workers is 0"),
         ({"optimizer": "optunna"}, "did you mean 'optuna'"),
     ],
 )
 def test_bad_questions_are_refused(arguments, words):
-    with pytest.raises(fitq.InputError, match=words):
+    with pytest.raises(fitq.InputError) as caught:
         fitq.fit(short_list(), **arguments)
+    assert words == caught.value.code or words in str(caught.value)
 
 
 def test_what_ifs_run_on_the_lists_own_arrivals():

@@ -121,3 +121,25 @@ def test_another_job_gets_the_rule_and_draws_with_no_trials_in_its_study():
     assert found.model.parameters["b.2"] == found.parameters["b.2"]
     assert np.mean([low <= each["b.2"] <= high for each in found.draws]) > 0.9
     assert not loop.trials
+
+
+@pytest.mark.parametrize(
+    ("size", "fault", "released"),
+    [
+        (12, {}, "14633e71"),
+        (40, {"service": pd.NaT}, "d47d2fae"),
+        (100, {"priority": "1"}, "9805b35b"),
+        (40, {"arrival": pd.NaT}, "444cc637"),
+        (40, {"service": pd.Timestamp("2020-01-01")}, "6f75398e"),
+    ],
+)
+def test_a_group_that_cannot_be_fitted_leaves_the_released_name(size, fault, released):
+    def site(patients, seed):
+        shape = {"classes": {1: 1, 2: 1}, "backlog": 10, "seed": seed}
+        records = fitq.generate(patients, "apq", {"b.2": 0.4}, **shape)
+        return records.to_frame()[["arrival", "service", "priority"]]
+
+    table = pd.concat([site(200, 0).assign(site="ok"), site(size, 1).assign(site="z", **fault)])
+    study = fitq.fit(table, "apq", by="site", trials=4, replicates=2, intervals=False, workers=1)
+    assert "group_not_fitted" in codes(study)
+    assert study.name == f"list-apq-by-site-{released}"

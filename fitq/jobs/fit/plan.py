@@ -10,7 +10,6 @@ from fitq.diagnostics import option
 from fitq.errors import InputError, unknown
 from fitq.jobs.fit import ranking
 from fitq.jobs.fit.candidates import ListModel, candidates, disciplines_for, rule_name
-from fitq.jobs.fit.methods import own_method
 from fitq.jobs.fit.options import ALL_RULES, DEFAULT_MODEL, FitOptions
 from fitq.jobs.fit.record_diagnostics import FEWEST_SERVED, require_enough
 from fitq.jobs.fit.run import Fit
@@ -46,12 +45,6 @@ def checked_fit(records: WaitingList, options: FitOptions, seed: int) -> Fit:
     if rivals[1:]:
         ranking.split(timeline, objective.patients)
     optimizer, trials = check_optimizer(options.optimizer), check_trials(options.trials)
-    if (optimizer != "auto" or trials) and all(own_method(each) for each in disciplines):
-        raise InputError(
-            f"The {options.model} model is fitted by {disciplines[0].fitted_by}, with no search: "
-            f"drop {option('trials' if trials else 'optimizer')}.",
-            code="no_search",
-        )
     return Fit(model, rivals, objective, warm_up, optimizer, trials, bool(options.intervals))
 
 

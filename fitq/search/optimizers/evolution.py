@@ -1,4 +1,8 @@
-"""Polish a rough surface by CMA-ES, which needs only the order of the trials."""
+"""Local search of a rough surface by CMA-ES.
+
+Each generation samples a normal distribution, and moves and reshapes it towards the better trials.
+Only their order is used, so steps and noise in the loss do little harm.
+"""
 
 from typing import Any
 
@@ -15,7 +19,7 @@ LAST_STEP = 3e-4
 _MANY = 6
 _LONGEST = 5  # times the usual number of generations
 _WORTHWHILE = 0.03
-_HEATS = 5  # the generations that each rival basin gets
+_FIRST_GENERATIONS = 5  # that every local search gets
 
 
 class _Run:
@@ -44,7 +48,7 @@ class _Run:
 
 
 def _survivors(runs: list[_Run], is_final: bool) -> list[_Run]:
-    """The leader, and until the final any rival whose loss is within twice the leader's."""
+    """The best run, and unless `is_final` any other whose loss is within twice the best's."""
     leader, *rivals = sorted(runs, key=lambda run: min(run.medians))
     shortfall, loss, *_ = min(leader.medians)
     limit = (2 * shortfall, loss + abs(loss))
@@ -58,21 +62,21 @@ def cma_es(
     first_step: float = _FIRST_STEP,
     last_step: float = LAST_STEP,
 ) -> None:
-    """Race a few basins for some generations, then follow the best until it stalls."""
+    """Run a local search from each of a few good points, and follow the best until it stalls."""
     starts = basins(problem, rivals if len(problem.space) > 1 else 1)
     first, along = problem.ranked()[0].rank, basins(problem, 2 * rivals, apart=0.1)
-    _race(problem, seed, starts, first_step, last_step)
+    _local_searches(problem, seed, starts, first_step, last_step)
     if not problem.is_rough or first_step < _FIRST_STEP:
         return
     # Wide steps can lose a narrow basin that a start had found, most of all among many parameters.
     expected_gain = 2 if len(problem.space) >= _MANY else 1.1
     if problem.is_narrow:
-        _race(problem, seed, along, first_step / 8, last_step)
+        _local_searches(problem, seed, along, first_step / 8, last_step)
     elif first[1] < expected_gain * problem.ranked()[0].rank[1]:
-        _race(problem, seed, starts[:1], first_step / 16, last_step)
+        _local_searches(problem, seed, starts[:1], first_step / 16, last_step)
 
 
-def _race(
+def _local_searches(
     problem: Problem, seed: int, starts: list[Floats], first_step: float, last_step: float
 ) -> None:
     from cmaes import CMA
@@ -86,7 +90,7 @@ def _race(
     usual, patience = 10 + 12 * dimensions, 4 + 2 * dimensions
     for generation in range(_LONGEST * usual if problem.budget is None else problem.budget):
         if generation:
-            runs = _survivors(runs, is_final=generation >= _HEATS + dimensions // 2)
+            runs = _survivors(runs, is_final=generation >= _FIRST_GENERATIONS + dimensions // 2)
         asked = [run.strategy.ask() for run in runs for _ in range(population)]
         trials = problem.at_units(np.clip(asked, 0, 1))
         for place, run in enumerate(runs):
