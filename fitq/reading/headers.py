@@ -155,6 +155,14 @@ def may_be_removal(header: str) -> bool:
     return _has(r"remov\w+|cancel\w*|death|died|withdr\w+|abandon\w*|delist\w*", header)
 
 
+def is_follow_up(header: str) -> bool:
+    return _has(r"fu|follow ?up|censor\w*|outcome", header)
+
+
+def is_departure(header: str) -> bool:
+    return _has(r"depart(ed|ure)?|discharge\w*|exit|left", header)
+
+
 def is_priority(header: str) -> bool:
     if re.fullmatch(r"(clinical )?(class|category|cat)", words(header)):
         return True

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 from fitq.errors import InputError
-from fitq.options import JsonObject
 from fitq.reading.columns.named import TIMES_NOT_USED
 from fitq.reading.columns.priorities import MISSING_CLASS
 from fitq.reading.datetimes.cells import rows_by_code
@@ -167,7 +166,7 @@ def _common_unit(rows: ParsedRows) -> str:
 
 def _settled(
     parsed: Parsed, settings: Settings, time_unit: str | None, log: ReadingLog
-) -> JsonObject:
+) -> dict[str, object]:
     """The options as given, with every choice that was made for the whole table."""
     rows = parsed.rows
     choices: dict[str, object] = {"priority": rows.roles.get("priority", NO_COLUMN)}

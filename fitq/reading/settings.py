@@ -9,7 +9,6 @@ import numpy as np
 
 from fitq.diagnostics import option
 from fitq.errors import OptionError, unknown
-from fitq.options import JsonObject
 from fitq.reading.options import ReadOptions
 from fitq.reading.text import cell_text
 from fitq.units import SECONDS_IN
@@ -26,7 +25,7 @@ _AND = re.compile(r"\s+&\s+(?=[^=&]+=)")
 
 @dataclass(frozen=True)
 class Settings:
-    given: JsonObject  # as a study stores them
+    given: dict[str, object]  # as a study stores them
     arrival: tuple[str, ...]
     service: tuple[str, ...]
     removal: tuple[str, ...]

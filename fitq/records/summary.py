@@ -83,8 +83,7 @@ class RecordsSummary:
         Returns:
             A dictionary with a key for each field, which is strict JSON.
         """
-        plain: JsonObject = json.loads(json.dumps(dataclasses.asdict(self)))
-        return plain
+        return dict(json.loads(json.dumps(dataclasses.asdict(self))))
 
 
 def with_plain_warnings(

@@ -1,29 +1,20 @@
 """The summary of a waiting list, in words and tables."""
 
-from pydantic import TypeAdapter
-
-from fitq.options import JsonObject
 from fitq.records.summary import RecordsSummary
 from fitq.reporting.formatting import format_number, plural
 from fitq.reporting.summary import Summary, Table
 
 
-def _typed(data: RecordsSummary | JsonObject) -> RecordsSummary:
-    return TypeAdapter(RecordsSummary).validate_python(data)
-
-
-def counts(data: RecordsSummary | JsonObject) -> str:
+def counts(data: RecordsSummary) -> str:
     """How many rows ended in each way."""
-    data = _typed(data)
     return (
         f"{data.rows:,} rows: {data.served:,} served, {data.waiting:,} still waiting, "
         f"{data.removed:,} removed and {data.rejected:,} rejected."
     )
 
 
-def how_it_was_read(data: RecordsSummary | JsonObject) -> list[str]:
+def how_it_was_read(data: RecordsSummary) -> list[str]:
     """The columns, the date format and the unit, and each choice that the reader made."""
-    data = _typed(data)
     columns = [
         f"{role.replace('_', ' ')}: "
         + (name if isinstance(name, str) else (", " if role == "covariates" else " + ").join(name))
@@ -36,9 +27,8 @@ def how_it_was_read(data: RecordsSummary | JsonObject) -> list[str]:
     return [*lines, *data.notes]
 
 
-def records_summary(data: RecordsSummary | JsonObject) -> Summary:
+def records_summary(data: RecordsSummary) -> Summary:
     """What ``fitq describe`` shows."""
-    data = _typed(data)
     unit = plural(data.time_unit)
     answer, tables = [counts(data)], []
     if data.served:

@@ -58,11 +58,17 @@ def test_coded_outcomes_need_the_options(header, codes):
 
 @pytest.mark.parametrize(
     "words",
-    [("Closed", "Open", "Closed", "Closed", "status"), ("op", "censored", "death", "other", "x")],
+    [("Closed", "Open", "Closed", "Closed", "status"), ("op", "op", "death", "other", "x")],
 )
 def test_a_doubtful_status_is_only_warned_of(words, codes):
     records = read(survival(*words))
     assert (records.served, codes(records)) == (12, ["outcome_not_used"])
+
+
+def test_a_status_with_words_that_are_not_known(codes):
+    assert_right(read(survival("Graft", "censored", "death", "withdraw")))
+    records = read(survival("Graft", "censored", "death", "moved away"))
+    assert (records.waiting, records.removed, codes(records)) == (2, 2, ["outcome_not_used"])
 
 
 def test_other_statuses_are_no_outcomes(codes):

@@ -32,6 +32,12 @@ def test_other_dates_are_removals_only_when_named(read_lines):
     assert counts(read_lines(*lines, removal="date of death")) == (1, 0, 1, 0)
 
 
+def test_a_follow_up_date_that_the_unserved_have_is_pointed_out(read_lines, codes):
+    lines = ["referred,treated,fu.date", "2022-03-01,2022-03-02,2022-06-01"]
+    assert codes(read_lines(*lines, "2022-03-01,,2022-03-09")) == ["removal_not_used"]
+    assert codes(read_lines(*lines, "2022-03-01,,")) == []
+
+
 @pytest.mark.parametrize(
     "removed_if", [["status=did not wait", "site=B"], {"Status": ["DID NOT WAIT"], "site": "B"}]
 )

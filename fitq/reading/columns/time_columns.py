@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from fitq.diagnostics import option
 from fitq.errors import InputError, OptionError, listed
 from fitq.reading import headers
@@ -16,7 +14,8 @@ from fitq.reading.columns.candidates import (
 )
 from fitq.reading.columns.named import is_switched_off, named_columns
 from fitq.reading.columns.pairing import best_arrival, best_pair, best_service
-from fitq.reading.columns.profiles import Profile, Profiles, share_in_order
+from fitq.reading.columns.profiles import Profile, Profiles
+from fitq.reading.columns.removal import removal_column
 from fitq.reading.datetimes.stamps import TimeColumns
 from fitq.reading.log import ReadingLog
 from fitq.reading.settings import Settings
@@ -74,7 +73,9 @@ def choose_columns(
 
     removal = named.get("removal")
     if not settings.removal:
-        removal = _removal(table, profiles, choice, taken, settings, log)
+        removal = removal_column(
+            table, profiles, choice.events[0], choice.service, choice.names | taken, settings, log
+        )
     arrival, service, left, end = (
         one.names if one else ()
         for one in (choice.arrival, choice.service, removal, named.get("end"))
@@ -217,43 +218,3 @@ def _check(
                     f"{name!r} cannot be read as times of day, and was not used: write them as "
                     "09:30.",
                 )
-
-
-def _removal(
-    table: Table,
-    profiles: Profiles,
-    choice: _Choice,
-    taken: set[str],
-    settings: Settings,
-    log: ReadingLog,
-) -> Profile | None:
-    """The one column that is plainly named as the date of removal, if there is one."""
-    first, used = choice.events[0], choice.names | taken
-    names = [name for name in table.headers if name not in used and headers.may_be_removal(name)]
-    likely = [profiles.of(name) for name in names]
-    marks = [one.label for one in likely if one.holds not in (first.holds, "nothing")]
-    likely = [one for one in likely if one.holds == first.holds]
-    if first.holds == "numbers":  # "removed" may be a flag of 0 or 1
-        likely = [one for one in likely if not np.isin(one.times[one.times != 0], 1).any()]
-        likely = [one for one in likely if share_in_order(first, one) >= 0.8]
-    plain = [one for one in likely if headers.is_removal(one.title)]
-    if len(plain) == 1:
-        clock = profiles.time_column(plain[0])
-        removal = profiles.of(plain[0].title, clock) if clock else plain[0]
-        log.note(f"Took {removal.label} as the removal, for those with no service.")
-        return removal
-    if likely:
-        log.warn(
-            "removal_not_used",
-            f"{listed(one.label for one in likely)} may say when patients left unserved, "
-            f"and was not used: name it with {option('removal')} if so.",
-            serious=True,
-        )
-    elif marks and not settings.removed_if:
-        log.warn(
-            "removal_not_used",
-            f"{listed(marks)} may say who left unserved, and was not used: mark them with "
-            f"{option('removed_if')} if so.",
-            serious=True,
-        )
-    return None

@@ -51,6 +51,9 @@ class Cells:
 
 def parse_cells(table: Table, header: str, missing: Iterable[str]) -> Cells:
     texts = table.text(header)
+    if not pc.all(pc.string_is_ascii(texts), min_count=0).as_py():
+        is_wide = pc.match_substring_regex(texts, "[\uff10-\uff19]")  # East Asian digits
+        texts = pc.if_else(is_wide, pc.utf8_normalize(texts, "NFKC"), texts)
     size = len(texts)
     a, b, c = (np.zeros(size, np.int32) for _ in range(3))
     clock, offset, number = (np.full(size, np.nan) for _ in range(3))

@@ -63,6 +63,7 @@ def _describe_plain(first: Cells, table: Table, settings: Settings, log: Reading
             "numbers_may_be_dates",
             f"The numbers in {first.header!r} were read as {settings.time_unit}, though they "
             f"could be dates: if they are, give {option('date_order', 'ymd')}.",
+            serious=True,
         )
 
 

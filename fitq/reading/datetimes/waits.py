@@ -30,7 +30,7 @@ def with_waits(
     waits = cells[columns.wait[0]]
     known = times.arrival if columns.arrival else times.service
     unit = headers.unit_named(waits.header) or settings.time_unit
-    has_numbers = waits.are(Kind.NUMBER).any()
+    has_numbers = bool(waits.are(Kind.NUMBER).any())
     if unit is None and waits.are(Kind.CLOCK, Kind.SPAN).sum() > waits.are(Kind.NUMBER).sum():
         # Among waits that state their unit, a bare number other than 0 has no meaning.
         waits, has_numbers = replace(waits, number=np.where(waits.number == 0, 0, np.nan)), False

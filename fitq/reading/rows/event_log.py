@@ -47,12 +47,12 @@ class _Cases:
 
     def first(self, rows: Flags) -> Integers:
         """Each patient's first among some rows, or -1."""
-        best = np.full(self.count, len(rows))
+        best: Integers = np.full(self.count, len(rows))
         np.minimum.at(best, self.codes[rows], self.ranks[rows])
         return self._order[best]
 
     def last(self, rows: Flags) -> Integers:
-        best = np.full(self.count, -1)
+        best: Integers = np.full(self.count, -1)
         np.maximum.at(best, self.codes[rows], self.ranks[rows])
         return self._order[best]
 
@@ -141,7 +141,7 @@ def _named(
     role: str, names: list[str], header: str, settings: Settings, may_lack: bool
 ) -> list[int]:
     """The places in `names` of the events that were named for a role."""
-    places = {folded(name): place for place, name in enumerate(names)}
+    keys = [folded(name).rstrip(".") for name in names]
     known = sorted(filter(None, names)) if len(names) <= 4 * FEW_VALUES else []
     given: tuple[str, ...] = getattr(settings, role)
     if not given and (role == "arrival" or (role == "service" and not may_lack)):
@@ -152,9 +152,10 @@ def _named(
         )
     for name in given:
         is_optional = folded(name) == NO_COLUMN or may_lack
-        if folded(name) not in places and (role == "arrival" or not is_optional):
+        if folded(name).rstrip(".") not in keys and (role == "arrival" or not is_optional):
             raise unknown(f"{option(role)} event in {header!r} like", name, known)
-    return [places[folded(name)] for name in given if folded(name) in places]
+    wanted = {folded(name).rstrip(".") for name in given}
+    return [place for place, key in enumerate(keys) if key in wanted]
 
 
 def _attribute(

@@ -82,7 +82,8 @@ def read_marks(
         return marks
     statuses = list(_statuses(whole, keep, removed | waiting, ignored, by_wait))
     obeyed = [status for status in statuses if _is_plain(status, by_wait)]
-    for status in obeyed:
+    partly = [x for x in statuses if by_wait and x not in obeyed and _is_partly_plain(x)]
+    for status in (*obeyed, *partly):
         marks = _obeying(status, marks, times, log)
 
     has_service = ~np.isnan(times.service.values)
@@ -97,7 +98,7 @@ def read_marks(
         is_settled = bool(obeyed or explained)
         _warn_of_unused(status, has_service & times.from_wait & ~marks.unserved, is_settled, log)
     is_so_far = not settings.wait and headers.is_wait_so_far(columns.wait[0])
-    if is_so_far and times.derived == "service" and not (obeyed or explained):
+    if is_so_far and times.derived == "service" and not (obeyed or partly or explained):
         log.warn(
             "wait_so_far",
             f"Every row with a value in {columns.wait[0]!r} was counted as served, which is wrong "
@@ -135,6 +136,11 @@ def _statuses(
 def _is_plain(status: _Status, by_wait: bool) -> bool:
     # Beside a wait, "died" or "censored" alone may be about what happened after service.
     return are_plain(status.free) and (bool(status.saying("served")) or not by_wait)
+
+
+def _is_partly_plain(status: _Status) -> bool:
+    """Whether a column plainly says who is waiting, though it has words that are not known."""
+    return bool(status.saying("unknown")) and not all(map(is_weak, status.saying("waiting")))
 
 
 def _obeying(status: _Status, marks: Marks, times: Times, log: ReadingLog) -> Marks:
