@@ -17,7 +17,6 @@ from fitq.objectives.measures import Measure, MetricReader, Sum, measure, one_or
 from fitq.objectives.protocol import Readings, Score
 from fitq.objectives.standards import standard_for
 from fitq.objectives.targets import Bound, ExcessWait, Requirement, Target
-from fitq.options import JsonObject
 
 SMALLEST_MARGIN = "smallest_margin"
 # A simulated value must clear its limit by this many standard errors, or a search that presses
@@ -87,7 +86,7 @@ class Goal:
         return {name: each(reader) for name, each in self.measures.items()}
 
     def margins(self, readings: Readings, caution: float = 0.0) -> dict[str, float]:
-        """Each margin less `caution` standard errors. A negative one gives the benefit of doubt."""
+        """Each margin less `caution` standard errors. A negative `caution` adds them."""
         margins = {}
         for name, requirement in self.requirements.items():
             achieved = readings[name]
@@ -106,7 +105,7 @@ class Goal:
         losses = tuple(sign * readings[name] for name, (_, sign) in self.aims.items())
         return Score(losses or (-min(margins.values()),), margins)
 
-    def settings(self) -> JsonObject:
+    def settings(self) -> dict[str, object]:
         return {
             "targets": [requirement.settings() for requirement in self.requirements.values()],
             "minimize": [aim.settings() for aim, sign in self.aims.values() if sign > 0],
@@ -151,12 +150,15 @@ class MetricSet:
         return Goal(watched=self.measures).read(model) if self.measures else dict(model.metrics())
 
     def score(self, readings: Readings) -> Score:
-        return first_figure(readings)
+        return first_reading(readings)
 
 
-def first_figure(readings: Readings) -> Score:
+def first_reading(readings: Readings) -> Score:
     """Optuna's tools plot one value a trial, so a job with no aim offers its first reading."""
     return Score((next((x for x in readings.values() if isinstance(x, float)), 0.0),))
+
+
+first_figure = first_reading  # until the sweep uses the new name
 
 
 def parse_requirements(

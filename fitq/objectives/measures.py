@@ -13,6 +13,7 @@ from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import (
     Estimate,
     exact_estimate,
+    has_estimated,
     has_sampled,
     is_sampled,
     standard_error_of,
@@ -27,7 +28,7 @@ class MetricReader:
         self.metrics: Mapping[str, float] = model.metrics()  # raises if the queue is unstable
 
     @cached_property
-    def parameters(self) -> Mapping[str, Any]:
+    def parameters(self) -> Mapping[str, object]:
         return parameters_of(self.model)
 
     def require(self, name: str) -> None:
@@ -66,7 +67,7 @@ class Measure(Protocol):
 
 
 def _number(name: str, value: Any) -> float:
-    if isinstance(value, Estimate):
+    if type(value) is float or isinstance(value, Estimate):
         return value
     if not isinstance(value, Real) and getattr(value, "shape", None) != ():
         raise OptionError(f"{name} is {value!r}: only a single number can be measured.")
@@ -117,10 +118,12 @@ class Function:
 
     def __call__(self, reader: MetricReader) -> float:
         has_sampled.set(False)
+        has_estimated.set(False)
         value = _number(f"The result of {self.name}", self.function(reader.model))
+        if isinstance(value, Estimate) or not has_estimated.get():
+            return value
         # Arithmetic loses an estimate's error, but the result must still not pass for exact.
-        is_hidden = has_sampled.get() and not isinstance(value, Estimate)
-        return Estimate(value, math.nan) if is_hidden else value
+        return Estimate(value, math.nan) if has_sampled.get() else exact_estimate(value)
 
     def names_used(self) -> Iterable[str]:
         return ()

@@ -11,7 +11,7 @@ from fitq.models import checks
 from fitq.models.protocol import HasWaits, classes_of, time_unit_of
 from fitq.objectives import shares
 from fitq.objectives.measures import MetricReader, weighted_sum
-from fitq.options import JsonObject, stored_fields
+from fitq.options import stored_fields
 from fitq.units import seconds_in
 
 
@@ -211,7 +211,7 @@ class Target:
         """
         return ()
 
-    def settings(self) -> JsonObject:
+    def settings(self) -> dict[str, object]:
         """The target as plain data.
 
         Returns:
@@ -304,7 +304,7 @@ class Bound:
         """
         return (self.metric,)
 
-    def settings(self) -> JsonObject:
+    def settings(self) -> dict[str, object]:
         """The bound as plain data.
 
         Returns:

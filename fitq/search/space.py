@@ -14,7 +14,6 @@ from fitq.models import checks
 from fitq.models.base import QueueModel
 from fitq.models.identity import parameters_of
 from fitq.numerics.arrays import Floats
-from fitq.options import JsonObject
 
 Point = dict[str, Any]
 
@@ -65,7 +64,7 @@ class Range:
         tidy = (round(x) if self.integer else float(f"{x:.12g}") for x in values.tolist())
         return list(dict.fromkeys(tidy))
 
-    def settings(self) -> JsonObject:
+    def settings(self) -> dict[str, object]:
         return {name: x for name, x in vars(self).items() if x or name in ("low", "high")}
 
 
@@ -107,7 +106,7 @@ class Choice:
     def grid(self) -> list[Any]:
         return list(self.values)
 
-    def settings(self) -> JsonObject:
+    def settings(self) -> dict[str, object]:
         return {"choices": list(self.values)}
 
 
@@ -132,8 +131,8 @@ def parse_dimension(name: str, given: Any, *, lists_are_values: bool) -> Dimensi
             raise unknown(f"key for {name}", key, [*Range.__dataclass_fields__, "choices"])
         if "choices" in given:
             return _choice(name, given["choices"])
-        spelt: JsonObject = {"low": None, "high": None, **given}
-        return _range(name, **spelt)
+        others = {key: x for key, x in given.items() if key not in ("low", "high")}
+        return _range(name, given.get("low"), given.get("high"), **others)
     if isinstance(given, tuple | list):
         ends_only = len(given) == 2 and (isinstance(given, tuple) or not lists_are_values)
         is_log = len(given) == 3 and isinstance(given[2], str) and given[2] == "log"
@@ -245,7 +244,7 @@ class Space:
         for values in itertools.product(*(each.grid() for each in self.dimensions.values())):
             yield dict(zip(self.dimensions, values, strict=True))
 
-    def settings(self) -> JsonObject:
+    def settings(self) -> dict[str, object]:
         return {name: dimension.settings() for name, dimension in self.dimensions.items()}
 
 

@@ -8,9 +8,15 @@ from scipy.optimize import brentq
 
 import fitq
 from fitq import Bound, Target
+from fitq.jobs.tune.guide import search
+from fitq.jobs.tune.options import TuneOptions
+from fitq.jobs.tune.plan import plan_tune
 from fitq.jobs.tune.policy import simplest_policy
 from fitq.jobs.tune.round_rules import rule_in_words
 from fitq.jobs.tune.staffing import _first_true
+from fitq.search.loop import Loop, Problem
+from fitq.search.progress import Progress
+from fitq.search.workers import LocalWorkers
 from tests.examples import TARGETS, two_doctors
 
 WARD = fitq.APQ(
@@ -193,3 +199,32 @@ def test_a_front_with_a_target_presses_against_it():
     vary, aims = {"servers": (2, 3), "b.2": (0, 1)}, ["servers", "mean_wait.1"]
     front = fitq.tune(two_doctors(), vary, targets=TARGETS, minimize=aims).table
     assert front["b.2"].tolist() == pytest.approx([0.25617, 0], abs=1e-4)
+
+
+def test_the_greatest_load_is_found_where_the_exact_model_is_far_out():
+    # The nearest exact model gives 0.72, and the rule below works at 0.82.
+    ward = WARD.replace({"servers": 10, "service": {"name": "lognormal", "cv": 2}})
+    known = {"utilization": 0.82, "b": [1, 0.55, 0.05, 0.016, 0.005]}
+    assert smallest_margin(ward.replace(known), FIVE) > 0
+    options = TuneOptions(
+        vary={"utilization": (0.1, 0.99), "b": (0, 1)}, targets=FIVE, maximize="utilization"
+    )
+    tune, _ = plan_tune(ward.replace({"customers": 200_000}), options, seed=0)
+    loop = Loop(LocalWorkers(1), Progress(False))
+    best = search(Problem(loop, "search", tune.model, tune.goal, tune.space), tune.goal, seed=0)
+    assert best.is_feasible
+    assert best.parameters["utilization"] > 0.82
+    assert len(loop.trials) < 30
+
+
+def test_the_remedies_for_a_department_are_less_demand_or_more_servers():
+    ed = fitq.Department(
+        arrival_rates=[0.1, 0.2], period=60, roster=7, mean_service=[20, 20], customers=150_000
+    )
+    targets = [Target(1, 5, 0.9), Target(None, 10, 0.8)]
+    demand, servers = fitq.tune(ed, {"b.2": [0, 0.3, 1]}, targets=targets).result["remedies"]
+    exact = fitq.APQ(arrival_rates=[0.1, 0.2], server_rates=[1 / 20] * 7, b=[1, 0])
+    vary = {"utilization": (0.3, 0.9), "b.2": [0, 0.3, 1]}
+    greatest = fitq.tune(exact, vary, targets=targets, maximize="utilization").value
+    assert demand["needed"] == pytest.approx(greatest / exact.utilization, abs=0.04)
+    assert servers["needed"] == staffed(exact, targets, {"b.2": [0, 0.3, 1]}).value

@@ -24,6 +24,7 @@ STAFFING = "staffing"  # the stage that tunes the other parameters at each count
 SEEDS = 4
 DECISIVE = 3.0  # standard errors; more than CAUTION, since the test is made up to four times
 _ROUNDS = (4, 8, 16, 32)  # fresh seeds in each round of a sequential test
+_GAIN_FACTOR = 2.0  # a guide may understate what a move would gain
 _RETREATS = 3
 _NOTABLE_GAIN = 0.02  # of an aim
 
@@ -101,7 +102,8 @@ def decide(problem: Problem, goal: Goal, best: Trial, seed: int) -> Confirmed:
         if _least(goal, readings, DECISIVE) >= 0:
             return replace(found, verdict="met")
         point, predicted = guide.improved(best.parameters, readings)
-        if max(_least(goal, each, -DECISIVE) for each in (readings, predicted)) < 0:
+        gain = max(_least(goal, predicted, 0) - _least(goal, readings, 0), 0)
+        if _least(goal, readings, -DECISIVE) + _GAIN_FACTOR * gain < 0:
             return replace(found, verdict="missed")
         [moved] = problem.evaluate([point])
         best = moved if moved.score else best

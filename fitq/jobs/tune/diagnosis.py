@@ -10,12 +10,14 @@ from fitq.jobs.tune.result import Alone, Remedy
 from fitq.jobs.tune.staffing import CountSearch
 from fitq.models.base import QueueModel
 from fitq.models.identity import parameters_of
+from fitq.numerics.estimates import standard_error_of
 from fitq.objectives.goal import Goal
 from fitq.objectives.measures import Sum
 from fitq.search.loop import Problem
 from fitq.search.space import Point, Range, Space
 from fitq.search.trial import Trial, changed
 
+_BISECTIONS = 10
 _BINDING = 1e-4  # margins this close to the smallest are pulling against one another
 
 
@@ -59,7 +61,9 @@ def conflicts(nearest: Trial, alone: dict[str, Alone]) -> tuple[str, ...]:
     if hopeless or nearest.score is None:
         return hopeless
     margins = nearest.score.margins
-    binding = [name for name, x in margins.items() if x <= nearest.score.smallest_margin + _BINDING]
+    error = max(standard_error_of(nearest.outcome.readings[name]) for name in margins)
+    level = nearest.score.smallest_margin + max(_BINDING, min(error, 0.01))
+    binding = [name for name, margin in margins.items() if margin <= level]
     # With steps or noise the margins do not come out level, so take the two tightest.
     tightest = sorted(margins, key=margins.__getitem__)[:2]
     return tuple(name for name in margins if name in binding or name in tightest)
@@ -96,12 +100,36 @@ def _least_change(problem: Problem, goal: Goal, lever: str, nearest: Point, seed
     least = Goal({"size": (size, -1 if is_cut else 1)}, goal.requirements)
     starts = [{**nearest, lever: reach.at(unit)} for unit in (0, 0.05, 0.2, 0.5, 0.8, 0.95, 1)]
     part = _searching(problem, f"{lever} needed", least, space=space, starts=starts)
-    best = search(part, least, seed)
+    is_slow = problem.is_simulated and "demand" in present  # a department or a forecast
+    best = _by_turns(part, goal, lever, nearest, seed) if is_slow else search(part, least, seed)
     remedy = _remedy(lever, now, best if best.is_feasible else None)
     if best.is_feasible and is_cut:
         cut = 1 - best.outcome.readings["size"] / sum(present[name] for name in size.weights)
         return remedy.model_copy(update={"cut": cut})
     return remedy
+
+
+def _by_turns(problem: Problem, goal: Goal, lever: str, start: Point, seed: int) -> Trial:
+    """Bisect on a lever, tune the other parameters where that ended, and bisect again."""
+    reach, rest = problem.space.dimensions[lever], problem.space.without(lever)
+    is_cut = lever != "capacity"
+
+    def bisect(point: Point) -> Point:
+        works, fails = (0.0, 1.0) if is_cut else (1.0, 0.0)
+        problem.evaluate([{**point, lever: reach.at(works)}])
+        for _ in range(_BISECTIONS):
+            middle = (works + fails) / 2
+            [trial] = problem.evaluate([{**point, lever: reach.at(middle)}])
+            works, fails = (middle, fails) if trial.is_feasible else (works, middle)
+        return {lever: reach.at(works)}
+
+    held = bisect(start)
+    if len(rest):
+        margins = Goal(requirements=goal.requirements)
+        stage, starts = f"{problem.stage}, margins", [{n: start[n] for n in rest.dimensions}]
+        part = _searching(problem, stage, margins, space=rest, held=held, starts=starts)
+        bisect(search(part, margins, seed).parameters)
+    return problem.ranked()[0]
 
 
 def _more_servers(problem: Problem, goal: Goal, lever: str, nearest: Point, seed: int) -> Remedy:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -72,12 +72,13 @@ class _Drawing:
 
     def _line(self, ax: Axes, across: Floats, up: Floats, place: int, label: str = "") -> None:
         """A line, with marks for whole numbers, or marks alone for a choice."""
-        axis, look = self.grid.axes[0], dict[str, Any](style.series(place))
-        if axis.parameter in self.result.choices:
-            look["linestyle"] = ""
-        if not look["linestyle"] or all(isinstance(value, int) for value in axis.values):
-            look["marker"] = style.MARKERS[place % len(style.MARKERS)]
-        ax.plot(across, up, label=literal(label), **look)
+        axis = self.grid.axes[0]
+        [line] = ax.plot(across, up, label=literal(label), **style.series(place))
+        is_choice = axis.parameter in self.result.choices
+        if is_choice:
+            line.set_linestyle("")
+        if is_choice or all(isinstance(value, int) for value in axis.values):
+            line.set_marker(style.MARKERS[place % len(style.MARKERS)])
 
     def margins(self, ax: Axes) -> None:
         result, (places, labels) = self.result, self._lay_out(ax)

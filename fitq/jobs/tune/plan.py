@@ -21,20 +21,6 @@ def plan_tune(model: Any, options: TuneOptions, seed: int) -> tuple[Tune, JsonOb
     return Tune(model, space, goal, seed, optimizer, trials), stored
 
 
-def tuning(  # the sweep's way in, until it calls plan_tune
-    model: Any,
-    seed: int,
-    vary: Any = None,
-    targets: Any = None,
-    minimize: Any = None,
-    maximize: Any = None,
-    optimizer: str = "auto",
-    trials: int | None = None,
-) -> tuple[Tune, JsonObject]:
-    given = {k: x for k, x in locals().items() if k not in ("model", "seed")}
-    return plan_tune(model, TuneOptions(**given), seed)
-
-
 def tune_job(model: Any, options: TuneOptions, seed: int) -> Job:
     model = seeded(model, seed := check_seed(seed))
     tune, stored = plan_tune(model, options, seed)

@@ -1,6 +1,6 @@
 """The result of a tune."""
 
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import Field
 
@@ -142,9 +142,3 @@ class TuneResult(JobResult):
     reason: str | None = None  # why no point has an answer
     curves: tuple[Curve, ...] = ()
     landscape: Landscape | None = None
-
-    def __getitem__(self, key: str) -> Any:  # for the sweep, until it reads the fields
-        return self.to_json()[key]
-
-    def get(self, key: str) -> Any:
-        return self.to_json().get(key)

@@ -85,21 +85,25 @@ def rule_in_words(
     delays, limits = ({k: size * x for k, x in times.items()} for times in (delays, limits))
     unit = plural(time_unit)
     parts = "; then ".join(_group_in_words(group, time_unit) for group in groups)
-    late = [f"class {k} has waited {format_number(d)} {unit}" for k, d in delays.items()]
-    wait = f", with no priority until {joined(late)}" if late else ""
+    late = [f"class {k} has waited {_duration(d, unit)}" for k, d in delays.items()]
+    wait = f", counting points only once {joined(late)}" if late else ""
     sentences = [f"{'First see' if groups[1:] else 'See'} {parts}{wait}."]
     for group in groups:
         for (fast, more), (slow, fewer) in pairwise(group.items()):
             if more > fewer:
                 common = math.gcd(more, fewer)
                 step = _round_step(limits.get(slow, 0) / (more // common)) / common
-                slow_wait = format_number(more * step + delays.get(slow, 0), 4)
+                slow_wait = _duration(more * step + delays.get(slow, 0), unit)
                 fast_wait = format_number(fewer * step + delays.get(fast, 0), 4)
                 sentences.append(
-                    f"A class {slow} who has waited {slow_wait} {unit} ranks with a class {fast} "
+                    f"A class {slow} who has waited {slow_wait} ranks with a class {fast} "
                     f"who has waited {fast_wait}."
                 )
     return tuple(sentences)
+
+
+def _duration(time: float, units: str) -> str:
+    return f"{format_number(time, 4)} {units.removesuffix('s') if time == 1 else units}"
 
 
 def plain_unit(time_unit: str | None) -> tuple[float, str | None]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fitq.diagnostics import Diagnostic
+from fitq.diagnostics import Diagnostic, collecting_diagnostics
 from fitq.jobs.tune import diagnosis, diagnostics, plot_data
 from fitq.jobs.tune.confirming import Confirmed, confirm, decide, narrowly_better
 from fitq.jobs.tune.guide import Guide, is_simulated, search
@@ -81,10 +81,6 @@ class Tune:
         ] + list(diagnostics.classes_without_targets(self.model, self.goal))
 
     @property
-    def standing_warnings(self) -> list[str]:  # for the sweep, until it takes diagnostics
-        return [each.message for each in self.standing_diagnostics]
-
-    @property
     def pursued(self) -> Goal:
         """The goal, with what cannot be met kept from dragging every other target down."""
         everything, unreachable = self.goal.requirements, self.unreachable
@@ -113,7 +109,9 @@ class Tune:
         )
         if answer.point.trial.score is None:
             return self._nowhere_stable(result, problem, answer.point.trial)
-        return self._explained(self._at_best(result, answer), problem, goal, answer)
+        with collecting_diagnostics():  # the model's warnings are already in the trial's outcome
+            result = self._at_best(result, answer)
+        return self._explained(result, problem, goal, answer)
 
     def _answer(self, problem: Problem, goal: Goal) -> _Answer:
         counts = CountSearch.of(problem, goal, self.seed)

@@ -131,9 +131,9 @@ def _staffed(result: TuneResult, staffing: Staffing, targets: str) -> list[str]:
         sentences.append(f"With {words(fewer.count)}, the model has no answer.")
     else:
         verdict = "it is undecided" if fewer.verdict == "undecided" else "a target is missed"
-        tuned = "at best, " if others else ""
+        tuned = " even with the rest tuned for it" if others else ""
         sentences.append(
-            f"With {words(fewer.count)}, {verdict}: {tuned}{fewer.tightest.target} "
+            f"With {words(fewer.count)}, {verdict}{tuned}: {fewer.tightest.target} "
             f"reaches {achieved(fewer.tightest)}."
         )
     tuned_point = [f"The tuned point is {point(others)}."] if result.policy else []
@@ -213,6 +213,8 @@ def _change(remedy: Remedy, needed: float) -> str:
         cut = 1 - needed / remedy.now if remedy.cut is None else remedy.cut
         load = f"{remedy.lever} {needed:.4g}, not {remedy.now:.4g}"
         change = f"{format_number(100 * cut, 2)}% fewer arrivals ({load})"
+    if len(remedy.parameters) > 2:
+        return f"{change}, with the rest tuned again"
     return change + (f", with {point(remedy.parameters, 3)}" if remedy.parameters else "")
 
 

@@ -22,15 +22,9 @@ def target_result(model: Any, name: str, requirement: Requirement, achieved: flo
     asked = requirement.settings()
     if isinstance(requirement, Target):
         asked["time"] = requirement.time(model)
-    return TargetResult(
-        **asked,
-        name=name,
-        target=str(requirement),
-        achieved=achieved,
-        standard_error=error_of(achieved),
-        margin=margin,
-        met=margin >= 0,
-    )
+    found = {"achieved": achieved, "standard_error": error_of(achieved), "margin": margin}
+    names = {"name": name, "target": str(requirement)}
+    return TargetResult.model_validate({**asked, **names, **found, "met": bool(margin >= 0)})
 
 
 def target_results(

@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from fitq.options import JsonObject
 from fitq.search.loop import Problem
 from fitq.search.space import Choice, Dimension
 from fitq.search.trial import Trial
@@ -15,7 +14,7 @@ _POPULATION = 32
 _BATCH = 4
 
 
-def distribution(dimension: Dimension) -> JsonObject:
+def distribution(dimension: Dimension) -> dict[str, object]:
     """A dimension in the JSON form in which Optuna stores a distribution."""
     if isinstance(dimension, Choice):
         return {"name": "CategoricalDistribution", "attributes": dimension.settings()}

@@ -96,8 +96,8 @@ def widen_margins(surface: Surface, start: Floats) -> Floats:
     )[:-1]
 
 
-def cut_loss(surface: Surface, start: Floats) -> None:
-    """Minimise the loss from a point that meets the requirements."""
+def cut_loss(surface: Surface, start: Floats) -> bool:
+    """Minimise the loss, and say whether the search ended where the requirements are met."""
     margins = (lambda x: surface.values(x)[1:] - _CLEARANCE, lambda x: surface.slopes(x)[1:])
     end = run_slsqp(
         (lambda x: surface.values(x)[0], lambda x: surface.slopes(x)[0]),
@@ -108,7 +108,8 @@ def cut_loss(surface: Surface, start: Floats) -> None:
     # SLSQP may stop a hair outside a limit, so step back towards the start until it is met.
     for back in (0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2):
         if surface.values(end + back * (start - end))[1:].min(initial=0) >= 0:
-            return
+            return True
+    return False
 
 
 def descend(problem: Problem, start: Point) -> None:
@@ -116,14 +117,17 @@ def descend(problem: Problem, start: Point) -> None:
     [trial] = problem.evaluate([start])
     if trial.score is not None and len(problem.space):
         part = by_ratios(problem, start)
-        _descend(Surface(part), part.space.units(start))
+        _descend(Surface(part), part.space.units(start), is_near=True)
         _try_other_orders(problem)
 
 
-def _descend(surface: Surface, start: Floats) -> None:
+def _descend(surface: Surface, start: Floats, is_near: bool = False) -> None:
     """First meet the requirements, then cut the loss."""
     surface.scale = surface.scale or float(np.abs(surface.slopes(start)[0]).max())
     has_loss = surface.problem.aims > 0 and surface.scale > 0
+    # Widening the margins first would throw away a start that is already near the answer.
+    if is_near and has_loss and cut_loss(surface, start):
+        return
     if surface.margins and (not has_loss or surface.values(start)[1:].min() < 0):
         start = widen_margins(surface, start)
     if has_loss and surface.values(start)[1:].min(initial=0) >= 0:
