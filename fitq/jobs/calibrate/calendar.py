@@ -13,7 +13,7 @@ from fitq.jobs.calibrate.options import CalibrateOptions
 from fitq.models import checks
 from fitq.models.department.arguments import MOST_PERIODS
 from fitq.models.department.periods import DAY, WEEK, cycle_name
-from fitq.numerics.arrays import Floats, Integers
+from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.records.waiting_list import WaitingList
 from fitq.units import seconds_in
 
@@ -110,14 +110,14 @@ def _observed(records: WaitingList, shift: float, day: float) -> tuple[float, fl
     other_days, clock = (end - start) / day - 1, times % day
     few = max(5, 0.03 * len(times) / (other_days + 1))
 
-    def is_quiet(gap: float, arrivals_on_other_days: int) -> bool:
+    def is_quiet(gap: float, came_then: Flags) -> bool:
         if last - first < day:  # no other day shows what is usual at that time
             return gap <= day / 24
-        return arrivals_on_other_days <= few * other_days
+        return bool(came_then.sum() <= few * other_days)
 
-    if is_quiet(first - start, np.count_nonzero(clock < first - start)):
+    if is_quiet(first - start, clock < first - start):
         first = start
-    if is_quiet(end - last, np.count_nonzero(clock > day - (end - last))):
+    if is_quiet(end - last, clock > day - (end - last)):
         last = end
     return first - shift, last - shift
 

@@ -10,6 +10,7 @@ from fitq.jobs.calibrate.calendar import Calendar
 from fitq.jobs.calibrate.durations import left_untimed
 from fitq.jobs.calibrate.result import Comparison, Metric, PeriodFit
 from fitq.models.department import Department
+from fitq.models.department.run import Ratio
 from fitq.models.waits import SampledWait
 from fitq.numerics.arrays import Flags, Floats
 from fitq.numerics.caching import cached_property
@@ -57,7 +58,7 @@ class Observed:
         }
 
     def _members(self, place: int | None) -> Flags:
-        return (self.records.priority == place) | (place is None)
+        return np.asarray((self.records.priority == place) | (place is None))
 
     def value(self, metric: Metric, place: int | None) -> float:
         own, size = self._members(place), len(self.records)
@@ -69,11 +70,20 @@ class Observed:
             quantile: float = SampledWait(waits.astype(float), _BATCHES).ppf(0.9)
             return quantile
         batch = np.arange(size) * _BATCHES // size
-        return ratio_estimate(*(np.bincount(batch, x * own) for x in self._ratios[metric]))
+        top, bottom = (np.bincount(batch, x * own) for x in self._ratios[metric])
+        return ratio_estimate(top, bottom)
+
+    def errors_by_period(self, metric: Metric) -> Floats:
+        """Each period's standard error, from how its value varies between cycles."""
+        slots, periods = self.calendar.slot(self.records.arrival), self.calendar.periods
+        slots -= slots.min() // periods * periods
+        size = (slots.max() // periods + 1) * periods
+        totals = (np.bincount(slots, x, size).reshape(-1, periods) for x in self._ratios[metric])
+        return Ratio(*(x.astype(float) for x in totals)).values_and_errors()[1]
 
     def by_period(self, metric: Metric) -> Floats:
         top, bottom = (self.calendar.total(self.records.arrival, x) for x in self._ratios[metric])
-        return np.divide(top, bottom, out=np.full(len(top), np.nan), where=bottom > 0)
+        return top / np.where(bottom > 0, bottom, np.nan)
 
 
 def _modelled(model: Department, metric: Metric, label: str | None, within: float) -> float:

@@ -2,14 +2,18 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from fitq.diagnostics import Diagnostic, option
 from fitq.jobs.calibrate.calendar import Calendar
+from fitq.jobs.calibrate.comparing import Observed
 from fitq.jobs.calibrate.durations import FEWEST_SERVICES, service_lengths
+from fitq.jobs.calibrate.mixing import Favoured
 from fitq.jobs.calibrate.result import CalibrateResult, Comparison
 from fitq.models.department.periods import DAY, cycle_name
+from fitq.numerics.arrays import Floats, Integers
 from fitq.records.waiting_list import WaitingList
 from fitq.reporting.formatting import format_number, joined, plural
 from fitq.units import seconds_in
@@ -18,6 +22,9 @@ _USUAL_FACTORS = (0.8, 1.25)
 _WAITS_DIFFER, _SHARES_DIFFER = 0.25, 0.05  # by this much, a check has failed
 _DAYS_VARY = 0.15  # the spread of a day's demand, beyond the Poisson spread, that is worth a word
 _FEW_PER_PERIOD = 10
+_UNDER_ONE = 0.25  # of arrivals
+_PERIODS_DIFFER = 0.1  # in the share served in time
+_CYCLES_TO_TELL = 6  # with fewer, a period's noise is not known
 
 
 def of_the_records(records: WaitingList, calendar: Calendar) -> Iterator[Diagnostic]:
@@ -52,9 +59,9 @@ def _of_the_days(records: WaitingList, calendar: Calendar) -> Iterator[Diagnosti
     day = day if records.time_unit else calendar.cycle
     edges, rates = calendar.edges, calendar.total(records.arrival) / calendar.exposure
 
-    def day_of(times: np.ndarray) -> np.ndarray:
-        first = math.floor((calendar.start + calendar.shift) / day + 1e-9)
-        return np.floor((times + calendar.shift) / day + 1e-9).astype(np.int64) - first
+    def day_of(times: Floats) -> Integers:
+        days = replace(calendar, cycle=day, periods=1)
+        return days.slot(times) - days.slot(edges[:1])
 
     if calendar.period > day or calendar.cycles < 2:
         return
@@ -107,6 +114,42 @@ def metric_title(metric: str, result: CalibrateResult) -> str:
     }[metric]
 
 
+def of_the_periods(result: CalibrateResult, observed: Observed) -> Iterator[Diagnostic]:
+    """A pattern through the cycle that differs from the records' by more than their noise."""
+    if result.cycles < _CYCLES_TO_TELL:
+        return
+    modelled = np.array([x.modelled_share_within for x in result.periods], dtype=float)
+    gaps = modelled - observed.by_period("share_within")
+    excess = gaps**2 - observed.errors_by_period("share_within") ** 2
+    weights = np.array([x.arrivals for x in result.periods]) * ~np.isnan(excess)
+    if not weights.any():
+        return
+    typical = math.sqrt(max(np.average(np.nan_to_num(excess), weights=weights), 0))
+    if typical > _PERIODS_DIFFER:
+        yield Diagnostic(
+            "poor_match_by_period",
+            f"In a typical period, the model's {metric_title('share_within', result)} is "
+            f"{100 * typical:.0f} points from the records', beyond chance. Do not rely on it for "
+            "single periods.",
+            serious=True,
+        )
+
+
+def of_a_favoured_class(result: CalibrateResult, favoured: Favoured) -> Diagnostic:
+    own = result.classes[favoured.place]
+    pooled = " The classes were given one patience, so that the share who leave holds in all."
+    return Diagnostic(
+        "class_skips_queue",
+        f"Class {own.label} is served at once {favoured.share:.0%} of the time, against "
+        f"{favoured.others:.0%} for others who come at the same times. It may interrupt other "
+        "work, have its own servers, or get its label because it did not queue. The model has one "
+        "queue for all, so do not set targets for this class on it."
+        + pooled
+        * (own.patience_source == "pooled"),
+        serious=True,
+    )
+
+
 def of_the_fit(result: CalibrateResult) -> Iterator[Diagnostic]:
     if failed := failed_checks(result):
         groups: dict[str, list[str]] = {}
@@ -126,6 +169,22 @@ def of_the_fit(result: CalibrateResult) -> Iterator[Diagnostic]:
             f"The estimated roster had to be multiplied by {factor:.2f} to give the observed mean "
             "wait, so the waits may not come from a shortage of servers alone: check the service "
             f"times, or give the real {option('roster')}.",
+            serious=True,
+        )
+    if result.comparison("mean_wait").observed == 0 and factor is not None:
+        yield Diagnostic(
+            "nobody_waited",
+            "Nobody waited, so the records show only the most servers that were ever busy, and "
+            f"more may have been free: give the real {option('roster')}.",
+            serious=True,
+        )
+    arrivals = np.array([(x.arrivals, 0 < x.roster < 1) for x in result.periods])
+    if (share := np.average(arrivals[:, 1], weights=arrivals[:, 0])) > _UNDER_ONE:
+        yield Diagnostic(
+            "under_one_server",
+            f"{share:.0%} of arrivals come in periods with less than one server at work. The model "
+            "then has nobody for a whole period at random, which lengthens urgent waits: check "
+            "the service times, or give the real roster.",
             serious=True,
         )
     if pooled := [x.label for x in result.classes if x.service_source == "pooled"]:

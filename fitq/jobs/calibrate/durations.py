@@ -1,6 +1,6 @@
 """Each class's service time and patience, as a mean and a shape with no patient's own time."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Literal
 
@@ -105,6 +105,17 @@ def patience_times(records: WaitingList, classes: int) -> list[Duration]:
         else:
             found.append(Duration(rounded(exposure / timed)[0], "constant_rate", timed))
     return found
+
+
+def pooled_patience(records: WaitingList, by_class: list[Duration]) -> list[Duration]:
+    """One patience for all the classes whose times of leaving are known."""
+    is_timed = np.array([each.source in ("constant_rate", "kaplan_meier") for each in by_class])
+    theirs = records.subset(is_timed[records.priority])
+    [shared] = patience_times(replace(theirs, priority=0 * theirs.priority), 1)
+    return [
+        replace(shared, source="pooled", count=each.count) if timed else each
+        for each, timed in zip(by_class, is_timed, strict=True)
+    ]
 
 
 def _rate_between(waits: Floats, has_left: Flags, low: float, high: float) -> tuple[int, float]:

@@ -7,7 +7,7 @@ each class's mean patience is scaled by its modelled share over the observed. Th
 
 import math
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from fitq.models.department.arguments import MOST_SERVERS
 
 FACTORS = (0.25, 4.0)  # the least and the most
 _ROUNDS = 8
+_QUICK_RUN = 200_000  # customers, in all but the last fit of the factor
 _CLOSE = 0.01  # of a share who leave
 
 
@@ -35,14 +36,14 @@ def matched(
     roster, factor, patience = np.array(model.roster), 1.0, list(model.mean_patience)
     most = min(FACTORS[1], 0.999 * MOST_SERVERS / roster.max())
 
-    def at(factor: float) -> Department:
+    def at(factor: float, customers: int = _QUICK_RUN) -> Department:
         changed = model.roster if mean_wait is None else rounded(factor * roster)
-        return model.replace({"roster": changed, "mean_patience": patience})
+        return model.replace({"roster": changed, "mean_patience": patience, "customers": customers})
 
-    def excess(log_factor: float) -> float:
+    def excess(log_factor: float, customers: int = _QUICK_RUN) -> float:
         advance()
         try:
-            found = at(math.exp(log_factor)).metrics()["mean_wait"]
+            found = at(math.exp(log_factor), customers).metrics()["mean_wait"]
         except UnstableError:
             return 1.0
         return (found - (mean_wait or 0)) / (found + (mean_wait or 0) or 1)
@@ -64,7 +65,9 @@ def matched(
                 power = 1.0 if mean_wait is not None else 1.5
                 scale = float(np.clip(np.nan_to_num(ratio, nan=1), 0.2, 5)) ** power
                 patience[place] = rounded(patience[place] * scale)[0]
-    return at(factor), factor
+        if mean_wait is not None:
+            factor = _root(cache(partial(excess, customers=model.customers)), factor, most)
+    return at(factor, model.customers), factor
 
 
 def _root(excess: Callable[[float], float], start: float, most: float) -> float:
@@ -72,7 +75,7 @@ def _root(excess: Callable[[float], float], start: float, most: float) -> float:
     from scipy.optimize import brentq
 
     here, limits = math.log(start), (math.log(FACTORS[0]), math.log(most))
-    step = math.copysign(0.04, excess(here))
+    step = math.copysign(0.02, excess(here))
     while excess(here):
         there = float(np.clip(here + step, *limits))
         if there == here:

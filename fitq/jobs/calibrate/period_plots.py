@@ -12,8 +12,6 @@ from fitq.reporting.plotting import finish
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-WIDE = (7.6, 3.6)  # inches
-
 
 def by_period(ax: Axes, values: Floats, label: str, *, fill: bool = False, **style: Any) -> None:
     """A value that holds throughout each period, as steps."""

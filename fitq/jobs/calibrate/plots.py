@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fitq.jobs.calibrate.diagnostics import metric_title
-from fitq.jobs.calibrate.period_plots import WIDE, by_period, period_axis
+from fitq.jobs.calibrate.period_plots import by_period, period_axis
 from fitq.jobs.calibrate.result import CalibrateResult
 from fitq.jobs.stored import StoredStudy
 from fitq.reporting.formatting import plural
@@ -68,11 +68,11 @@ def calibrate_plots(study: StoredStudy[CalibrateResult]) -> dict[str, Plot]:
     if not result.comparison("abandoned").observed:
         del captions["abandoned"]
     plots = {
-        name: Plot(partial(_in_each_period, result, name), caption, size=WIDE)
+        name: Plot(partial(_in_each_period, result, name), caption)
         for name, caption in captions.items()
     }
     if len(result.classes) > 1:
         caption = "Each class's mean wait, with two standard errors of the observed. It is a check."
         plots["classes"] = Plot(partial(_by_class, result), caption)
     caption = "The servers in each period, against the number that its arrivals would keep busy."
-    return plots | {"roster": Plot(partial(_roster, result), caption, size=WIDE)}
+    return plots | {"roster": Plot(partial(_roster, result), caption)}

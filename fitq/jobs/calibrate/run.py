@@ -11,17 +11,17 @@ from fitq.jobs.calibrate import comparing, diagnostics, durations, roster
 from fitq.jobs.calibrate.calendar import Calendar
 from fitq.jobs.calibrate.durations import Duration, rounded
 from fitq.jobs.calibrate.matching import matched
+from fitq.jobs.calibrate.mixing import Favoured, favoured_classes
 from fitq.jobs.calibrate.options import CalibrateOptions
 from fitq.jobs.calibrate.result import CalibrateResult, ClassFit, Metric, RosterSource
 from fitq.jobs.fit.fitted import fit_rule
 from fitq.models import checks
 from fitq.models.department import Department, arguments
 from fitq.models.department.periods import cycle_name
-from fitq.numerics.seeds import derived_seed
+from fitq.models.replay.patience import FEWEST_REMOVALS
 from fitq.records.waiting_list import WaitingList
 from fitq.search.loop import Loop
 
-_MATCHING_CUSTOMERS = 300_000
 _EFFECTIVE = (
     "The roster counts servers who are at work on this queue, as estimated from the records, and "
     "not staff on duty: allow for breaks and other duties before rostering people."
@@ -39,6 +39,7 @@ class Calibration:
     patience: list[Duration]
     roster_source: RosterSource
     first_model: Department  # first come, first served, with the roster as first estimated
+    favoured: list[Favoured]
     seed: int
 
     @classmethod
@@ -52,6 +53,12 @@ class Calibration:
         calendar, labels = Calendar.of(records, options), records.classes or ("1",)
         service = _service(records, options, labels)
         patience = durations.patience_times(records, len(labels))
+        favoured = favoured_classes(records, calendar)
+        if any(
+            patience[x.place].source != "share" and patience[x.place].count >= FEWEST_REMOVALS
+            for x in favoured
+        ):
+            patience = durations.pooled_patience(records, patience)
         means = np.array([each.mean for each in service])
         source, servers = _roster(records, calendar, options, means)
         by_class = (records.arrival[records.priority == k] for k in range(len(labels)))
@@ -69,7 +76,7 @@ class Calibration:
         )
         within = comparing.usual_limit(records) if options.within is None else options.within
         within = checks.duration("within", within, records.time_unit)
-        return cls(records, calendar, within, service, patience, source, model, seed)
+        return cls(records, calendar, within, service, patience, source, model, favoured, seed)
 
     def __call__(self, loop: Loop) -> CalibrateResult:
         b = loop.step("b", partial(self._accumulation_rates, loop))
@@ -96,6 +103,8 @@ class Calibration:
             data=self.records.summary(),
         )
         found += diagnostics.of_the_fit(result)
+        found += diagnostics.of_the_periods(result, observed)
+        found += (diagnostics.of_a_favoured_class(result, x) for x in self.favoured)
         found += diagnostics.of_the_records(self.records, self.calendar)
         # A job on this model repeats what could change its answer.
         cautions = [_EFFECTIVE] * (self.roster_source != "given")
@@ -133,12 +142,9 @@ class Calibration:
             loop.progress.expect("roster", 1)
             loop.progress.advance()
 
-        # The checks use other random numbers than these.
-        quick = {"customers": _MATCHING_CUSTOMERS, "seed": derived_seed(self.seed, "matching")}
         left = {label: observed.value("abandoned", k) for label, k in self._untimed.items()}
-        mean_wait = None if self.roster_source == "given" else self.records.mean_wait
-        found, factor = matched(model.replace(quick), mean_wait, left, advance)
-        return found.replace({"customers": model.customers, "seed": model.seed}), factor
+        mean_wait = None if self.roster_source == "given" else self.records.mean_wait or None
+        return matched(model, mean_wait, left, advance)
 
     def _class_fit(self, model: Department, k: int) -> ClassFit:
         return ClassFit(

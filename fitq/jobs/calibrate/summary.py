@@ -6,7 +6,7 @@ from fitq.jobs.calibrate.diagnostics import failed_checks, metric_title
 from fitq.jobs.calibrate.result import CalibrateResult, Comparison
 from fitq.jobs.stored import StoredStudy
 from fitq.models.department.periods import cycle_name, server_time_text
-from fitq.reporting.formatting import format_number, plural, with_error
+from fitq.reporting.formatting import count, format_number, joined, plural, with_error
 from fitq.reporting.records_summary import counts, how_it_was_read
 from fitq.reporting.summary import Summary, Table
 
@@ -14,6 +14,7 @@ _SERVICE = {"records": "the records", "pooled": "all classes' records", "given":
 _PATIENCE = {
     "constant_rate": "times of leaving, exponential",
     "kaplan_meier": "times of leaving, Kaplan-Meier",
+    "pooled": "times of leaving, all classes",
     "share": "share who left, exponential",
     "never": "nobody left",
 }
@@ -29,14 +30,16 @@ def _text(metric: str, value: float | None, error: float | None = None) -> str:
     return f"{with_error(100 * value, 100 * error)}%" if error else f"{value:.1%}"
 
 
-def _pair(each: Comparison) -> str:
-    return f"{_text(each.metric, each.modelled)} against {_text(each.metric, each.observed)}"
+def _against(each: Comparison) -> str:
+    return (
+        f"({_text(each.metric, each.observed)} observed{', and fitted' * (each.role == 'fitted')})"
+    )
 
 
 def _answer(result: CalibrateResult) -> list[str]:
     unit, cycle = plural(result.time_unit), cycle_name(result.cycle, result.time_unit)
     roster = [each.roster for each in result.periods]
-    low, high = (format_number(round(x, 1)) for x in (min(roster), max(roster)))
+    low, high = (format_number(round(x, 1 if x >= 1 else 2)) for x in (min(roster), max(roster)))
     servers = "at work, by estimate" if result.roster_source != "given" else "on duty"
     size = (
         f"It has {format_number(result.comparison('arrivals').observed)} arrivals a {cycle} and "
@@ -51,17 +54,19 @@ def _answer(result: CalibrateResult) -> list[str]:
         ]
     checks = [each for each in result.comparisons if each.role == "check" and each.observed]
     far = len([each for each in failed_checks(result) if each.role == "check"])
-    verdict = f"is far from the records on {far} of" if far else "agrees with the records on all"
+    verdict = f"is far from them on {far}" if far else f"agrees with them on {len(checks)}"
+    share = result.comparison("share_within")
     values = [
-        f"a mean wait of {_pair(wait)} {unit} observed ({wait.role})",
-        f"a {metric_title('share_within', result)} of {_pair(result.comparison('share_within'))}",
-        *([f"a share who left of {_pair(left)} ({left.role})"] if left.observed else []),
+        f"its mean wait is {_text(wait.metric, wait.modelled)} {unit} {_against(wait)}",
+        f"{_text(share.metric, share.modelled)} are served within "
+        f"{format_number(result.within)} {unit} {_against(share)}",
     ]
-    values[1] += " (check)"
+    if left.observed:
+        values.append(f"{_text(left.metric, left.modelled)} leave unserved {_against(left)}")
     return [
-        f"The department built from these records {verdict} {len(checks)} checks, which are values "
-        "that it was not fitted to.",
-        f"It gives {', '.join(values[:-1])}, and {values[-1]}.",
+        f"The department built from these records {verdict} of {count(len(checks), 'check')}, "
+        "the values that it was not fitted to.",
+        f"Over all classes, {joined(values)}.",
         size,
     ]
 

@@ -70,12 +70,13 @@ class Descent:
 
     def descend(self, start: Candidate, step: Integers, rounds: int) -> Candidate:
         """The cheapest feasible roster found in some rounds, or else the nearest to feasible."""
-        current, best = start, start
+        current, best, seen = start, start, {start.roster.tobytes()}
         for _ in range(rounds):
-            following = self._improve(current, self._slopes(current.roster, step), self.least)
-            if following is None:
+            following = self._improve(current, self._slopes(current.roster, step))
+            if following is None or following.roster.tobytes() in seen:
                 break
             current = following
+            seen.add(current.roster.tobytes())
             if current.is_feasible and not (best.is_feasible and best.cost < current.cost):
                 best = current
         if not current.is_feasible:
@@ -104,7 +105,7 @@ class Descent:
             self.shifts, current.counts, current.slack, slopes, least, self.most, total
         )
 
-    def _improve(self, current: Candidate, slopes: Slopes, least: Integers) -> Candidate | None:
+    def _improve(self, current: Candidate, slopes: Slopes) -> Candidate | None:
         least_total = 1 if current.is_stable else current.roster.sum() + 1
         unit, periods = self.shifts.costs.min(), len(current.roster)
         usual = [
@@ -118,7 +119,7 @@ class Descent:
             return float(candidate.cost + 1.5 * unit * lacking if candidate.is_stable else np.inf)
 
         for _ in range(_FAILURES):
-            counts = self._propose(current, slopes, least, least_total)
+            counts = self._propose(current, slopes, self.least, least_total)
             if np.array_equal(counts, current.counts):
                 break
             trial = self.evaluate(counts)

@@ -14,10 +14,11 @@ from fitq.jobs.staff.search import Staffing
 from fitq.jobs.staff.shifts import Shifts
 from fitq.models.department import Department
 from fitq.numerics.arrays import Integers
+from fitq.objectives.leaving import NOTABLE
 from fitq.objectives.targets import Requirement, Target
+from fitq.reporting.formatting import plural
 
 _FAR_BELOW = 0.15  # a period's share this far below a target for the whole cycle is worth a word
-NOTABLE = 0.01
 _DOUBTFUL = 0.01  # a share that may be this far short of its target is too close to call
 _ENOUGH_TO_TELL = 0.05  # the standard error above which one period's share says little
 
@@ -28,6 +29,14 @@ def _known(value: float) -> float | None:
 
 def _asks_for_all(wanted: Requirement) -> bool:
     return isinstance(wanted, Target) and wanted.share == 1
+
+
+def _in_words(wanted: Requirement, time_unit: str | None) -> str:
+    """With the unit of its time, where that is a plain number."""
+    if not isinstance(wanted, Target) or isinstance(wanted.within, str) or time_unit is None:
+        return str(wanted)
+    limit, unit = f"within {wanted.within:g}", plural(time_unit)
+    return str(wanted).replace(limit, f"{limit} {unit.removesuffix('s' * (wanted.within == 1))}")
 
 
 def targets_met(
@@ -52,7 +61,7 @@ def targets_met(
         is_met = bool((limit.slack(ratio, with_margin=False) >= 0).all())
         yield TargetMet(
             name=limit.name,
-            target=str(wanted),
+            target=_in_words(wanted, model.time_unit),
             is_share=limit.is_share,
             limit=1.0 if _asks_for_all(wanted) else limit.value,
             achieved=_known(achieved),
@@ -63,6 +72,18 @@ def targets_met(
             worst_share=None if worst is None else values[worst],
             by_period=tuple(map(_known, values)) if has_periods else (),
         )
+
+
+def is_close(limits: Sequence[Limit], found: Candidate) -> bool:
+    """Whether another run could well give another verdict on all the limits together."""
+    pairs = list(zip(limits, found.reading.ratios, strict=True))
+    slack, sure = (
+        np.concatenate([x.slack(ratio, with_margin=margin) for x, ratio in pairs])
+        for margin in (False, True)
+    )
+    is_counted = np.isfinite(slack)
+    slack, sure = slack[is_counted], sure[is_counted]
+    return found.is_stable and bool((sure < 0).any() and (2 * slack - sure >= 0).all())
 
 
 def shift_counts(
@@ -160,6 +181,7 @@ def _of_a_target(
             "too_close_to_call",
             f"The simulation is too short to be sure of {target.target}, which could be over a "
             f"point short: raise the model's {option('customers')}.",
+            serious=True,
         )
     if target.met and target.worst_period and (target.worst_share or 0) < limit.value - _FAR_BELOW:
         yield Diagnostic(

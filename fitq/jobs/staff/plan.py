@@ -1,5 +1,6 @@
 """Check a staffing question before any work is done."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -42,10 +43,13 @@ def staff_job(model: Any, options: StaffOptions, seed: int) -> Job:
     least, most = _limits_on_duty(whole, shifts, options)
     space = Space({}) if options.vary is None else rule_space(model, options.vary)
     question = Staffing(whole, limits_of(model, requirements), shifts, least, most, seed)
-    settings = plain(stored_fields(options) | {"targets": [], "shifts": None, "vary": None})
-    settings["targets"] = [each.settings() for each in requirements.values()]
-    settings |= {"shifts": shifts and shifts.settings(), "vary": space.settings() or None}
-    settings = {name: x for name, x in settings.items() if x is not None}
+    stored = replace(
+        options,
+        targets=[each.settings() for each in requirements.values()],
+        shifts=shifts and shifts.settings(),
+        vary=space.settings() or None,
+    )
+    settings = plain(stored_fields(stored))
     work = Staff(model, question, requirements, space)
     return model_job("staff", model, seed, settings, space, {SPARE: -1}, work)
 
@@ -66,18 +70,18 @@ def _limits_on_duty(
 ) -> tuple[Integers, Integers]:
     periods = len(model.roster)
     least = _by_period("min_servers", options.min_servers, periods)
-    most = MOST_SERVERS if options.max_servers is None else options.max_servers
-    most = _by_period("max_servers", most, periods) * (shifts.is_covered if shifts else 1)
+    given = MOST_SERVERS if options.max_servers is None else options.max_servers
+    most = _by_period("max_servers", given, periods) * (shifts.is_covered if shifts else 1)
     if shifts and not checks.is_list(options.min_servers):
         least = least * shifts.is_covered
-    counts = np.minimum(most, 1)
+    counts: Integers | None = np.minimum(most, 1)
     if shifts and (least <= most).all():
-        counts = cover(shifts, counts, least, most)  # type: ignore[assignment]
+        counts = cover(shifts, np.minimum(most, 1), least, most)
     if (least > most).any() or counts is None or not counts.any():
         raise InputError(
             f"No roster{' of these shifts' if shifts else ''} has anyone on duty and stays from "
             f"{option('min_servers', plain(options.min_servers))} to "
-            f"{option('max_servers', plain(options.max_servers or 0))} in every period: "
+            f"{option('max_servers', plain(given))} in every period: "
             "widen them.",
             code="no_roster_allowed",
         )

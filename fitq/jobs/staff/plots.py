@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING
 
-from fitq.jobs.calibrate.period_plots import WIDE, by_period, period_axis
+from fitq.jobs.calibrate.period_plots import by_period, period_axis
 from fitq.jobs.staff.result import StaffResult
 from fitq.jobs.stored import StoredStudy
 from fitq.reporting.plotting import BLUE, GREEN, GREY, RED, Plot, floats, literal, series
@@ -59,8 +59,8 @@ def staff_plots(study: StoredStudy[StaffResult]) -> dict[str, Plot]:
         "The roster, beside the present one and Erlang C's. The shaded area is the number of "
         "servers that each period's arrivals would keep busy."
     )
-    plots = {"roster": Plot(partial(_roster, result), caption, size=WIDE)}
+    plots = {"roster": Plot(partial(_roster, result), caption)}
     if any(target.by_period for target in result.targets):
         caption = "Each target's share by period of arrival. The thin lines are the targets."
-        plots["targets"] = Plot(partial(_shares, result), caption, size=WIDE)
+        plots["targets"] = Plot(partial(_shares, result), caption)
     return plots

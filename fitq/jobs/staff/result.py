@@ -3,6 +3,7 @@
 from typing import Literal
 
 from fitq.jobs.results import Frozen, JobResult
+from fitq.jobs.tune.result import Policy
 
 Alternative = Literal["found", "present", "erlang_c", "fcfs", "strict"]
 
@@ -51,6 +52,7 @@ class Compared(Frozen):
     server_time: float | None  # None where the queue grows without limit
     cost: float | None = None  # where shifts were given
     feasible: bool
+    is_close: bool = False  # the verdict is within the simulation's error
     roster: tuple[float, ...]
 
 
@@ -67,12 +69,14 @@ class StaffResult(JobResult):
     cost: float | None = None
     abandoned: float | None
     customers: int  # in the run that confirmed it
+    added_time: float = 0.0  # rostered to meet the targets in that run too
     targets: tuple[TargetMet, ...]
     shifts: tuple[ShiftCount, ...] = ()
     periods: tuple[PeriodStaff, ...]
     comparisons: tuple[Compared, ...]
     rule: dict[str, float] = {}  # the tuned b and d
     rule_in_words: tuple[str, ...] = ()
+    policy: Policy | None = None  # that rule in round numbers; its targets are the roster's
 
     def compared(self, name: Alternative) -> Compared | None:
         return next((each for each in self.comparisons if each.name == name), None)

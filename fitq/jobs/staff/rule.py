@@ -6,19 +6,27 @@ tightest limit. Shares are compared on the normal quantile scale, on which a ser
 the same at any share.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from fitq.errors import OptionError
+from fitq.diagnostics import collecting_diagnostics
+from fitq.errors import OptionError, UnstableError
 from fitq.jobs.staff.limits import Limit
 from fitq.jobs.staff.result import Alternative
+from fitq.jobs.tune.policy import policy_near
+from fitq.jobs.tune.result import Policy
 from fitq.models.department import Department
 from fitq.models.department.run import Run, Totals
 from fitq.numerics.arrays import Floats
-from fitq.numerics.estimates import Estimate
+from fitq.numerics.estimates import Estimate, standard_error_of
+from fitq.objectives.goal import Goal, parse_requirements
+from fitq.objectives.measures import MetricReader
 from fitq.objectives.protocol import Readings, Score
+from fitq.objectives.targets import Requirement, Target
+from fitq.reporting.formatting import format_number, joined, plural
 from fitq.search.loop import Loop, Problem
 from fitq.search.optimizers import solve
 from fitq.search.space import Point, Range, Space, is_continuous
@@ -26,6 +34,7 @@ from fitq.search.space import Point, Range, Space, is_continuous
 SPARE = "spare"
 _LEAST_RATE = 1e-4  # of the top of a range that starts at 0: as good as strict priority
 _TRIALS_A_PARAMETER = 30
+_GIVEN_UP = 0.05  # a round rule may add this share to a class's misses
 
 
 def rule_space(model: Department, vary: Any) -> Space:
@@ -125,3 +134,54 @@ def tuned_rule(
     problem.evaluate(starts)
     best = solve(problem, model.seed, "nelder-mead")
     return _nearest(space, {name: float(f"{x:.2g}") for name, x in best.parameters.items()})
+
+
+def round_rule(
+    loop: Loop, model: Department, space: Space, requirements: Iterable[Requirement], point: Point
+) -> Policy | None:
+    """The simplest rule in round numbers that treats every class nearly as well as the tuned one.
+
+    It is chosen before the last descent, so that the roster is made for the rule that is posted.
+    """
+    if not any(name.startswith("b.") for name in space.dimensions) or len(model.classes) < 2:
+        return None
+    tuned = model.replace(point)
+    try:
+        with collecting_diagnostics():
+            reader = MetricReader(tuned)
+            nearly = [each for wanted in requirements if (each := _nearly(wanted, reader))]
+    except UnstableError:
+        return None
+    goal = Goal(requirements=parse_requirements(tuned, nearly))
+    problem = Problem(loop, "round rule", model, goal, space, aims=0)
+    [start] = problem.evaluate([point])
+    if not nearly or start.score is None:
+        return None
+    return policy_near(problem, goal, start, start.outcome.readings, model.seed)
+
+
+def plain_words(model: Department, rule: Alternative) -> tuple[str, ...]:
+    """The model's rule in words, where it is a fixed one or has no round numbers."""
+    if rule == "fcfs":
+        return ("The best rule is first come, first served.",)
+    if rule == "strict":
+        order = ", then class ".join(model.classes)
+        return (f"The best rule is strict priority: first class {order}.",)
+    rates = [
+        f"class {label} at {format_number(b / (max(model.b) or 1), 2)}"
+        + (f" after waiting {format_number(d)} {plural(model.time_unit)}" if d else "")
+        for label, b, d in zip(model.classes, model.b, model.d, strict=True)
+    ]
+    return (f"The classes gain priority at these relative rates: {joined(rates)}.",)
+
+
+def _nearly(wanted: Requirement, reader: MetricReader) -> Requirement | None:
+    """A requirement over the whole cycle that is a little short of what a model achieves."""
+    overall = replace(wanted, every_period=False) if isinstance(wanted, Target) else wanted
+    achieved = overall(reader)
+    noise = 3 * standard_error_of(achieved)
+    if isinstance(overall, Target):
+        share = achieved - noise - _GIVEN_UP * (1 - achieved)
+        return replace(overall, share=share) if share > 0 else None
+    most = (achieved + noise) * (1 + _GIVEN_UP)
+    return replace(overall, at_most=most) if most > 0 else None

@@ -10,7 +10,7 @@ from fitq.jobs.staff import findings
 from fitq.jobs.staff.descent import Candidate
 from fitq.jobs.staff.erlang import erlang_roster
 from fitq.jobs.staff.result import Alternative, Compared, StaffResult
-from fitq.jobs.staff.rule import first_rule, fixed_rules, tuned_rule
+from fitq.jobs.staff.rule import first_rule, fixed_rules, plain_words, round_rule, tuned_rule
 from fitq.jobs.staff.search import Rule, Search, Staffing
 from fitq.models.department import Department
 from fitq.numerics.arrays import Integers
@@ -35,6 +35,11 @@ class Staff:
     def __call__(self, loop: Loop) -> StaffResult:
         search = Search(self.question, loop)
         point, counts = self._rough(loop, search)
+        staffed = self._staffed(counts, self.model.customers // 2)
+        policy = round_rule(loop, staffed, self.space, self.requirements.values(), point)
+        if policy is not None:
+            point = {name: policy.parameters[name] for name in point}
+            policy = policy.model_copy(update={"targets": (), "spare_demand": None})
         search.size_runs(self._rule(point), counts)
         points: dict[Alternative, Point] = {"found": point}
         starts = {"found": counts}
@@ -45,17 +50,21 @@ class Staff:
             refine = partial(search.refine, self._rule(each), starts[name])
             starts[name] = _step(loop, f"refined {name}", refine)
         found = {name: search.confirm(self._rule(x), starts[name]) for name, x in points.items()}
-        best = min(
-            (name for name in found if name == "found" or self._allows(points[name])),
-            key=lambda name: (
-                not found[name].is_feasible,
-                found[name].is_feasible * found[name].cost,
-            ),
-        )
-        if best != "found":  # a fixed rule that lies in the space did better than the search
-            point = {name: points[best][name] for name in self.space.dimensions}
-            found["found"] = found[best]
-        return self._result(search, point, found)
+        winner: Alternative = "found"
+        for name in list(points)[1:]:
+            if self._allows(points[name]) and self._is_better(found[name], found["found"]):
+                point = {each: points[name][each] for each in self.space.dimensions}
+                found["found"], winner, policy = found[name], name, None
+        units = self.question.units
+        added = float((found["found"].roster - units.covers @ starts[winner]).sum() * units.period)
+        result = self._result(search, point, found)
+        words = policy.words if policy else plain_words(self.model.replace(point), winner)
+        tuned = {"policy": policy, "rule_in_words": words} if point else {}
+        return result.model_copy(update={"added_time": added, **tuned})
+
+    def _staffed(self, counts: Integers, customers: int) -> Department:
+        roster = self.question.units.covers @ counts
+        return self.question.model.replace({"roster": roster, "customers": max(customers, 1000)})
 
     def _rough(self, loop: Loop, search: Search) -> tuple[Point, Integers]:
         """A rule and the numbers on the shifts, on the short sample."""
@@ -63,16 +72,18 @@ class Staff:
         point = first_rule(self.model, self.space, question.limits)
         counts = _step(loop, "rough", partial(search.rough, self._rule(point)))
         for turn in range(1, _ALTERNATIONS + 1 if len(self.space) else 0):
-            changes = {
-                "roster": question.units.covers @ counts,
-                "customers": max(self.model.customers // 8, 1000),
-            }
-            staffed = question.model.replace(changes)
+            staffed = self._staffed(counts, self.model.customers // 8)
             point = tuned_rule(loop, f"rule {turn}", staffed, self.space, question.limits, point)
             counts = _step(loop, f"rough {turn}", partial(search.rough, self._rule(point), counts))
         return point, counts
 
+    def _is_better(self, one: Candidate, other: Candidate) -> bool:
+        """By more than a difference in overtime alone."""
+        is_cheaper = one.cost < other.cost - self.question.units.costs.min() / 2
+        return one.is_feasible and (is_cheaper or not other.is_feasible)
+
     def _allows(self, point: Point) -> bool:
+        """Whether a fixed rule is one of those that `vary` describes."""
         present, varied = self.model.parameters, self.space.dimensions
         return all(x in varied[n] if n in varied else x == present[n] for n, x in point.items())
 
@@ -135,6 +146,7 @@ class Staff:
             server_time=rostered + each.reading.overtime.overall() if each.is_stable else None,
             cost=each.cost if has_cost else None,
             feasible=each.is_stable and all(target.met for target in met),
+            is_close=findings.is_close(self.question.limits, each),
             roster=each.roster.tolist(),
         )
 

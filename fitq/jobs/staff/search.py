@@ -166,7 +166,9 @@ class Search:
             wanted = min(wanted, (1 - limit.value) / 10) if limit.is_share else 0.01 * limit.value
             error = max(error, np.nan_to_num(errors).max() / wanted)
         usual = question.model.customers
-        most = usual * np.clip(short.system.arrivals_per_cycle / 5_000, 6, 25)
+        # A long cycle needs more customers, and so do many servers, whose waits come in long runs.
+        size = max(short.system.arrivals_per_cycle / 5_000, self.offered_load.max() / 20)
+        most = usual * np.clip(size, 6, 25)
         customers = float(np.clip(short.customers * error**2, usual, most))
         self._long = question.sample("search", customers)
         self._fresh = question.sample("confirm", customers)
@@ -178,6 +180,13 @@ class Search:
         start = descent.evaluate(counts)
         if not start.is_stable and np.array_equal(counts, self._ample):
             return start
+        question, own = self._question, self._short.system.roster.astype(np.int64)
+        is_allowed = (
+            question.shifts is None and ((question.least <= own) & (own <= question.most)).all()
+        )
+        if is_allowed and 0.97 * start.roster.sum() <= own.sum() <= start.roster.sum():
+            present = descent.evaluate(own)  # the answer should not be worse than the model's own
+            start = present if present.is_feasible else start
         return descent.descend(start, np.ones_like(self._question.least), 6)
 
     def confirm(self, rule: Rule, counts: Integers) -> Candidate:

@@ -10,7 +10,7 @@ from fitq.reporting.summary import Summary, Table
 
 _TITLES = {
     "found": "this roster",
-    "present": "the model's own roster",
+    "present": "the present roster",
     "erlang_c": "Erlang C, period by period",
     "fcfs": "the least under first come, first served",
     "strict": "the least under strict priority",
@@ -63,13 +63,16 @@ def _verdict(result: StaffResult) -> str:
 def _against_others(result: StaffResult) -> str:
     def said(other: Compared) -> str:
         is_steady = len(result.roster) == 1
-        size = format_number(other.roster[0]) if is_steady else _amount(result, other.rostered_time)
+        size = format_number(other.roster[0]) if is_steady else _time(result, other.rostered_time)
         if other.server_time is None:
-            return f"{size} and cannot keep up with demand"
-        return f"{size} and {'meets the targets' if other.feasible else 'misses a target'}"
+            return f"{size}, which cannot keep up with demand"
+        if other.is_close:
+            return f"{size}, which is too close to the targets to call"
+        return f"{size}, which {'meets the targets' if other.feasible else 'misses a target'}"
 
     present, erlang = result.compared("present"), result.compared("erlang_c")
-    parts = [f"The present roster has {said(present)}"] if present else []
+    rule = " under the present rule" if result.rule else ""
+    parts = [f"The present roster has {said(present)}{rule}"] if present else []
     parts += [f"the usual formula, Erlang C, asks for {said(erlang)}"] if erlang else []
     return "; ".join(parts) + "."
 
@@ -87,7 +90,7 @@ def _of_the_rule(result: StaffResult) -> str:
 
     fcfs = saving(result.compared("fcfs"), "first come, first served")
     strict = saving(result.compared("strict"), "strict priority")
-    return f"The rule for it is {point(result.rule, 3)}: {fcfs}, and {strict}."
+    return f"Its priority rule is tuned: {fcfs}, and {strict}."
 
 
 def _confirmation(result: StaffResult) -> list[str]:
@@ -117,6 +120,8 @@ def _targets(result: StaffResult) -> Table:
         f"From {result.customers:,} simulated customers, on random numbers that the search did not "
         "use. ± is one standard error."
     )
+    if result.added_time:
+        note += f" The roster includes {_time(result, result.added_time)} added to pass this run."
     return Table("The targets", ["target", "achieved", "met", "worst period"], rows, note)
 
 
@@ -148,7 +153,8 @@ def _comparisons(result: StaffResult) -> Table:
         [
             *(_TITLES[x.name], _amount(result, x.rostered_time), _amount(result, x.server_time)),
             *[format_number(x.cost, 5)] * bool(result.cost),
-            "yes" if x.feasible else "no" if x.server_time else "no, unstable",
+            ("yes" if x.feasible else "no" if x.server_time else "no, unstable")
+            + (", narrowly" if x.is_close else ""),
         ]
         for x in result.comparisons
     ]
@@ -178,12 +184,10 @@ def _periods(result: StaffResult) -> Table:
 
 def staff_summary(study: StoredStudy[StaffResult]) -> Summary:
     result = study.result
-    answer = [
-        _verdict(result),
-        *([_of_the_rule(result)] if result.rule else []),
-        _against_others(result),
-    ]
-    answer += [*_confirmation(result), *result.rule_in_words]
+    answer = [_verdict(result), _against_others(result), *_confirmation(result)]
+    if result.rule:
+        answer[2:2] = [_of_the_rule(result), *result.rule_in_words]
+        answer.append(f"In the model, the rule is {point(result.rule, 3)}.")
     title = "The staff needed to meet the waiting-time targets"
     if len(result.roster) == 1:
         return Summary(answer, [_targets(result)], title=title)

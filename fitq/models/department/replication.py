@@ -84,10 +84,22 @@ class Customers:
         later = np.roll(np.ceil(system.roster).astype(np.int64), -(first + slots))
         waited, served = np.empty(len(self.arrival)), np.empty(len(self.arrival), np.bool_)
         busy_time, overtime = np.empty(slots), np.empty(slots)
+        heads, heap = self.offsets[:, 0].copy(), np.full(later.max() + 2, np.inf)
         kernels.serve(
-            *(self.arrival, self.service, self.patience, self.offsets[:, 0].copy()),
-            *(system.b / (system.b.max() or 1), system.d, system.period, duty, later),
-            *(np.full(later.max() + 2, np.inf), waited, served, busy_time, overtime),
+            self.arrival,
+            self.service,
+            self.patience,
+            heads,
+            system.b / (system.b.max() or 1),
+            system.d,
+            system.period,
+            duty,
+            later,
+            heap,
+            waited,
+            served,
+            busy_time,
+            overtime,
         )
         return Replication(
             self.length, system.periods, self.offsets, waited, served, busy_time, overtime

@@ -178,3 +178,19 @@ def test_the_call_centre(shared_data):
     assert model.metrics()["mean_wait"] == pytest.approx(35.6, rel=0.03)
     assert model.leaving_share() == pytest.approx(0.118, abs=0.015)
     assert model.share_within(None, 60) == pytest.approx(0.704, abs=0.03)
+
+
+def test_a_label_that_depends_on_the_queue_is_found_and_patience_pooled():
+    records = clinic(demand=0.8).simulate(20_000)
+    had_to_wait = ~(records.service == records.arrival)
+    labels = np.where(had_to_wait, np.arange(len(records)) % 2, 1)
+    labelled = replace(records, priority=labels, classes=("member", "unknown"))
+    work = first_estimate(labelled, period=360)
+    assert [each.place for each in work.favoured] == [1]
+    assert {each.source for each in work.patience} == {"pooled"}
+    assert not first_estimate(reference_department().simulate(20_000)).favoured
+
+
+def test_a_wrong_pattern_through_the_day_is_warned_of():
+    records = clinic().simulate(6_000)
+    assert "poor_match_by_period" in codes(fitq.calibrate(records, roster=[0, 7, 5, 2]))

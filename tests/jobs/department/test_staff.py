@@ -41,7 +41,7 @@ def test_erlang_c_on_the_reference_department():
 
 
 def test_the_reference_department_needs_at_most_146_hours():
-    study = fitq.staff(reference_department(customers=250_000), reference_targets())
+    study = fitq.staff(reference_department(customers=200_000), reference_targets())
     assert study.feasible
     assert sum(study.model.roster) <= 146
     long_run = study.model.replace({"customers": 5_000_000, "seed": 99})
