@@ -155,6 +155,11 @@ def may_be_removal(header: str) -> bool:
     return _has(r"remov\w+|cancel\w*|death|died|withdr\w+|abandon\w*|delist\w*", header)
 
 
+def may_be_booking(header: str) -> bool:
+    """Whether those still waiting could have a date under this name."""
+    return _has("tci|to come in|appointment|appt", header)
+
+
 def is_follow_up(header: str) -> bool:
     return _has(r"fu|follow ?up|censor\w*|outcome", header)
 
@@ -202,7 +207,9 @@ def may_be_identifier(header: str) -> bool:
 
 def is_event_name(header: str) -> bool:
     """Whether the name is that of an event log's column of events."""
-    pattern = r"(activity|event|action|task|step|milestone)( (name|type|label))?|concept name"
+    pattern = (
+        r"(activity|event|action|task|step|milestone)( (name|type|label|id|code))?|concept name"
+    )
     return bool(re.fullmatch(pattern, words(header)))
 
 

@@ -93,6 +93,11 @@ def test_a_log_is_recognised(names, options):
     assert f'`id="{names[0]}"` and `event="{names[1]}"`' in str(caught.value)
 
 
+def test_a_log_of_numbered_events_is_recognised(refusal):
+    rows = [f"{case},{event},2022-03-14 1{event}:0{case}" for case in range(5) for event in (1, 8)]
+    assert refusal("CaseID,ActivityID,CompleteTimestamp", *rows).code == "event_log"
+
+
 @pytest.mark.parametrize(
     ("change", "code"),
     [

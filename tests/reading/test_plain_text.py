@@ -69,6 +69,13 @@ def test_comments_keep_the_numbers_of_lines(read_lines):
     assert (records.served, "(line 10)" in records.warnings[0]) == (6, True)
 
 
+def test_numbered_columns_between_spaces(read_lines):
+    rows = ["2022-03-14 09:00 09:30", "2022-03-15 09:00 09:40"]
+    for arrival, service in (([1, 2], 3), (2, 3), (1, 2)):
+        assert read_lines(*rows, no_header=True, arrival=arrival, service=service).mean_wait == 35
+    assert read_lines(" 1\t 0  5", " 2\t 3  9", no_header=True, arrival=2, wait=3).mean_wait == 7
+
+
 def test_lines_that_lack_a_cell_are_warned_of(read_lines, codes):
     records = read_lines("arrival service", "1 12", "10 200", "100 1000", "200")
     assert (records.served, records.waiting, codes(records)) == (3, 1, ["short_lines"])

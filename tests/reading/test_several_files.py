@@ -37,7 +37,7 @@ def test_the_treated_and_the_waiting_have_different_columns(both, saved):
     assert fitq.read(both[:1]).path == str(both[0])
 
 
-@pytest.mark.parametrize("header", ["Appointment date", "Wait (days)"])
+@pytest.mark.parametrize("header", ["Appointment date", "TCI date", "Wait (days)"])
 def test_a_booking_or_a_wait_so_far_is_no_service(saved, header, codes):
     value = "12" if "days" in header else "30/04/2022"
     other = saved(f"Referred,Priority,{header}\n20/04/2022,Urgent,{value}\n", "b.csv")

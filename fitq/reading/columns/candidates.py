@@ -87,7 +87,7 @@ def not_found(table: Table, profiles: Profiles, settings: Settings) -> InputErro
         lack, remedy = "the arrival", f"name it with {option('arrival')}"
     else:
         lack = "the arrival and the service"
-        remedy = f"name them with {option('arrival')}, and {option('service')} or {option('wait')}"
+        remedy = f"name two of {option('arrival')}, {option('service')} and {option('wait')}"
     kinds: dict[str, list[str]] = {}
     for one in map(profiles.of, table.headers):
         kinds.setdefault("only years" if one.only_years else _KINDS[one.holds], []).append(
@@ -96,7 +96,7 @@ def not_found(table: Table, profiles: Profiles, settings: Settings) -> InputErro
     order = [*list(_KINDS.values())[:3], "only years", *list(_KINDS.values())[3:]]
     tried = "; ".join(f"{kind} in {listed(kinds[kind])}" for kind in order if kind in kinds)
     times = profiles.holding("dates", "clocks")
-    message = f"The names of the columns do not show {lack} in {table.name}. It has {tried}. "
+    message = f"{table.name} has {tried}. The names of these columns do not show {lack}. "
     if len(times) > 1:
         message += f"{NEEDS}: {remedy}."
     else:

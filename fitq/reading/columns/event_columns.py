@@ -76,7 +76,7 @@ def event_log_refusal(
     """
     head = table.head(_HEAD)
     words = [one.title for one in profiles.holding("text")]
-    kinds = [x for x in words if headers.is_event_name(x)] or ([] if needs_name else words)
+    kinds = list(filter(headers.is_event_name, table.headers)) or ([] if needs_name else words)
     if not kinds or (not any(map(_says_when, table.headers)) and not profiles.holding("dates")):
         return None
     named = table.match(settings.id) if settings.id else None

@@ -36,8 +36,10 @@ class _Attempt:
     def plainness(self) -> float:
         """How plainly the file shows when service began."""
         service, wait = self.columns.service, self.columns.wait
+        if service and self.settings.service:
+            return _NAMED
         if service:
-            return _NAMED if self.settings.service else max(map(headers.service_score, service))
+            return max(headers.service_score(x) - headers.may_be_booking(x) / 4 for x in service)
         if wait and self.settings.wait:
             return _NAMED - 0.5
         return headers.LIKELY if wait and not headers.is_wait_so_far(wait[0]) else -1
@@ -197,8 +199,8 @@ def _following(table: Table, settings: Settings, first: Table, leader: _Attempt)
         and not headers.is_other_event(one.title)
         and not first.match(one.title)
     ]
-    if isinstance(attempt, _Attempt) and attempt.columns.wait and attempt.plainness > 0:
-        unused += attempt.columns.wait
+    if isinstance(attempt, _Attempt) and attempt.plainness > 0:
+        unused += [name for name in attempt.columns.wait if not first.match(name)]
     if unused:
         waiting.log.warn(
             "file_without_service",

@@ -101,13 +101,14 @@ def _completed(
     if not has_service and not given.wait:
         arrival = best_arrival(arrivals, (), settings)
         return _Choice(arrival) if arrival else None
-    wait, pair = given.wait, None
+    wait, pair, of_pair = given.wait, None, ReadingLog()
     if not wait:
-        pair = best_pair(arrivals, [given.service] if given.service else events, settings, log)
+        pair = best_pair(arrivals, [given.service] if given.service else events, settings, of_pair)
         is_weak = pair and not given.service and _score(pair.service) <= headers.WEAK
         if (pair is None or is_weak) and not (given.arrival and given.service):
             wait = _wait_column(table, profiles, taken)
     if not wait:
+        log.extend(of_pair)
         return _Choice(pair.arrival, pair.service) if pair else None
     if not given.service and (arrival := best_arrival(arrivals, wait, settings)):
         # A column named only "Date" may be the date of a service's time of day.

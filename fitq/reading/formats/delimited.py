@@ -45,7 +45,7 @@ def delimited_table(content: bytes, name: str, settings: Settings, log: ReadingL
     splits = [(each, _head_rows(text, each)[0]) for each in separators for text in texts]
     separator, rows = max(splits, key=lambda split: _fitness(split[1]))
     if not declared and is_spaced(head, separator, rows):
-        content, separator = with_tabs(content, not settings.no_header, log), "\t"
+        content, separator = with_tabs(content, settings, log), "\t"
     else:
         if f'{separator} "' in head:  # a quotation mark counts only at the very start of a cell
             content = content.replace(f'{separator} "'.encode(), f'{separator}"'.encode())

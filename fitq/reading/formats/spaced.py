@@ -13,6 +13,7 @@ from fitq.reading.datetimes.patterns import DATES, Kind, kind_of
 from fitq.reading.formats.comments import MARKS
 from fitq.reading.formats.layout import HEAD_ROWS, count_values
 from fitq.reading.log import ReadingLog, counted
+from fitq.reading.settings import TIME_ROLES, Settings
 
 Splitter = Callable[[str], list[str]]
 
@@ -27,27 +28,32 @@ _TIMED_SINGLY_SPACED = re.compile(rf"(?:^| )({_QUOTED}|{_DATE_AND_TIME}|[^ ]*)")
 def is_spaced(head: str, separator: str, rows: list[list[str]]) -> bool:
     """Whether spaces divide the lines, and not the separator that gave these rows."""
     lines = list(islice(filter(_is_row, head.split("\n")), HEAD_ROWS))
-    if 2 * sum(separator in line for line in lines) >= len(lines):
+    # A log of numbers may be padded with both tabs and spaces.
+    body = "\n".join(lines[1:])
+    is_padded = (
+        separator == "\t" and re.search(r"\d  +\d", body) and not re.search(r"[^-+.\d\s]", body)
+    )
+    if 2 * sum(separator in line for line in lines) >= len(lines) and not is_padded:
         return False
     split = [cells for cells in map(_TIMED_CELL.findall, lines) if len(cells) > 1]
     is_table = 2 * sum(count_values([cells]) > 0 for cells in split) >= len(lines)
-    is_one_date = all(kind_of(line) in DATES for line in lines[1:])
+    is_one_date = all(kind_of(line) in DATES for line in lines[1:] or lines)
     separated = count_values([row for row in rows if len(row) > 1 and _is_row(row[0] or "x")])
     return is_table and not is_one_date and count_values(split) > separated
 
 
-def with_tabs(content: bytes, has_header: bool, log: ReadingLog) -> bytes:
+def with_tabs(content: bytes, settings: Settings, log: ReadingLog) -> bytes:
     """The same lines with tabs between their cells, and with comments made blank."""
     lines = content.decode().split("\n")
     places = [place for place, line in enumerate(lines) if _is_row(line)]
     timed = (place for place in places if _has_values(lines[place]))
     first = next(timed, places[0])
     body = [place for place in places if place >= first]
-    header = _header_place(lines, first) if has_header else None
+    header = None if settings.no_header else _header_place(lines, first)
     title = None if header is None else lines[header].lstrip("".join(MARKS))
     if header is not None and title is not None:
         title = title.rjust(len(lines[header]))
-    split = _splitter(title, [lines[place] for place in body[: 10 * HEAD_ROWS]])
+    split = _splitter(title, [lines[place] for place in body[: 10 * HEAD_ROWS]], settings)
 
     rewritten = [""] * len(lines)
     widths: Counter[int] = Counter()
@@ -95,12 +101,18 @@ def _header_place(lines: list[str], first: int) -> int | None:
     return max(above, key=lambda place: (_is_row(lines[place]), place), default=None)
 
 
-def _splitter(title: str | None, rows: list[str]) -> Splitter:
+def _splitter(title: str | None, rows: list[str], settings: Settings) -> Splitter:
     """The way to split that gives every line as many cells, and each column one kind of value."""
     runs: Splitter = _CELL.findall if any('"' in row for row in rows) else str.split
     ways: list[Splitter] = [runs, _TIMED_CELL.findall, *_SINGLE]
-    if title is None:  # a date and its time are one cell, unless a header names both
-        ways = [way for way in ways if way(rows[0]) == _joined(way)(rows[0])]
+    # A date and its time are one cell, unless the header or the options count them as two.
+    numbers = [int(name) for name in settings.named_columns if name.isdecimal()]
+    is_apart = any(len(getattr(settings, role)) == 2 for role in TIME_ROLES)
+    is_apart |= max(numbers, default=0) > max(len(_SINGLE[1](row)) for row in rows[:HEAD_ROWS])
+    if title is None and is_apart:
+        ways = [runs, _SINGLE[0]]
+    elif title is None:
+        ways = [way for way in ways if all(way(x) == _joined(way)(x) for x in rows[:HEAD_ROWS])]
     even = []
     for split in ways:
         widths = {len(split(row)) for row in rows}
