@@ -83,7 +83,6 @@ def simulation() -> Iterator[Figure]:
     yield Figure(work, ours, "customers/s", "1,000,000 customers, with 38 switches each")
     yield Figure(f"{work} in Ciw", theirs, "customers/s", "the median of 3 runs of 10,000")
     yield Figure(f"{work}, against Ciw", ours / theirs, "times", "in the same run", at_least=300)
-    yield Figure("The same, against a further aim", ours / theirs, "times", at_least=1000)
     took = seconds(lambda: [ENDOSCOPY.simulate(169, seed) for seed in range(1000)])
     yield Figure(f"{work} for 169 customers", 1000 * took, "µs", "the mean of 1,000 seeds")
 

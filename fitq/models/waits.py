@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -153,17 +154,21 @@ class WaitDistribution(ABC):
     def _quantile(self, share: float) -> float:
         from scipy.optimize import brentq
 
-        if self.cdf(0.0) >= share:
+        waiting = self.sf(0.0)
+        if 1 - waiting >= share:
             return 0.0
         if share == 1:
             return np.inf
-        low, high = 0.0, self.mean() / self.sf(0.0)
-        while self.sf(high) > 1 - share:
-            low, high = high, 4 * high
 
+        @cache
         def gap(t: float) -> float:  # a tail is nearly straight in its logarithm
-            return math.log(max(self.sf(t), 1e-300) / (1 - share))
+            return math.log(max(self.sf(t) if t else waiting, 1e-300) / (1 - share))
 
+        low, high = 0.0, self.mean() / waiting
+        while gap(high) > 0:
+            low, high = high, 4 * high
+        if gap(low) <= 0:  # the share is within rounding of those who do not wait
+            return low
         return float(brentq(gap, low, high, xtol=1e-13 * high))
 
     @staticmethod

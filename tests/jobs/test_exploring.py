@@ -255,6 +255,7 @@ def test_a_sweep_gives_both_shares_where_people_leave():
     [warning] = study.diagnostics
     assert (warning.code, warning.serious) == ("unserved_not_counted", True)
     assert "2 of the 3 points" in warning.message
+    assert "is met at 2 of the 3 points, where servers is 11 or 20" in " ".join(str(study).split())
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,7 @@ def _indices(result: SensitivityResult, ax: Axes) -> None:
         ax.hlines(heights, low, high, color="black")
     ax.axvline(0, color=GREY, linewidth=0.8)
     names = [row.parameter for row in rows]
-    label_rows(ax, [name + "\n(within noise)" * (name in result.within_noise) for name in names])
+    label_rows(ax, [name + " (noise)" * (name in result.within_noise) for name in names])
     labels = {
         "sobol": f"share of the variance of {result.metric}",
         "morris": f"mean effect on {labelled(result.metric, result.time_unit)}",

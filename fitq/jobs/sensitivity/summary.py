@@ -79,7 +79,10 @@ def _answer(result: SensitivityResult) -> list[str]:
 def _effect(row: Index) -> str:
     size = row.main[0]
     if isinstance(row, SobolIndices):
-        return f"which has a part in {min(size, 1):.0%} of its variance"
+        total = min(size, 1)
+        alone, together = f"{min(max(row.first, 0), total):.0%}", f"{total:.0%}"
+        more = f" alone, and {together} with its interactions" * (alone != together)
+        return f"which accounts for {alone} of the variance{more}"
     if isinstance(row, Elasticity):
         return f"where 1% more changes it by {size:+.3g}%"
     return f"which moves it by about {format_number(size)} over its range"

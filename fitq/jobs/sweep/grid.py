@@ -1,7 +1,6 @@
 """A sweep's table, with what its summary and its plots both need to know about it."""
 
 import math
-from collections.abc import Sequence
 
 from fitq.jobs.results import Cell, Row
 from fitq.jobs.stored import StoredStudy
@@ -41,7 +40,7 @@ class Grid:
         self.varied: list[str] = list(options["vary"])
         self.on_log_scales = [name for name in self.varied if options["vary"][name].get("log")]
         self.is_tuned = "feasible" in self.rows[0]
-        self._reads_all = not (options["metrics"] or options["targets"] or "tune" in options)
+        self.reads_all = not (options["metrics"] or options["targets"] or "tune" in options)
 
     @cached_property
     def axes(self) -> dict[str, list[Cell]]:
@@ -63,7 +62,7 @@ class Grid:
         first = self.rows[0]
         extras = {f"{name}_{end}" for name in first for end in ("se", "low", "high")}
         names = [x for x in first if x not in {*self.varied, *extras, "stable", "note"}]
-        if self._reads_all:
+        if self.reads_all:
             names.sort(key=lambda x: (not self.varies(x), not x.startswith(("mean_wait", "loss"))))
         return names
 
@@ -101,5 +100,5 @@ class Grid:
         is_within = all(is_met(x.name, x.slack(number(row, x.name))) for x in targets)
         return is_within and (not self.is_tuned or row["feasible"] is True)
 
-    def point(self, row: Row, names: Sequence[str] = ()) -> Row:
-        return {name: row[name] for name in names or self.varied}
+    def point(self, row: Row) -> Row:
+        return {name: row[name] for name in self.varied}

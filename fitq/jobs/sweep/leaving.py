@@ -47,6 +47,12 @@ class Leaving:
     def columns(self) -> tuple[str, ...]:
         return (*self.other_shares, *self.classes)
 
+    def column_of_arrivals(self, target: Target) -> str | None:
+        """The added column in which a target on the served counts all who arrive."""
+        wanted = replace(target, of="arrivals")
+        columns = (name for name, other in self.other_shares.items() if other == wanted)
+        return next(columns, None) if target.of == "served" else None
+
     def read(self, model: Any) -> Readings:
         shares = {name: target.achieved(model) for name, target in self.other_shares.items()}
         return shares | {name: leaving_share(model, label) for name, label in self.classes.items()}

@@ -54,7 +54,8 @@ def _inner_tune(model: Any, given: Any, seed: int, outer: Space) -> tuple[Tune |
     known = [field.name for field in fields(TuneOptions)]
     for key in given.keys() - known:
         raise unknown("argument of tune called", key, known)
-    tune, stored = plan_tune(outer.largest(model), TuneOptions(**{"vary": None, **given}), seed)
+    options = replace(TuneOptions(vary=None), **given)
+    tune, stored = plan_tune(outer.largest(model), options, seed)
     if both := tune.space.dimensions.keys() & outer.dimensions.keys():
         raise InputError(
             f"{min(both)} is both swept and tuned: choose one.", code="swept_and_tuned"

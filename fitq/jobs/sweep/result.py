@@ -10,6 +10,8 @@ class SweptTarget(Frozen):
     target: str  # in words
     at_least: float | None = None
     at_most: float | None = None
+    share_of: str | None = None  # for a waiting-time target, such as "class 1 within 3"
+    of_arrivals: str | None = None  # the column that counts those who leave too, if this does not
 
     def slack(self, value: float) -> float:
         """How far a value is inside the limits, in its own unit. It is negative outside them."""

@@ -91,7 +91,7 @@ class Sweep:
         result = SweepResult(
             time_unit=time_unit_of(self.model),
             simulated=any(trial.outcome.is_simulated for trial in trials),
-            targets=tuple(map(_swept_target, self.requirements, self.requirements.values())),
+            targets=tuple(_swept_target(*each, leaving) for each in self.requirements.items()),
             omitted=() if leavers else leaving.columns,
             diagnostics=(*leavers, *trial_diagnostics(trials)),
         )
@@ -107,7 +107,13 @@ class Sweep:
         return self.metrics.measures or {"mean_wait": Sum({"mean_wait": 1})}
 
 
-def _swept_target(name: str, given: Requirement) -> SweptTarget:
+def _swept_target(name: str, given: Requirement, leaving: Leaving) -> SweptTarget:
     if isinstance(given, Target):
-        return SweptTarget(name=name, target=str(given), at_least=given.share)
+        return SweptTarget(
+            name=name,
+            target=str(given),
+            at_least=given.share,
+            share_of=str(given).partition(" of ")[2],
+            of_arrivals=leaving.column_of_arrivals(given),
+        )
     return SweptTarget(name=name, target=str(given), at_least=given.at_least, at_most=given.at_most)

@@ -7,7 +7,15 @@ from fitq.jobs.results import Row
 from fitq.jobs.stored import StoredStudy
 from fitq.jobs.sweep.grid import Grid, is_number, number
 from fitq.jobs.sweep.result import SweepResult
-from fitq.reporting.formatting import count, format_number, joined, labelled, point, with_error
+from fitq.reporting.formatting import (
+    count,
+    format_number,
+    joined,
+    labelled,
+    percent,
+    point,
+    with_error,
+)
 from fitq.reporting.summary import Summary, Table
 
 _MOST_ROWS, _FIRST_ROWS = 80, 20
@@ -17,16 +25,21 @@ _MOST_STRETCHES = 4
 
 def sweep_summary(study: StoredStudy[SweepResult]) -> Summary:
     grid = Grid(study)
-    leading = [name for name in grid.metrics if name != "smallest_margin"][:2]
+    leading = [name for name in grid.metrics if name != "smallest_margin"]
+    if grid.reads_all:  # each class's mean wait would say much the same as the overall one
+        leading = leading[:1] + [x for x in leading[1:] if not x.startswith(leading[0] + ".")]
     answer = [_targets_met(grid)] if grid.is_tuned or grid.result.targets else []
-    answer += [_course(grid, name) for name in leading if grid.known(name)]
+    answer += _counting_leavers(grid)
+    answer += [_course(grid, name) for name in leading[:2] if grid.known(name)]
     if unstable := [row for row in grid.rows if not row["stable"]]:
         answer.append(f"The queue grows without limit {_where(grid, unstable)}.")
     answer = answer or [f"There is no value at the {count(len(grid.rows), 'point')} of the sweep."]
     if grid.result.simulated:
         answer.append("These values are simulated, and ± is one standard error.")
-    subject = f"{leading[0]} changes" if leading else "the model changes"
-    return Summary(answer, [_table(grid)], title=f"How {subject} with {joined(grid.varied)}")
+    title = f"How {leading[0] if leading else 'the model'} changes with {joined(grid.varied)}"
+    if grid.result.targets or grid.is_tuned:
+        title = f"Which values of {joined(grid.varied)} meet the targets"
+    return Summary(answer, [_table(grid)], title=title)
 
 
 def _targets_met(grid: Grid) -> str:
@@ -38,6 +51,21 @@ def _targets_met(grid: Grid) -> str:
     close = sum(grid.meets_targets(row, -2) != grid.meets_targets(row, 2) for row in grid.rows)
     unsure = f"; the simulation is too short to be sure at {count(close, 'point')}" * bool(close)
     return f"{lead} {_where(grid, met)}{unsure}."
+
+
+def _counting_leavers(grid: Grid) -> list[str]:
+    """The verdict on targets of the served, were those who leave counted as misses."""
+    targets = grid.result.targets
+    others = {x.name: x.of_arrivals for x in targets if x.of_arrivals in grid.columns}
+    if not others:
+        return []
+    met = [
+        row
+        for row in grid.rows
+        if grid.meets_targets(row | {name: number(row, str(x)) for name, x in others.items()})
+    ]
+    verb = "they are" if targets[1:] else "it is"
+    return [f"If each who leaves unserved counts as a miss, {verb} met {_where(grid, met)}."]
 
 
 def _where(grid: Grid, rows: list[Row]) -> str:
@@ -64,13 +92,17 @@ def _where(grid: Grid, rows: list[Row]) -> str:
 def _course(grid: Grid, name: str) -> str:
     """How one column moves over the grid."""
     known, label = grid.known(name), labelled(name, grid.result.time_unit)
+    share_of = next((x.share_of for x in grid.result.targets if x.name == name), None)
     label = f"The best {label}" if grid.has_range(name) else f"Over the sweep, {label}"
+    label = f"The share of {share_of}" if share_of else label
     least, most = (choose(known, key=lambda row: number(row, name)) for choose in (min, max))
     digits = _digits(number(least, name), number(most, name)) if grid.varies(name) else 4
 
     def value(row: Row) -> str:
         error = number(row, f"{name}_se")
-        return with_error(number(row, name), None if math.isnan(error) else error, digits)
+        if share_of:
+            return percent(number(row, name), error if error > 0 else None)
+        return with_error(number(row, name), error if error > 0 else None, digits)
 
     def at(row: Row) -> str:
         return f"{value(row)} at {point(grid.point(row), 4)}"

@@ -17,7 +17,7 @@ from fitq.numerics.arrays import Complexes, Floats
 from fitq.numerics.inversion import TERMS
 
 MOST_PLACES = 100_000
-_NEGLIGIBLE = 70.0  # in the logarithm of a probability
+_NEGLIGIBLE = 50.0  # in the logarithm of a probability; the farthest quantile is at 37
 
 
 @dataclass(frozen=True, eq=False)
