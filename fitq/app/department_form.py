@@ -21,12 +21,12 @@ _EXAMPLE = [("2", 20, 40, ""), ("3", 50, 30, ""), ("4", 40, 20, 240), *[("", "",
 
 def controls() -> list[TagChild]:
     def row(k: int) -> Tag:
-        return tags.tr(
-            tags.td(w.cell(f"typed_{key}_{k}", f"{label}, row {k + 1}", value, kind))
-            for (key, label), value, kind in zip(
-                _HEADINGS.items(), _EXAMPLE[k], ("text", *["number"] * 3), strict=True
-            )
-        )
+        kinds = ("text", "number", "number", "number")
+        cells = [
+            w.cell(f"typed_{key}_{k}", f"{label}, row {k + 1}", value, kind)
+            for (key, label), value, kind in zip(_HEADINGS.items(), _EXAMPLE[k], kinds, strict=True)
+        ]
+        return tags.tr([tags.td(each) for each in cells])
 
     table = tags.table(
         tags.tr([tags.th(each, scope="col") for each in _HEADINGS.values()]),

@@ -81,7 +81,7 @@ def button(id: str, label: str, *, is_main: bool = False) -> Tag:
 
 def sender(id: str, value: object, *label: TagChild, **attributes: str) -> Tag:
     """One of many buttons that set the same input, each to its own value."""
-    return tags.button(*label, attributes, type="button", data_sends=id, value=str(value))
+    return tags.button(*label, {**attributes}, type="button", data_sends=id, value=str(value))
 
 
 def drop_zone(id: str, label: str) -> Tag:

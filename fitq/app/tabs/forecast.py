@@ -122,9 +122,9 @@ def connect(space: Workspace) -> None:
     def _redraw() -> None:
         # This also runs as soon as there is a forecast, so the first move finds its model ready.
         if report := job.answer():
-            what_if.start(
-                "", partial(Work.what_if, name=report.name, files=report.files, **factors())
-            )
+            capacity, demand = factors().values()
+            work = partial(Work.what_if, name=report.name, files=report.files)
+            what_if.start("", partial(work, capacity=capacity, demand=demand))
 
     shown: reactive.Value[str | None] = reactive.value(None)
 

@@ -49,8 +49,8 @@ def panel() -> Tag:
         class_="pair",
     )
     limits = [
-        ui.input_numeric(name, LABELS[name], value, min=0)
-        for name, value in (("min_servers", 1), ("max_servers", None))
+        ui.input_numeric("min_servers", LABELS["min_servers"], 1, min=0),
+        ui.input_numeric("max_servers", LABELS["max_servers"], None),  # type: ignore[arg-type]
     ]
     controls: list[TagChild] = [
         ui.input_radio_buttons("department", tags.h2("1. The department"), _SOURCES),
