@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from htmltools import Tag, tags
+from htmltools import HTMLDependency, Tag, tags
 from shiny import App, Inputs, Outputs, Session, reactive, ui
 
 from fitq.app.tabs import data, forecast, rule, studies, targets
@@ -10,17 +10,20 @@ from fitq.app.work import Work
 from fitq.app.workspace import Workspace
 
 _TABS = {"Data": data, "Rule": rule, "Forecast": forecast, "Targets": targets, "Studies": studies}
+# Shiny adds these to every page, some with inline scripts, which the page's policy forbids. An empty
+# dependency with a later version takes the place of each.
+_NOT_USED = ("bootstrap-datepicker", "ionrangeslider", "selectize", "shiny-busy-indicators")
 
 
 def _page() -> Tag:
     panels = [ui.nav_panel(title, x.panel(), value=title.lower()) for title, x in _TABS.items()]
     return ui.page_bootstrap(
-        tags.head(
+        [HTMLDependency(name, "9999") for name in _NOT_USED],
+        ui.head_content(
             tags.link(rel="icon", href="data:,"),
             tags.link(rel="stylesheet", href="static/app.css"),
             tags.script(src="static/app.js"),
         ),
-        ui.busy_indicators.use(spinners=False, pulse=False, fade=False),
         tags.header(tags.strong("fitq"), tags.span("Your records stay on this computer.")),
         ui.navset_underline(*panels, id="tab"),
         tags.div(

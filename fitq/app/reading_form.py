@@ -75,6 +75,16 @@ class ReadingForm:
         sheets = {name: name for name in reading.sheets}
         return menus | {"sheet": {"": AUTOMATIC} | sheets if sheets else {}}
 
+    def found(self, reading: Reading) -> dict[str, str]:
+        """The first choice of each menu of columns, saying what the reader found by itself."""
+        texts = {}
+        for name in (each for each in (*TIMES, *COLUMNS) if each not in _NEVER_FOUND):
+            columns = " and ".join(reading.roles.get(name, ()))
+            texts[name] = f"Found: {columns}" if columns else "None found"
+            if reading.problem or name in self.chosen:
+                texts[name] = AUTOMATIC
+        return texts
+
     def class_order(self, reading: Reading) -> tuple[str, ...]:
         """The classes as they were read, or as the priority column has them if they were not."""
         if not reading.problem:

@@ -26,7 +26,7 @@ def standards() -> dict[str, Standard]:
         found[path.stem] = Standard(
             title=table["title"],
             levels=words if len(words) > 1 else {},
-            in_words=next(iter(words.values())),
+            in_words=next(iter(words.values())) + ", in each class" * ("None" not in words),
             is_for_departments=len(words) > 1,
         )
     return found

@@ -125,12 +125,10 @@ Shiny.addCustomMessageHandler("problem", ({ tab, text, options }) => {
 });
 
 // The first choice of a menu says which column the reader found.
-let found = { found: {}, otherwise: "" };
+let found = {};
 function showFound() {
   for (const option of document.querySelectorAll('#data_tab option[value=""]')) {
-    const column = found.found[option.parentElement.id];
-    if (column) option.textContent = `Found: ${column}`;
-    else if (option.textContent.startsWith("Found: ")) option.textContent = found.otherwise;
+    option.textContent = found[option.parentElement.id] ?? option.textContent;
   }
 }
 Shiny.addCustomMessageHandler("found", (message) => {

@@ -196,8 +196,7 @@ class _Data:
             self.offer(f"row_column_{number}", {"": ""} | {x.name: x.name for x in reading.columns})
         order = form.class_order(reading)
         self.show_order(order if len(order) <= MOST_CLASSES else ())
-        found = {k: " and ".join(x) for k, x in reading.roles.items() if k not in form.chosen}
-        self.space.send("found", found=found, otherwise=AUTOMATIC)
+        self.space.send("found", **form.found(reading))
         self.space.reading.set(reading)
 
 

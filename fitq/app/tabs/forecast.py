@@ -140,8 +140,10 @@ def connect(space: Workspace) -> None:
     @render.ui
     def forecast_result() -> TagChild:
         if html := shown():
+            is_reopened = job.answer() is space.reopened_forecast()
+            remedy = "" if is_reopened else " Press “Forecast” to store it."
             toolbar = tags.div(
-                tags.strong("This what-if is not stored. Press “Forecast” to store it."),
+                tags.strong("This what-if is not stored." + remedy),
                 w.sender("forecast_back", 1, "Back to the stored forecast", class_="btn btn-plain"),
                 class_="toolbar",
             )

@@ -17,6 +17,7 @@ from fitq.app.workspace import Workspace
 from fitq.errors import InputError
 
 _OWN, _NO_TARGET, _EVERYONE = "own", "none", "Everyone"
+_USUAL = "ctas"  # the standard that the menu starts on
 _SOURCES = {"records": "Build it from the list on the Data tab", "typed": "Type it in"}
 _PERIODS = ("15 minutes", "30 minutes", "1 hour", "2 hours", "4 hours")
 _PRECISIONS = {"1000000": "Full", "100000": "Rough, and about ten times quicker"}
@@ -43,13 +44,14 @@ def _from_records() -> list[TagChild]:
 
 def panel() -> Tag:
     named = {name: x.title for name, x in standards().items() if x.is_for_departments}
+    named = {_USUAL: named[_USUAL]} | named
     shifts = tags.div(
         ui.input_text("shift_hours", "Lengths, in hours", placeholder="8 10"),
         ui.input_text("shift_starts", "Start times", placeholder="08:00 16:00 00:00"),
         class_="pair",
     )
     limits = [
-        ui.input_numeric("min_servers", LABELS["min_servers"], 1, min=0),
+        ui.input_numeric("min_servers", LABELS["min_servers"], 0, min=0),
         ui.input_numeric("max_servers", LABELS["max_servers"], None),  # type: ignore[arg-type]
     ]
     controls: list[TagChild] = [
@@ -91,7 +93,7 @@ def _level_menus(classes: tuple[str, ...], standard: str) -> TagChild:
         tags.div(
             ui.input_select(
                 f"level_{k}",
-                label if label == _EVERYONE else f"Class {label}",
+                f"Class {label}" if label.isdecimal() else label,
                 choices,
                 selected=label if label in levels else "",
             ),
