@@ -36,7 +36,8 @@ def controls() -> list[TagChild]:
         w.settles(
             "classes mean_service mean_patience",
             table,
-            hint="Most urgent first. Times are averages. Leave the last blank if nobody leaves.",
+            hint="Type over this example, most urgent class first. Times are averages. Leave the "
+            "last column blank for a class that never leaves.",
         ),
         w.settles(
             "arrival_rates",
@@ -64,7 +65,7 @@ def _hourly(values: list[float], what: str, option: str) -> list[float]:
     return values * (_HOURS // len(values))
 
 
-def typed_department(input: Inputs) -> Options:
+def typed_department(input: Inputs, has_shifts: bool) -> Options:
     """The arguments of `fitq.Department`, in minutes."""
     rows = typed_rows(input)
     if not rows:
@@ -77,17 +78,20 @@ def typed_department(input: Inputs) -> Options:
     what = ("The pattern of arrivals", "arrival_rates")
     pattern = _hourly(numbers(input.typed_pattern(), *what) or [1], *what)
     staff = (f"“{LABELS['roster']}”", "roster")
+    roster = _hourly(numbers(input.typed__roster(), *staff), *staff)
+    period = _MINUTES
+    if len(set(pattern)) == len(set(roster)) == 1 and not has_shifts:  # every hour is the same
+        pattern, roster, period = [1], roster[:1], _HOURS * _MINUTES
     return {
         "classes": list(rows.values()),
         "arrival_rates": [
-            [value("arrivals", k) * each / sum(pattern) / _MINUTES for each in pattern]
-            for k in rows
+            [value("arrivals", k) * each / sum(pattern) / period for each in pattern] for k in rows
         ],
         "mean_service": [value("service", k) for k in rows],
         "mean_patience": [
             None if input[f"typed_patience_{k}"]() is None else value("patience", k) for k in rows
         ],
-        "roster": _hourly(numbers(input.typed__roster(), *staff), *staff),
-        "period": _MINUTES,
+        "roster": roster,
+        "period": period,
         "time_unit": "minutes",
     }

@@ -5,18 +5,24 @@ from pathlib import Path
 from htmltools import HTMLDependency, Tag, tags
 from shiny import App, Inputs, Outputs, Session, reactive, ui
 
-from fitq.app.tabs import data, forecast, rule, studies, targets
+from fitq.app.tabs import data, data_panel, forecast, rule, studies, targets
 from fitq.app.work import Work
 from fitq.app.workspace import Workspace
 
-_TABS = {"Data": data, "Rule": rule, "Forecast": forecast, "Targets": targets, "Studies": studies}
+_TABS = {
+    "Data": (data_panel.panel, data.connect),
+    "Rule": (rule.panel, rule.connect),
+    "Forecast": (forecast.panel, forecast.connect),
+    "Targets": (targets.panel, targets.connect),
+    "Studies": (studies.panel, studies.connect),
+}
 # Shiny adds these to every page, some with inline scripts, which the page's policy forbids. An empty
 # dependency with a later version takes the place of each.
 _NOT_USED = ("bootstrap-datepicker", "ionrangeslider", "selectize", "shiny-busy-indicators")
 
 
 def _page() -> Tag:
-    panels = [ui.nav_panel(title, x.panel(), value=title.lower()) for title, x in _TABS.items()]
+    panels = [ui.nav_panel(x, panel(), value=x.lower()) for x, (panel, _) in _TABS.items()]
     return ui.page_bootstrap(
         [HTMLDependency(name, "9999") for name in _NOT_USED],
         ui.head_content(
@@ -41,8 +47,8 @@ def _page() -> Tag:
 def shiny_app(storage: str | None) -> App:
     def connect(input: Inputs, output: Outputs, session: Session) -> None:
         space = Workspace(session, storage)
-        for tab in _TABS.values():
-            tab.connect(space)
+        for _, connect_tab in _TABS.values():
+            connect_tab(space)
 
         @reactive.effect
         @reactive.event(input.go_to)

@@ -42,6 +42,7 @@ class Reading:
     sheets: tuple[str, ...]
     columns: tuple[Column, ...]
     problem: Diagnostic | None = None
+    warning: Diagnostic | None = None  # the first serious one that a control would settle
     html: str = ""
     roles: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the columns used
     classes: tuple[str, ...] = ()

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from fitq.bundles import bundled, read_toml
 
+_SHORT = {"minutes": "min"}
+
 
 @dataclass(frozen=True)
 class Standard:
@@ -21,7 +23,7 @@ def standards() -> dict[str, Standard]:
         unit, words = table["time_unit"], {}
         for target in table["targets"]:
             within = target["within"]
-            time = within if isinstance(within, str) else f"within {within:g} {unit}"
+            time = within if isinstance(within, str) else f"in {within:g} {_SHORT.get(unit, unit)}"
             words[str(target.get("class"))] = f"{100 * target['share']:g}% {time}"
         found[path.stem] = Standard(
             title=table["title"],

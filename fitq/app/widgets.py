@@ -45,7 +45,8 @@ def menu(id: str, choices: Mapping[str, str], label: str | None = None, hint: st
 
 def text_box(id: str, value: str = "", *, example: str = "", hint: str = "") -> Tag:
     name = id.rpartition("__")[2]
-    box = ui.input_text(id, LABELS[name], value, placeholder=example, update_on="blur")
+    placeholder = example and f"such as {example}"
+    box = ui.input_text(id, LABELS[name], value, placeholder=placeholder, update_on="blur")
     return settles(name, box, hint=hint)
 
 

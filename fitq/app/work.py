@@ -69,7 +69,8 @@ class Work:
             return replace(reading, problem=error.diagnostic)
         roles = {k: (x,) if isinstance(x, str) else tuple(x) for k, x in records.columns.items()}
         html = _html(records_page(records))
-        return replace(reading, html=html, roles=roles, classes=records.classes)
+        warning = next((x for x in records.diagnostics if x.serious and x.options), None)
+        return replace(reading, warning=warning, html=html, roles=roles, classes=records.classes)
 
     def reading_page(self, source: Source) -> bytes:
         from fitq.reporting.records_page import records_page

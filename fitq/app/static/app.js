@@ -121,6 +121,7 @@ Shiny.addCustomMessageHandler("problem", ({ tab, text, options }) => {
   input?.setAttribute("aria-invalid", true);
   input?.setAttribute("aria-describedby", message.id);
   control.closest("details")?.setAttribute("open", "");
+  if (document.activeElement.matches(".control :is(select, input)")) return; // still choosing
   setTimeout(() => control.scrollIntoView({ block: "nearest" }), 100);
 });
 

@@ -1,1 +1,1 @@
-"""One module for each tab. `panel` lays it out, and `connect` makes it work in one browser tab."""
+"""The five tabs. For each, `panel` lays it out, and `connect` makes it work in one session."""

@@ -9,118 +9,15 @@ from shiny import reactive, render, ui
 from fitq.app import uploads
 from fitq.app import widgets as w
 from fitq.app.messages import Files, Reading, Source
-from fitq.app.reading_form import AUTOMATIC, CONTROLS, LAYOUT, ROW_OPTIONS, ReadingForm, RowRule
-from fitq.app.wording import DATE_ORDERS, LABELS
+from fitq.app.reading_form import CONTROLS, LAYOUT, ReadingForm, RowRule
+from fitq.app.tabs.data_panel import columns_table, examples, welcome
 from fitq.app.work import Work
 from fitq.app.workspace import CANCELLED, Task, Workspace
 from fitq.bundles import bundled
 from fitq.reading.limits import MOST_CLASSES
 
-_UNITS = ("seconds", "minutes", "hours", "days", "weeks")
-_ENCODINGS = {"utf-8": "UTF-8", "utf-16": "UTF-16", "cp1252": "Western European"} | {
-    "cp1250": "Central European",
-    "cp1251": "Cyrillic",
-    "gb18030": "Chinese",
-    "cp932": "Japanese",
-}
 # The reader looks for the end of service only when it is asked to.
 _EXAMPLE_CHOICES = {"department": {"end": "finished"}}
-
-
-def _examples() -> dict[str, str]:
-    """Each bundled list, and the first sentence of its description."""
-    notes = {path.stem: path.read_text("utf-8") for path in bundled("datasets").glob("*.md")}
-    return {name: notes[name].split("\n\n")[1].partition(". ")[0] for name in sorted(notes)}
-
-
-def _time(name: str, hint: str = "") -> Tag:
-    clock = ui.input_select(f"{name}_clock", f"{LABELS[name]}: time of day", [])
-    return w.settles(name, ui.input_select(name, LABELS[name], []), clock, hint=hint)
-
-
-def _clause(number: int, label: str) -> Tag:
-    return tags.div(
-        ui.input_select(f"row_column_{number}", label, []),
-        ui.input_select(f"row_value_{number}", "is", []),
-        ui.input_text(f"row_text_{number}", "is"),
-        class_="pair clause",
-    )
-
-
-def _corrections() -> list[TagChild]:
-    places = [
-        ui.input_select(f"class_{k}", f"Class {k + 1}" + " (most urgent)" * (k == 0), [])
-        for k in range(MOST_CLASSES)
-    ]
-    return [
-        w.section(
-            "Columns",
-            *(_time("arrival"), _time("service"), _time("removal"), w.menu("priority", {})),
-            _time("end", "Only needed to build a department."),
-            w.menu("wait", {}, hint="For a file with a wait in place of one of the dates."),
-            is_open=True,
-        ),
-        w.section(
-            LABELS["classes"],
-            w.settles("classes", *places, w.button("confirm_classes", "Use this order")),
-            tags.p("There are no classes: choose a Priority column.", class_="hint no-classes"),
-        ),
-        w.section(
-            "Outcomes, and rows to leave out",
-            w.settles(
-                " ".join(ROW_OPTIONS),
-                ui.output_ui("row_rules"),
-                *(_clause(1, "Rows where"), _clause(2, "and (optional)")),
-                ui.input_select("row_option", "What to do", {x: LABELS[x] for x in ROW_OPTIONS}),
-                w.button("add_rule", "Add"),
-            ),
-        ),
-        w.section(
-            "Dates and file format",
-            w.menu("sheet", {}),
-            w.menu("date_order", {"": AUTOMATIC} | DATE_ORDERS),
-            w.menu("time_unit", {"": AUTOMATIC} | {x: x.capitalize() for x in _UNITS}),
-            w.text_box("missing", example="0:00:00; unknown", hint="Put ; between them."),
-            w.menu("encoding", {"": AUTOMATIC} | _ENCODINGS),
-            w.tick_box("no_header"),
-        ),
-        w.section(
-            "Several rows for each patient",
-            w.menu("id", {}, hint="Each patient then counts once."),
-            w.menu("event", {}, hint="With a row for each event, the Columns menus list events."),
-            _time("event_time"),
-        ),
-    ]
-
-
-def panel() -> Tag:
-    examples = {"": "Choose…"} | {x: x.replace("-", " ").capitalize() for x in _examples()}
-    controls: list[TagChild] = [
-        w.drop_zone("files", "Drop one or more files here"),
-        ui.input_select("example", "Or try a synthetic example", examples),
-        ui.panel_conditional("output.has_files == 'yes'", *_corrections()),
-    ]
-    return w.tab("Data", controls, ui.output_ui("data_result"))
-
-
-def _welcome() -> Tag:
-    examples = [
-        w.sender("example_card", name, tags.strong(name.replace("-", " ").capitalize()), text + ".")
-        for name, text in _examples().items()
-    ]
-    return w.introduction(
-        "Start with your waiting list",
-        "Drop in an export with a row for each patient: when they joined, when they were seen, and "
-        "their priority if they have one. Include those who are still waiting. fitq finds the "
-        "columns, and you can correct them.",
-        tags.ul(
-            tags.li(tags.strong("Rule"), " shows who is seen next, and who is passed over."),
-            tags.li(tags.strong("Forecast"), " shows where the list is going, and how to recover."),
-            tags.li(tags.strong("Targets"), " finds the roster that meets a standard."),
-        ),
-        tags.h2("No file to hand? Try a synthetic list"),
-        tags.div(*examples, class_="cards"),
-    )
 
 
 class _Data:
@@ -217,7 +114,7 @@ def connect(space: Workspace) -> None:
     @reactive.effect
     @reactive.event(input.example)
     def _example() -> None:
-        if (name := input.example()) in _examples():
+        if (name := input.example()) in examples():
             files = Files((bundled("datasets") / f"{name}.csv",))
             data.open(files, _EXAMPLE_CHOICES.get(name, {}))
 
@@ -242,7 +139,7 @@ def connect(space: Workspace) -> None:
     @reactive.event(data.task.outcome, ignore_init=True)
     def _show() -> None:
         space.is_reading, reading = False, data.task.answer()
-        space.point_at("data", reading.problem if reading else None)
+        space.point_at("data", (reading.problem or reading.warning) if reading else None)
         data.show(reading) if reading else space.reading.set(None)
 
     @output(suspend_when_hidden=False)
@@ -257,9 +154,10 @@ def connect(space: Workspace) -> None:
             again = w.sender("read_again", 1, "Read it again", class_="btn btn-plain")
             return TagList(w.refusal(problem), again if problem is CANCELLED else None)
         if reading is None:
-            return _welcome()
+            return welcome()
         if reading.problem:
-            return w.refusal(reading.problem, "This list cannot be read yet")
+            refusal = w.refusal(reading.problem, "This list cannot be read yet")
+            return TagList(refusal, columns_table(reading) if reading.columns else None)
         toolbar = tags.div(
             tags.strong(", ".join(reading.source.files.names)),
             w.sender("go_to", "rule", "Find its rule", class_="btn btn-primary"),
@@ -305,7 +203,9 @@ def _connect_row_rules(data: _Data) -> None:
         )
         form, rule = data.form(), RowRule(input.row_option(), clauses)
         if clauses and rule not in form.rules:
-            ui.update_select("row_column_2", selected="")
+            for number in (1, 2):
+                ui.update_select(f"row_column_{number}", selected="")
+                ui.update_text(f"row_text_{number}", value="")
             data.read(replace(form, rules=(*form.rules, rule)))
 
     @reactive.effect

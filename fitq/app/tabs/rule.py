@@ -96,7 +96,7 @@ def connect(space: Workspace) -> None:
                     earlier = reference(id, column)
                 label = f"{column.name}: compare the others with"
                 menus.append(ui.input_select(id, label, choices, selected=earlier))
-        hint = "Tick a column, such as sex or age, to see whether it affects who is seen next."
+        hint = "Tick something known on arrival, such as age, to see if it affects who is seen."
         return TagList(tags.p(hint, class_="hint"), *menus)
 
     def request(model: str | None) -> Callable[[Work], Report]:

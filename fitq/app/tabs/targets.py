@@ -1,5 +1,6 @@
 """The Targets tab: type in or calibrate a department, and find the roster and the rule for it."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 
@@ -20,6 +21,9 @@ _OWN, _NO_TARGET, _EVERYONE = "own", "none", "Everyone"
 _USUAL = "ctas"  # the standard that the menu starts on
 _SOURCES = {"records": "Build it from the list on the Data tab", "typed": "Type it in"}
 _PERIODS = ("15 minutes", "30 minutes", "1 hour", "2 hours", "4 hours")
+_SHIFTS_HINT = (
+    "Write start times as 00:00 08:00 16:00. With no length, each hour is staffed freely."
+)
 _PRECISIONS = {"1000000": "Full", "100000": "Rough, and about ten times quicker"}
 
 
@@ -46,8 +50,8 @@ def panel() -> Tag:
     named = {name: x.title for name, x in standards().items() if x.is_for_departments}
     named = {_USUAL: named[_USUAL]} | named
     shifts = tags.div(
-        ui.input_text("shift_hours", "Lengths, in hours", placeholder="8 10"),
-        ui.input_text("shift_starts", "Start times", placeholder="08:00 16:00 00:00"),
+        ui.input_text("shift_hours", "Lengths, in hours", placeholder="such as 8 10"),
+        ui.input_text("shift_starts", "Start times", placeholder="any"),
         class_="pair",
     )
     limits = [
@@ -65,7 +69,7 @@ def panel() -> Tag:
         ui.input_checkbox("tune_rates", "Also find how fast each class should gain priority", True),
         w.section(
             "Shifts and limits",
-            w.settles("shifts", shifts, hint="With no lengths, each period is staffed freely."),
+            w.settles("shifts", shifts, hint=_SHIFTS_HINT),
             w.settles("min_servers max_servers", tags.div(*limits, class_="pair")),
             w.menu("customers", _PRECISIONS),
         ),
@@ -89,13 +93,14 @@ def _level_menus(classes: tuple[str, ...], standard: str) -> TagChild:
     levels = standards()[standard].levels
     choices = {"": "Choose its level…"} | {k: f"Level {k}: {x}" for k, x in levels.items()}
     choices[_NO_TARGET] = "No target"
+    are_levels = list(classes) == [each for each in levels if each in classes]
     return [
         tags.div(
             ui.input_select(
                 f"level_{k}",
                 f"Class {label}" if label.isdecimal() else label,
                 choices,
-                selected=label if label in levels else "",
+                selected=label if are_levels else "",
             ),
             class_="in-line",
         )
@@ -110,10 +115,7 @@ def _goal(input: Inputs, classes: tuple[str, ...]) -> Goal:
         own = tuple(
             (
                 label,
-                f"{number(within, f'The time for class {label}', 'levels'):f}".rstrip("0").rstrip(
-                    "."
-                )
-                + " minutes",
+                f"{number(within, f'The time for class {label}', 'levels'):.12g} minutes",
                 number(input[f"share_{k}"](), f"The share of class {label}", "levels", most=100)
                 / 100,
             )
@@ -138,7 +140,8 @@ def _goal(input: Inputs, classes: tuple[str, ...]) -> Goal:
 def _calibration(space: Workspace) -> Calibration:
     input, options = space.input, {}
     for name in ("mean_service", "roster"):
-        values: list[object] = [*numbers(input[f"records__{name}"](), f"“{LABELS[name]}”", name)]
+        text = re.sub(r"\bmin(ute)?s?\b", " ", input[f"records__{name}"]())
+        values: list[object] = [*numbers(text, f"“{LABELS[name]}”", name)]
         if name == "mean_service":
             values = [f"{each} minutes" for each in values]
         options[name] = values if values[1:] else next(iter(values), None)
@@ -188,6 +191,12 @@ def connect(space: Workspace) -> None:
             job.replace(None)
 
     @reactive.effect
+    @reactive.event(input.department)
+    def _other_department() -> None:
+        if job.problem():
+            job.outcome.set(None)
+
+    @reactive.effect
     @reactive.event(space.reopened_department)
     def _reopened() -> None:
         if report := space.reopened_department():
@@ -198,7 +207,7 @@ def connect(space: Workspace) -> None:
     def request() -> Callable[[Work], Report]:
         department: Calibration | Options | str
         if input.department() == "typed":
-            department = department_form.typed_department(input)
+            department = department_form.typed_department(input, bool(input.shift_hours().strip()))
         elif input.department() == "stored" and (stored := space.reopened_department()):
             department = stored.name
         else:
