@@ -15,7 +15,7 @@ from fitq.bundles import bundled
 from fitq.reporting.export import write_records
 from tests.app.driving import go_to, opened, settle
 
-expect.set_options(timeout=120_000)
+expect.set_options(timeout=40_000)
 
 MARKUP = "<img src=x onerror=alert(1)>"
 UNLABELLED = """() => [...document.querySelectorAll("input, select, textarea, button")]
