@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fitq.jobs.calibrate.diagnostics import metric_title
-from fitq.jobs.calibrate.period_plots import by_period, period_axis
 from fitq.jobs.calibrate.result import CalibrateResult
 from fitq.jobs.stored import StoredStudy
 from fitq.reporting.formatting import plural
+from fitq.reporting.period_plots import by_period, period_axis
 from fitq.reporting.plotting import BLUE, GREY, RED, Plot, finish, floats, label_rows
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING
 
-from fitq.jobs.calibrate.period_plots import by_period, period_axis
 from fitq.jobs.staff.result import StaffResult
 from fitq.jobs.stored import StoredStudy
+from fitq.reporting.period_plots import by_period, period_axis
 from fitq.reporting.plotting import BLUE, GREEN, GREY, RED, Plot, floats, literal, series
 
 if TYPE_CHECKING:
