@@ -143,3 +143,12 @@ def test_a_group_that_cannot_be_fitted_leaves_the_released_name(size, fault, rel
     study = fitq.fit(table, "apq", by="site", trials=4, replicates=2, intervals=False, workers=1)
     assert "group_not_fitted" in codes(study)
     assert study.name == f"list-apq-by-site-{released}"
+
+
+def test_an_export_cut_by_service_date_is_warned_of_until_the_warm_up_covers_it():
+    records = fitq.generate(1500, "apq", {"b.2": 0.2}, classes={1: 3, 2: 7}, backlog=200)
+    table = records.subset(records.service >= 200).to_frame()
+    assert codes(fitq.fit(table, "fcfs", **QUICK)) & {"cut_by_service_date", "starts_empty"} == {
+        "cut_by_service_date"
+    }
+    assert "cut_by_service_date" not in codes(fitq.fit(table, "fcfs", warm_up=90, **QUICK))
