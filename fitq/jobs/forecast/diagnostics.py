@@ -9,22 +9,14 @@ from fitq.errors import InputError
 from fitq.jobs.forecast import times
 from fitq.jobs.forecast.result import Backtest, ForecastResult, ScenarioResult
 from fitq.models.forecast.model import Forecast
+from fitq.models.forecast.past import OFTEN_EMPTY, empty_share
 from fitq.models.replay.timeline import Timeline, stale_rows, undated_removals
 from fitq.reporting.formatting import count, format_number, joined, plural
 from fitq.units import length_in_words
 
-_OFTEN_EMPTY = 0.05  # of the times at which anyone was served or removed
 _LARGE_SHARE = 0.05  # of the backlog, or of the arrivals
 _LONGER_WAIT = 1.2
 _TITLES = {"list_size": "the list's size", "share_within": "the share within the limit"}
-
-
-def _empty_share(timeline: Timeline, since: float, until: float) -> float:
-    """Of the times in a stretch at which someone left the list, the share that left it empty."""
-    events = timeline.observed.events
-    inside = (events.times > since) & (events.times <= until)
-    distinct = len(np.unique(events.times[inside]))
-    return np.count_nonzero(events.backlogs[inside] == 1) / max(distinct, 1)
 
 
 def require_backlog(timeline: Timeline, as_of: float | None) -> None:
@@ -38,9 +30,7 @@ def require_backlog(timeline: Timeline, as_of: float | None) -> None:
         )
     margin = (end - records.arrival[0]) / 10
     is_complete = as_of is not None and as_of <= end - np.quantile(records.waits, 0.99)
-    is_often_empty = (
-        _empty_share(timeline, records.arrival[0] + margin, end - margin) > _OFTEN_EMPTY
-    )
+    is_often_empty = empty_share(timeline, records.arrival[0] + margin, end - margin) > OFTEN_EMPTY
     if not (records.waiting or is_complete or is_often_empty):
         stale = timeline.source.waiting
         raise InputError(
@@ -112,12 +102,11 @@ def about_records(model: Forecast) -> Iterator[Diagnostic]:
             "understated. Give a longer history.",
             serious=True,
         )
-    empty = _empty_share(past.timeline, past.start - past.recent * past.cycle, past.start)
-    if empty > _OFTEN_EMPTY:
+    if past.is_often_empty:
         yield Diagnostic(
             "queue_empties",
-            f"The queue often empties (after {empty:.0%} of the times of service). Records show "
-            "only the slots that were used, so capacity is understated, and the forecast's waits "
+            f"The queue often empties (after {past.empty_share:.0%} of the times of service). "
+            "Records show only the slots that were used, so capacity is understated, and the forecast's waits "
             "and extra slots are too high. To plan such a queue, use `fitq calibrate`.",
             serious=True,
         )
@@ -131,7 +120,7 @@ def _about_backtest(backtest: Backtest) -> Iterator[Diagnostic]:
             "backtest_worse",
             f"On this list's own past, the forecast of {joined([_TITLES[x] for x in worse])} was "
             'further out than assuming "no change": see the backtest. The list may be steadier '
-            "than its weekly counts suggest, or its demand or capacity may have shifted.",
+            "than its counts suggest, or its demand or capacity may have shifted.",
             serious=any(x.error > 1.25 * x.no_change_error for x in worse.values()),
         )
     if narrow := [

@@ -55,7 +55,8 @@ def _finish(ax: "Axes", result: ForecastResult, metric: str) -> None:
         ax.yaxis.get_major_locator().set_params(steps=[1, 2, 5, 10])  # type: ignore[call-arg]
     else:
         ax.set_ylim(bottom=0)
-        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+        ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     finish(ax, time_label(result.origin, result.time_unit), label)
 
 

@@ -69,9 +69,11 @@ def _plan(result: ForecastResult, plan: Plan) -> list[str]:
     targets = "the targets" if result.targets[1:] else "the target"
 
     def needs(option: PlannedCapacity) -> str:
-        extra = option.extra_slots
-        slots = "no number" if extra is None else f"{extra:,g} more" if extra else "no more"
-        return f"{slots} for a chance of {100 * option.chance:g}%"
+        extra, noun = option.extra_slots, f" slots {often}" * (option is plan.options[0])
+        slots = (
+            "more than was tried" if extra is None else f"{extra:,g} more" if extra else "no more"
+        )
+        return f"{slots}{noun} for a {100 * option.chance:g}% chance"
 
     reached = [each for each in plan.options if each.slots_to_hold is not None]
     if not reached:
@@ -85,9 +87,9 @@ def _plan(result: ForecastResult, plan: Plan) -> list[str]:
     if not any(each.extra_slots != 0 for each in plan.options):
         return [f"No more slots are needed to meet {targets}, and afterwards {hold}."]
     return [
-        f"To meet {'them' if result.targets[1:] else 'it'}, on top of the "
-        f"{format_number(plan.slots)} slots {often} that are assumed, takes "
-        f"{joined([needs(each) for each in plan.options])}.",
+        f"Meeting {'them' if result.targets[1:] else 'it'} takes "
+        f"{joined([needs(each) for each in plan.options])}, on top of the "
+        f"{format_number(plan.slots)} that are assumed.",
         f"After that date, {hold}.",
     ]
 

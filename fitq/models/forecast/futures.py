@@ -52,7 +52,7 @@ class Simulator:
         again = self._draw_cycles(random, max(flow.baseline.cycles for flow in flows))
         # The spread of the errors is itself uncertain, as in Student's t.
         free = max(past.recent / past.run_length - 1, 3)
-        widening = math.sqrt((free + 1) / random.chisquare(free))
+        widening = math.sqrt((free + 1) / random.chisquare(free)) * (not past.is_often_empty)
         chosen = self._draw_cycles(random, self.cycles)
         return chosen, [
             flow.baseline.expected(0, self.cycles, widening * flow.errors[again])

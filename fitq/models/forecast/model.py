@@ -170,7 +170,7 @@ class Forecast(RuleModel):
         """How many futures are run: from 200 for a large list to 400 for a small one."""
         past = self.past
         patients = len(past.backlog_rows) + past.arrivals.means[-1] * self.horizon / past.cycle
-        return self.futures or 100 * int(np.clip(20_000 / (patients + 1), 2, 4))
+        return self.futures or 100 * int(np.clip(10_000 / (patients + 1), 2, 4))
 
     @cached_property
     def outcomes(self) -> Futures:

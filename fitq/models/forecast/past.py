@@ -18,6 +18,7 @@ from fitq.records.waiting_list import WaitingList
 from fitq.units import SECONDS_IN, length_in_words, seconds_in
 
 FEWEST_CYCLES = 8
+OFTEN_EMPTY = 0.05  # as a value of `empty_share`
 
 
 def length_of(unit: str, time_unit: str | None) -> float:
@@ -47,6 +48,14 @@ def usual_cycle(timeline: Timeline) -> float:
         return whole_ticks(span / 52 or 1.0, records.tick)
     is_daily = records.tick < day and timeline.time_scale < day and span < 70 * day
     return whole_ticks(day if is_daily else 7 * day, records.tick)
+
+
+def empty_share(timeline: Timeline, since: float, until: float) -> float:
+    """Of the times in a stretch at which someone left the list, the share that left it empty."""
+    events = timeline.observed.events
+    inside = (events.times > since) & (events.times <= until)
+    distinct = len(np.unique(events.times[inside]))
+    return int(np.count_nonzero(events.backlogs[inside] == 1)) / max(distinct, 1)
 
 
 def _complete_until(timeline: Timeline, cycle: float) -> float:
@@ -115,6 +124,11 @@ class Past:
         settled = self._cycles_since(arrival[0] + np.quantile(records.waits, 0.9))
         self.is_settled = settled >= FEWEST_CYCLES
         spans = (self.cycles, min(max(settled, FEWEST_CYCLES), self.cycles))
+        self.empty_share = empty_share(timeline, self.start - recent * self.cycle, self.start)
+        self.is_often_empty = self.empty_share > OFTEN_EMPTY
+        if self.is_often_empty and baseline == "auto":
+            # Slots then follow arrivals, and scaling them apart would make a backlog of its own.
+            spans, baseline = (spans[1], spans[1]), "level"
         year = length_of("years", self.time_unit) / self.cycle
         if "season" in baseline and not can_fit_season(spans[1], year):
             raise InputError(
