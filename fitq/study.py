@@ -4,7 +4,7 @@ import copy
 import os
 import sys
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -13,24 +13,22 @@ from fitq.errors import InputError, unknown
 from fitq.jobs import reproduce
 from fitq.jobs.execution import execute
 from fitq.jobs.job_type import JobType
-from fitq.jobs.model_summary import with_model
 from fitq.jobs.plan import Job, check_seed
+from fitq.jobs.presentation import Presentation
 from fitq.jobs.registry import job_type
-from fitq.jobs.results import Cell, JobResult, Row
+from fitq.jobs.results import Row
 from fitq.jobs.run_options import RunOptions
 from fitq.jobs.stored import StoredStudy
-from fitq.jobs.tables import parameter_rows
-from fitq.jobs.unfinished import UnfinishedResult, result_so_far, unfinished_summary
 from fitq.models.registry import rebuild_model
 from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import Estimate
 from fitq.numerics.plain import plain
-from fitq.options import JsonObject, with_flags
+from fitq.options import JsonObject
 from fitq.reporting import export, text
 from fitq.reporting.files import check_output, write_whole
 from fitq.reporting.page import Page
-from fitq.reporting.plotting import Plot
 from fitq.reporting.summary import Summary
+from fitq.storage.attributes import StudyAttributes
 from fitq.storage.rows import TrialRecord
 
 if TYPE_CHECKING:
@@ -41,7 +39,7 @@ _HEADING = (
     *("job", "format_version", "seed", "created", "versions"),
     *("data_hash", "settings", "origin"),
 )
-_PLOTS_ON_A_PAGE, _PLOTS_IN_A_NOTEBOOK = 10, 2
+_PLOTS_IN_A_NOTEBOOK = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,7 +56,7 @@ class Study:
     """
 
     name: str
-    _attributes: JsonObject
+    _attributes: StudyAttributes
     _records: Sequence[TrialRecord]  # the trials, as they are stored
     _base_model: Any = field(default=None)  # else it is built again from the settings
     _data: Any = field(default=None)  # where the records are now, if they have moved
@@ -66,7 +64,7 @@ class Study:
     @property
     def job(self) -> str:
         """The kind of job, such as ``"fit"``, ``"tune"`` or ``"forecast"``."""
-        return str(self._attributes["job"])
+        return self._attributes["job"]
 
     @property
     def settings(self) -> JsonObject:
@@ -102,8 +100,7 @@ class Study:
     @property
     def diagnostics(self) -> list[Diagnostic]:
         """What to know before relying on the answer, each with a `code` and a `message`."""
-        corrections = self._type.corrections_since(self._stored)
-        return [*(each.diagnostic for each in corrections), *self._result.diagnostics]
+        return self._shown.diagnostics()
 
     @property
     def warnings(self) -> list[str]:
@@ -137,7 +134,7 @@ class Study:
     @cached_property
     def table(self) -> "pd.DataFrame":
         """The answer as a tidy table: a sweep's grid, a forecast's weeks, a fit's estimates."""
-        return _frame(self._table_rows())
+        return _frame(self._shown.table())
 
     @cached_property
     def indices(self) -> "pd.DataFrame":
@@ -161,7 +158,7 @@ class Study:
     @property
     def plots(self) -> list[str]:
         """The names of the plots that this study has. The first shows the answer."""
-        return list(self._plots)
+        return list(self._shown.plots())
 
     def to_dict(self) -> JsonObject:
         """The whole study as plain data.
@@ -180,7 +177,7 @@ class Study:
                 **self._plain_result,
                 "warnings": self.warnings,
                 "diagnostics": [asdict(each) for each in self.diagnostics],
-                "table": self._table_rows(),
+                "table": self._shown.table(),
             }
         )
         return whole
@@ -198,11 +195,12 @@ class Study:
         Raises:
             InputError: If the study has no such plot.
         """
-        if not self._plots:
+        plots = self._shown.plots()
+        if not plots:
             raise InputError(f"The study {self.name!r} has nothing to draw: print it to see why.")
-        if name is not None and name not in self._plots:
-            raise unknown("plot", name, self._plots)
-        plot = self._plots[name or self.plots[0]]
+        if name is not None and name not in plots:
+            raise unknown("plot", name, plots)
+        plot = plots[name or next(iter(plots))]
         if ax is None:
             from matplotlib import pyplot
 
@@ -235,12 +233,12 @@ class Study:
         target, rows = check_output(path, self._inputs), self._stored.trial_rows()
         match target.suffix.lower():
             case ".csv":
-                contents = export.csv_bytes(rows if trials else self._table_rows() or rows)
+                contents = export.csv_bytes(rows if trials else self._shown.table() or rows)
             case ".json":
                 more = {"trial_rows": rows} if trials else {}
                 contents = export.json_bytes(self.to_dict() | more)
             case ".xlsx":
-                contents = export.workbook_bytes(self._sheets(rows))
+                contents = export.workbook_bytes(self._shown.sheets())
             case ".toml":
                 contents = export.toml_bytes(reproduce.study_file(self._type, self._stored))
             case _:
@@ -256,7 +254,7 @@ class Study:
         return text.encodable("\n\n".join(filter(None, parts)), encoding)
 
     def _repr_html_(self) -> str:
-        return self._page(_PLOTS_IN_A_NOTEBOOK).fragment()
+        return self._shown.page(_PLOTS_IN_A_NOTEBOOK).fragment()
 
     @property
     def _type(self) -> JobType[Any, Any]:
@@ -268,16 +266,12 @@ class Study:
         return StoredStudy(self.name, self._attributes, self._records, result_type, model)
 
     @cached_property
-    def _result(self) -> JobResult:
-        return self._stored.result if self.finished else result_so_far(self._type, self._stored)
+    def _shown(self) -> Presentation:
+        return Presentation(self._type, self._stored)
 
     @property
     def _plain_result(self) -> JsonObject:
-        return self._attributes["result"] if self.finished else self._result.to_json()
-
-    @property
-    def _plots(self) -> dict[str, Plot]:
-        return dict(self._type.plots(self._stored)) if self.finished else {}
+        return self._attributes["result"] if self.finished else self._shown.result.to_json()
 
     @property
     def _inputs(self) -> list[object]:
@@ -289,61 +283,11 @@ class Study:
             return self._base_model
         return rebuild_model(self.settings["model"], self._data)
 
-    def _table_rows(self) -> list[Row]:
-        table = self._type.table if self.finished else self._type.unfinished_table
-        rows: list[Row] = plain(
-            table(self._stored) if table else parameter_rows(self.parameters, {})
-        )
-        return rows
-
-    def _sheets(self, trials: Sequence[Row]) -> dict[str, Sequence[Row]]:
-        heading = self._stored.heading
-        about: list[tuple[str, Cell]] = [
-            ("name", self.name),
-            ("job", self.job),
-            ("created", heading.created),
-        ]
-        notes: list[Row] = [
-            {"key": key, "value": value}
-            for key, value in (
-                *about,
-                ("seed", self.seed),
-                ("finished", self.finished),
-                *(("warning", warning) for warning in self.warnings),
-                *(("answer", sentence) for sentence in self._summary().answer),
-            )
-        ]
-        more = self._type.sheets(self._stored) if self._type.sheets and self.finished else {}
-        return {"answer": self._table_rows(), "trials": trials, "about": notes, **plain(more)}
-
     def _summary(self) -> Summary:
-        if isinstance(self._result, UnfinishedResult):
-            summary = unfinished_summary(self._stored, self._result)
-        else:
-            summary = self._type.summary(self._stored)
-        if self._type.subject == "model":
-            summary = with_model(summary, self._stored)
-        title = self._stored.heading.origin.description or summary.title
-        return replace(summary, diagnostics=self.diagnostics, title=title)
+        return self._shown.summary()
 
-    def _page(self, most_plots: int = _PLOTS_ON_A_PAGE) -> Page:
-        heading, count = self._stored.heading, len(self._records)
-        flags = reproduce.flags_for(self._type, self._stored)
-        footer = (
-            f"Study {self.name}: {f'{count:,} trials with ' if count else ''}seed {self.seed}, "
-            f"made on {heading.created[:10]} by fitq {heading.versions.get('fitq')}."
-            + (
-                f" The hash of its data starts {heading.data_hash[:12]}."
-                if heading.data_hash
-                else ""
-            )
-        )
-        return Page(
-            self._summary().reworded(partial(with_flags, flags=flags)),
-            [plot for plot in self._plots.values() if plot.on_page][:most_plots],
-            reproduce.repeat_command(self._type, self._stored),
-            footer,
-        )
+    def _page(self) -> Page:
+        return self._shown.page()
 
 
 def _frame(rows: Sequence[Row]) -> "pd.DataFrame":

@@ -6,28 +6,29 @@ from typing import Any, TypeVar
 
 from fitq.errors import FitqError, InputError, StorageError
 from fitq.jobs.job_type import JobType
-from fitq.jobs.journal import STEP_PREFIX, StoreJournal
+from fitq.jobs.journal import StoreJournal
 from fitq.jobs.plan import Job
 from fitq.jobs.run_options import RunOptions
 from fitq.jobs.stored import StoredStudy
 from fitq.models import checks
-from fitq.options import JsonObject
 from fitq.search.loop import Loop
 from fitq.search.progress import Progress
 from fitq.search.trial import Trial
 from fitq.search.workers import LocalWorkers, Workers
+from fitq.storage.attributes import StudyAttributes, finished_steps
 from fitq.storage.rows import TrialRecord, decode, encode
 from fitq.storage.store import Entry, Store
 
 Study = TypeVar("Study")
 # Makes a study of a name, its attributes and its trials.
-StudyMaker = Callable[[str, JsonObject, Sequence[TrialRecord]], Study]
+StudyMaker = Callable[[str, StudyAttributes, Sequence[TrialRecord]], Study]
 
 
 def execute(kind: JobType[Any, Any], job: Job, run: RunOptions, study: StudyMaker[Study]) -> Study:
     """Run a job, continue it, or return it if the store holds it finished."""
     open_workers = _workers(run)
-    attributes = job.attributes() | {"revision": kind.revision}
+    attributes = job.attributes()
+    attributes["revision"] = kind.revision
     if run.storage is None:
         with closing(open_workers()) as workers:
             loop = Loop(workers, Progress(run.progress))
@@ -45,11 +46,7 @@ def execute(kind: JobType[Any, Any], job: Job, run: RunOptions, study: StudyMake
         is_new = entry is None
         if entry is None:
             entry = Entry(store.create(name, attributes, job.signs), name, attributes)
-        steps = {
-            key.removeprefix(STEP_PREFIX): value
-            for key, value in entry.attributes.items()
-            if key.startswith(STEP_PREFIX)
-        }
+        steps = finished_steps(entry.attributes)
         journal = StoreJournal(store, entry, job)
         loop = Loop(workers, Progress(run.progress), journal, map(decode, records), steps)
         try:
@@ -103,10 +100,10 @@ def _same_job(store: Store, name: str, job: Job) -> Entry | None:
 
 
 def _work_through(
-    job: Job, name: str, attributes: JsonObject, loop: Loop, study: StudyMaker[Study]
+    job: Job, name: str, attributes: StudyAttributes, loop: Loop, study: StudyMaker[Study]
 ) -> Study:
     """Do the job's work on a loop. If that is cut short, save what there is."""
-    attributes = dict(attributes)
+    attributes = attributes.copy()
 
     def so_far() -> Study:
         return study(name, attributes, _Encoded(list(loop.trials)))

@@ -6,15 +6,13 @@ from dataclasses import dataclass
 
 from fitq.jobs.plan import Job
 from fitq.jobs.results import JobResult
-from fitq.options import JsonObject
 from fitq.search.loop import Loop
 from fitq.search.progress import Progress
 from fitq.search.space import Space
 from fitq.search.trial import Trial
 from fitq.search.workers import LocalWorkers
+from fitq.storage.attributes import STEP_PREFIX, StudyAttributes
 from fitq.storage.store import Entry, Store
-
-STEP_PREFIX = "step:"
 
 
 @dataclass(frozen=True)
@@ -22,7 +20,7 @@ class FinishedJob:
     """A job done in memory, with all that is needed to store it as a part of another study."""
 
     result: JobResult
-    attributes: JsonObject
+    attributes: StudyAttributes
     trials: Sequence[Trial]
     space: Space
 
@@ -57,7 +55,7 @@ class StoreJournal:
         if taken is not None and taken.attributes["job_hash"] != identity:
             name += f"-{identity[:8]}"
         whole = {"part_of": self.entry.name, "revision": self.entry.attributes.get("revision", 1)}
-        study = self.store.create(name, part.attributes | whole, self._job.signs)
+        study = self.store.create(name, {**part.attributes, **whole}, self._job.signs)
         self.store.append(study, part.trials, part.space, self._job.signs)
         self.store.update(study, {"result": part.result.to_json()})
         return name

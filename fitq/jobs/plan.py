@@ -21,7 +21,7 @@ from fitq.numerics.plain import plain
 from fitq.options import JsonObject
 from fitq.search.loop import Loop
 from fitq.search.space import Space
-from fitq.storage.store import FORMAT_VERSION
+from fitq.storage.attributes import FORMAT_VERSION, StudyAttributes
 from fitq.version import __version__
 
 MOST_TRIALS = 200_000
@@ -66,7 +66,7 @@ class Job:
         stem = re.sub(r"[^\w.]+", "-", self.stem).strip("-.")[:60]
         return f"{stem or self.kind}-{self.identity[:8]}"
 
-    def attributes(self) -> JsonObject:
+    def attributes(self) -> StudyAttributes:
         return {
             "format_version": FORMAT_VERSION,
             "job": self.kind,

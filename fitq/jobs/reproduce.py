@@ -125,7 +125,7 @@ def _model_code(model: ModelSettings) -> str:
     return f"model = earlier.model.replace({changes})  # earlier is the study that gave the model"
 
 
-def _as_code(options: Mapping[str, Any]) -> dict[str, object]:
+def _as_code(options: JsonObject) -> dict[str, object]:
     """Options with their targets, bounds and functions written as Python."""
 
     def code(entry: Any) -> Any:

@@ -12,6 +12,7 @@ from fitq.numerics.caching import cached_property
 from fitq.options import JsonObject
 from fitq.reporting.tables import aligned
 from fitq.search.trial import Trial
+from fitq.storage.attributes import StudyAttributes
 from fitq.storage.rows import TrialRecord, decode
 
 Result_co = TypeVar("Result_co", bound=JobResult, covariant=True)
@@ -70,7 +71,7 @@ class StoredStudy(Generic[Result_co]):
     """All that a report may use. It never needs the records or the model itself."""
 
     name: str
-    attributes: JsonObject
+    attributes: StudyAttributes
     trial_records: Sequence[TrialRecord]
     result_type: type[Result_co]
     live_model: object = None  # for corrections: the model of the same job, if it is being run

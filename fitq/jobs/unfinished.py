@@ -4,11 +4,11 @@ from typing import Any
 
 from fitq.diagnostics import Diagnostic
 from fitq.jobs.job_type import JobType
-from fitq.jobs.journal import STEP_PREFIX
 from fitq.jobs.results import JobResult
 from fitq.jobs.stored import StoredStudy
 from fitq.reporting.formatting import count, format_number, point
 from fitq.reporting.summary import Summary
+from fitq.storage.attributes import finished_steps
 from fitq.storage.rows import SEARCH
 
 
@@ -27,7 +27,7 @@ def result_so_far(kind: JobType[Any, Any], study: StoredStudy[Any]) -> Unfinishe
         value = next(iter(study.heading.aims.values())) * best["rank"][1]
         result = result.model_copy(update={"parameters": best["parameters"], "value": value})
     if study.options.get("by") is not None:
-        done = sum(key.startswith(f"{STEP_PREFIX}group ") for key in study.attributes)
+        done = sum(step.startswith("group ") for step in finished_steps(study.attributes))
         result = result.model_copy(update={"groups_done": done})
     return result
 

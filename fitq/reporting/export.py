@@ -5,7 +5,7 @@ import io
 import json
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -76,7 +76,8 @@ def write_records(records: WaitingList, path: "str | os.PathLike[str]") -> None:
     if target.exists():
         raise InputError(f"{target} already exists: remove it, or choose another name.")
     start = np.datetime64(records.origin, "D")
-    columns: dict[str, Any] = {"patient": [f"S{row + 1:05}" for row in range(len(records))]}
+    identifiers = [f"S{row + 1:05}" for row in range(len(records))]
+    columns: dict[str, Iterable[str | float]] = {"patient": identifiers}
     if records.classes:
         columns["priority"] = np.array(records.classes)[records.priority]
     for each in records.covariates:

@@ -49,9 +49,6 @@ def format_number(value: Any, digits: int = 3) -> str:
     return f"{value:.{digits}g}"
 
 
-figure = format_number
-
-
 def with_error(value: float | None, error: float | None, digits: int = 3) -> str:
     """A number, and its standard error if it has one, both to the error's precision."""
     if value is None or not error or not math.isfinite(value + error) or error < 1e-9 * abs(value):

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from fitq.reporting.formatting import printable
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Result = Mapping[str, Any]
 
 # Okabe and Ito's colours. Series also differ in dash or marker, so none rests on colour alone.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -38,7 +37,12 @@ def literal(text: object) -> str:
     return f"\u200b{escaped}" if escaped.startswith("_") else escaped
 
 
-def series(place: int) -> dict[str, Any]:
+class LineStyle(TypedDict):
+    color: str
+    linestyle: str
+
+
+def series(place: int) -> LineStyle:
     return {"color": COLOURS[place % len(COLOURS)], "linestyle": DASHES[place % len(DASHES)]}
 
 
@@ -94,7 +98,7 @@ def heat_map(ax: Axes, places: list[Floats], cells: Floats, label: str) -> None:
 def mark(ax: Axes, label: str, across: Floats, up: Floats | None = None) -> None:
     """Mark points that have no value, along the foot of the axes if they have no height."""
     if len(across):
-        where: dict[str, Any] = {"transform": ax.get_xaxis_transform()} if up is None else {}
+        axes = ax.get_xaxis_transform() if up is None else ax.transData
         heights = np.full(len(across), 0.03) if up is None else up
         marker, colour = ("x", "black") if label == "unstable" else ("v", GREY)
-        ax.plot(across, heights, marker, color=colour, markersize=5, label=label, **where)
+        ax.plot(across, heights, marker, color=colour, markersize=5, label=label, transform=axes)

@@ -7,12 +7,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import groupby
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 from fitq.diagnostics import option
 from fitq.errors import InputError, StorageError, unknown
 from fitq.search.space import Space
 from fitq.search.trial import Trial
+from fitq.storage.attributes import FORMAT_VERSION, StudyAttributes
 from fitq.storage.databases import open_database
 from fitq.storage.rows import TrialRecord
 
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
 
 Result = TypeVar("Result")
 
-FORMAT_VERSION = 1
 STORAGE_VARIABLE = "FITQ_STORAGE"
 RETRY_PAUSES = (0.2, 0.8, 2.0)  # seconds
 
@@ -36,7 +36,7 @@ class Entry:
 
     study: int
     name: str
-    attributes: dict[str, Any]
+    attributes: StudyAttributes  # of a study that is damaged or not ours, whatever could be parsed
     unparsed: tuple[str, ...] = ()  # the keys of attributes that are not JSON
 
     @property
@@ -256,5 +256,5 @@ def _as_entries(rows: Sequence["AttributeRow"]) -> list[Entry]:
                 attributes[key] = _parse(text)
             except ValueError:
                 unparsed.append(key)
-        entries.append(Entry(study, name, attributes, tuple(unparsed)))
+        entries.append(Entry(study, name, cast(StudyAttributes, attributes), tuple(unparsed)))
     return entries

@@ -7,6 +7,8 @@ from fitq.errors import InputError
 from fitq.options import JsonObject
 from fitq.study_file.schema import flattened
 
+_WITH_DOTTED_KEYS = ("vary", "fixed", "model", "where", "removed_if", "waiting_if")
+
 
 def apply_changes(
     contents: JsonObject, changes: Mapping[str, object], top_keys: Collection[str]
@@ -27,14 +29,7 @@ def apply_changes(
                 )
                 continue
             table.setdefault(key, {})
-            if key in (
-                "vary",
-                "fixed",
-                "model",
-                "where",
-                "removed_if",
-                "waiting_if",
-            ):  # dotted keys
+            if key in _WITH_DOTTED_KEYS:
                 table[key], parts = flattened(table[key]), [".".join(parts)]
             table = table[key]
         if not isinstance(table, dict):

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import fitq
-from fitq.storage.store import FORMAT_VERSION
+from fitq.storage.attributes import FORMAT_VERSION
 from tests.examples import TARGETS, two_doctors
 
 FOLDERS = [Path(__file__).parent / f"format-{n}" for n in range(1, FORMAT_VERSION + 1)]

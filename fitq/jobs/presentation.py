@@ -1,0 +1,98 @@
+"""A stored study as it is shown: its diagnostics, table, plots, summary, page and workbook."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from fitq.diagnostics import Diagnostic
+from fitq.jobs import reproduce
+from fitq.jobs.job_type import JobType
+from fitq.jobs.model_summary import with_model
+from fitq.jobs.results import Cell, JobResult, Row
+from fitq.jobs.stored import StoredStudy
+from fitq.jobs.tables import parameter_rows
+from fitq.jobs.unfinished import UnfinishedResult, result_so_far, unfinished_summary
+from fitq.numerics.caching import cached_property
+from fitq.numerics.plain import plain
+from fitq.options import with_flags
+from fitq.reporting.page import Page
+from fitq.reporting.plotting import Plot
+from fitq.reporting.summary import Summary
+
+PLOTS_ON_A_PAGE = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Presentation:
+    """Asks a study's kind of job for each part, and stands in for it if the study is unfinished."""
+
+    kind: JobType[Any, Any]
+    study: StoredStudy[Any]
+
+    @cached_property
+    def result(self) -> JobResult:
+        """The answer, or the best so far."""
+        study = self.study
+        return study.result if study.finished else result_so_far(self.kind, study)
+
+    def diagnostics(self) -> list[Diagnostic]:
+        corrections = self.kind.corrections_since(self.study)
+        return [*(each.diagnostic for each in corrections), *self.result.diagnostics]
+
+    def plots(self) -> dict[str, Plot]:
+        return dict(self.kind.plots(self.study)) if self.study.finished else {}
+
+    def table(self) -> list[Row]:
+        table = self.kind.table if self.study.finished else self.kind.unfinished_table
+        rows: list[Row] = plain(
+            table(self.study) if table else parameter_rows(self.result.parameters, {})
+        )
+        return rows
+
+    def summary(self) -> Summary:
+        if isinstance(self.result, UnfinishedResult):
+            summary = unfinished_summary(self.study, self.result)
+        else:
+            summary = self.kind.summary(self.study)
+        if self.kind.subject == "model":
+            summary = with_model(summary, self.study)
+        title = self.study.heading.origin.description or summary.title
+        return replace(summary, diagnostics=self.diagnostics(), title=title)
+
+    def page(self, most_plots: int = PLOTS_ON_A_PAGE) -> Page:
+        heading, count = self.study.heading, len(self.study.trial_records)
+        footer = (
+            f"Study {self.study.name}: {f'{count:,} trials with ' if count else ''}seed "
+            f"{heading.seed}, made on {heading.created[:10]} by fitq "
+            f"{heading.versions.get('fitq')}."
+        )
+        if heading.data_hash:
+            footer += f" The hash of its data starts {heading.data_hash[:12]}."
+        flags = reproduce.flags_for(self.kind, self.study)
+        return Page(
+            self.summary().reworded(partial(with_flags, flags=flags)),
+            [plot for plot in self.plots().values() if plot.on_page][:most_plots],
+            reproduce.repeat_command(self.kind, self.study),
+            footer,
+        )
+
+    def sheets(self) -> dict[str, Sequence[Row]]:
+        """The workbook's sheets, by title."""
+        study, summary = self.study, self.summary()
+        about: list[tuple[str, Cell]] = [
+            ("name", study.name),
+            ("job", study.heading.job),
+            ("created", study.heading.created),
+            ("seed", study.heading.seed),
+            ("finished", study.finished),
+            *(("warning", each.message) for each in summary.diagnostics),
+            *(("answer", sentence) for sentence in summary.answer),
+        ]
+        more = self.kind.sheets(study) if self.kind.sheets and study.finished else {}
+        return {
+            "answer": self.table(),
+            "trials": study.trial_rows(),
+            "about": [{"key": key, "value": value} for key, value in about],
+            **plain(more),
+        }
