@@ -9,10 +9,10 @@ from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
+from fitq.disciplines.departures import Departures
 from fitq.disciplines.traffic import Traffic
 from fitq.errors import InputError, unknown
 from fitq.numerics.arrays import Floats, Integers
-from fitq.options import JsonObject
 from fitq.records.waiting_list import WaitingList
 
 
@@ -119,7 +119,7 @@ class Discipline(ABC):
             raise unknown(f"parameter of {self.name} called", name, declared)
         return declared[family]
 
-    def defaults(self, records: WaitingList, details: JsonObject) -> dict[str, float]:
+    def defaults(self, records: WaitingList) -> dict[str, float]:
         """Every parameter that the discipline has on a list, by dotted name, at its default."""
         classes = classes_of(records)
         return {name: each.default for each in self.parameters for name in each.places(classes)}
@@ -159,7 +159,7 @@ class Rule:
     discipline: Discipline
     classes: tuple[str, ...]
     values: Mapping[str, float]  # by dotted name
-    details: JsonObject = field(default_factory=dict)  # what a fit found besides the parameters
+    details: Departures | None = None  # what a fit found besides the parameters
 
     def array(self, family: str) -> Floats:
         """A family's values, with an axis for each that it declares. A diagonal is 0."""

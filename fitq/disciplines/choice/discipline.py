@@ -12,10 +12,9 @@ import numpy as np
 
 from fitq.disciplines.base import ClassWaits, Discipline, Parameter, Rule, Wording
 from fitq.disciplines.choice.covariates import patients_odds, terms_of
-from fitq.disciplines.choice.departures import Departures
+from fitq.disciplines.departures import Departures
 from fitq.disciplines.traffic import UNSERVED, Traffic
 from fitq.numerics.arrays import Floats, Integers
-from fitq.options import JsonObject
 from fitq.records.waiting_list import WaitingList
 from fitq.simulation.choice_replay import Patients, Slots, replay_choice
 from fitq.simulation.choice_score import Layout, pauses, whole_steps
@@ -36,8 +35,8 @@ class Choice(Discipline):
     takes_covariates = True
     fitted_by = "likelihood"
 
-    def defaults(self, records: WaitingList, details: JsonObject) -> dict[str, float]:
-        core = {n: x for n, x in super().defaults(records, details).items() if n != "odds"}
+    def defaults(self, records: WaitingList) -> dict[str, float]:
+        core = {n: x for n, x in super().defaults(records).items() if n != "odds"}
         return core | {term.name: 1.0 for term in terms_of(records)}
 
     def free(self, waits: ClassWaits) -> list[str]:
@@ -45,7 +44,7 @@ class Choice(Discipline):
 
     def score(self, rule: Rule, priority: Integers, waited: Floats) -> Floats:
         """The core alone, with every covariate's odds at 1: a bias must not become the rule."""
-        unit = Departures.load(rule.details, len(rule.classes)).wait_unit if rule.details else 1.0
+        unit = rule.details.wait_unit if rule.details else 1.0
         log_odds = np.log(rule.array("class_odds"))[priority]
         return np.asarray(log_odds + rule.values["strictness"] * np.log1p(waited / unit))
 
@@ -61,10 +60,9 @@ class Choice(Discipline):
 
     def serve(self, rule: Rule, traffic: Traffic) -> Integers:
         records, layout = traffic.records, Layout(len(rule.classes))
-        if rule.details:
-            departures = Departures.load(rule.details, layout.classes)
-        else:
-            departures = traffic.remember("choice core", lambda: Departures.none(records))
+        departures = rule.details or traffic.remember(
+            "choice core", lambda: Departures.none(records)
+        )
         coefficients = np.array(departures.coefficients or np.zeros(layout.size))
         coefficients[: layout.classes] += np.log(rule.array("class_odds"))
         coefficients[layout.strictness] += rule.values["strictness"]

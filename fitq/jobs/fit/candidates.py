@@ -123,7 +123,7 @@ def candidates(
     found, known, first, timeline = [], dict[str, None](), base.discipline, base.timeline
     for discipline in disciplines:
         base = base.replace({"discipline": discipline.name}) if disciplines[1:] else base
-        own = discipline.defaults(timeline.records, {})
+        own = discipline.defaults(timeline.records)
         known |= dict.fromkeys(own)
         held = {name: value for name, value in fixed.items() if name in own}
         ranges = {

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fitq.disciplines.base import Rule
+from fitq.disciplines.departures import Departures
 from fitq.disciplines.registry import discipline_named
 from fitq.jobs.fit.result import FitResult
 from fitq.jobs.stored import ModelSettings
@@ -24,7 +25,8 @@ def stored_rule(
         for name, place in declared.places(classes).items():
             values[name] = declared.default if whole is None else float(np.asarray(whole)[place])
     values |= {n: x for n, x in given.items() if "." in n and n.partition(".")[0] in families}
-    return Rule(discipline, tuple(classes), values, given.get("details") or {})
+    details = Departures.load(given.get("details"), len(classes))
+    return Rule(discipline, tuple(classes), values, details)
 
 
 def fitted_rule(model: ModelSettings, result: FitResult) -> Rule:

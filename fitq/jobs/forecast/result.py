@@ -4,6 +4,7 @@ from typing import Self
 
 import numpy as np
 
+from fitq.disciplines.departures import Departures
 from fitq.jobs.results import Frozen, JobResult, Number
 from fitq.numerics.arrays import Floats
 from fitq.options import JsonObject
@@ -151,12 +152,13 @@ class FittedValues(Frozen):
 
     discipline: str
     parameters: dict[str, float] = {}
-    details: JsonObject = {}
+    details: Departures | None = None
     draws: dict[str, list[float]] = {}
 
     @property
     def changes(self) -> JsonObject:
-        named = {"discipline": self.discipline, "details": self.details, "draws": self.draws}
+        details = self.details and self.details.settings()
+        named = {"discipline": self.discipline, "details": details, "draws": self.draws}
         return named | self.parameters
 
 

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from fitq.disciplines.base import Rule
+from fitq.disciplines.departures import Departures
 from fitq.disciplines.registry import DISCIPLINES, discipline_named
 from fitq.errors import InputError, unknown
 from fitq.models import checks
@@ -16,7 +17,6 @@ from fitq.models.base import QueueModel
 from fitq.models.protocol import Value
 from fitq.models.replay.timeline import Timeline
 from fitq.numerics.caching import cached_property
-from fitq.options import JsonObject
 from fitq.records.waiting_list import WaitingList
 
 # The families of parameters that are arguments of their own. Any other is held in `values`.
@@ -41,7 +41,7 @@ class RuleModel(QueueModel):
     d: Any = None
     sigma: float = 0.0
     values: Mapping[str, float] = field(default_factory=dict, hash=False)  # by dotted name
-    details: JsonObject = field(default_factory=dict, hash=False)  # see `Rule.details`
+    details: Departures | None = None  # what a fit found besides the parameters
 
     def __post_init__(self) -> None:
         self._settle(time_unit=self.timeline.records.time_unit or self.time_unit)
@@ -60,6 +60,7 @@ class RuleModel(QueueModel):
             d=checks.numbers("d", [0] * size if self.d is None else self.d, labels),
             sigma=checks.number("sigma", self.sigma),
             values={name: self._checked(name, value) for name, value in self.values.items()},
+            details=Departures.load(self.details, size),
         )
         for name, value, most in (
             ("sigma", self.sigma, MOST_SIGMA),
@@ -107,7 +108,7 @@ class RuleModel(QueueModel):
         """The discipline, with the value of each of its parameters."""
         discipline = DISCIPLINES[self.discipline]
         given = {**self.values, **super().parameters}
-        defaults = discipline.defaults(self.records, self.details)
+        defaults = discipline.defaults(self.records)
         values = {name: float(given.get(name, default)) for name, default in defaults.items()}
         return Rule(discipline, self.classes, values, self.details)
 
@@ -120,13 +121,8 @@ class RuleModel(QueueModel):
         """As for any model. A new discipline applies first, since it decides the names."""
         if not isinstance(changes, Mapping):
             return super().replace(changes)
-        first = {
-            name: changes[name]
-            for name in ("discipline", "details")
-            if name in changes and changes[name] != getattr(self, name)
-        }
-        if first:
-            return super().replace(first).replace(changes)
+        if changes.get("discipline", self.discipline) != self.discipline:
+            return super().replace({"discipline": changes["discipline"]}).replace(changes)
         names = self.rule.values.keys()
         own = {n: x for n, x in changes.items() if n in names and n.split(".")[0] not in FIELDS}
         rest = {name: value for name, value in changes.items() if name not in own}

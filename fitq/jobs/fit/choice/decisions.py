@@ -12,7 +12,7 @@ import numpy as np
 
 from fitq.disciplines.base import classes_of
 from fitq.disciplines.choice.covariates import Term
-from fitq.disciplines.choice.departures import Departures, in_whole_ticks, wait_unit
+from fitq.disciplines.departures import Departures, in_whole_ticks, wait_unit
 from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.records.covariates import CategoricalCovariate
 from fitq.records.waiting_list import WaitingList

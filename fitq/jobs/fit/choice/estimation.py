@@ -14,7 +14,7 @@ import numpy as np
 from fitq.diagnostics import Diagnostic
 from fitq.disciplines.base import classes_of
 from fitq.disciplines.choice.covariates import Term
-from fitq.disciplines.choice.departures import Departures
+from fitq.disciplines.departures import Departures
 from fitq.jobs.fit.choice.checks import usable_terms
 from fitq.jobs.fit.choice.decisions import Decisions
 from fitq.jobs.fit.choice.intervals import Inference, Interval, infer, least_extreme
@@ -29,7 +29,6 @@ from fitq.jobs.fit.choice.penalty import fit_departures, kinds_of_departure
 from fitq.jobs.fit.choice.ties import fit_core
 from fitq.numerics.arrays import Floats
 from fitq.numerics.seeds import derived_seed
-from fitq.options import JsonObject
 from fitq.records.waiting_list import WaitingList
 from fitq.simulation.choice_score import Layout
 
@@ -48,7 +47,7 @@ class Constraints:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ChoiceFit:
-    """A fitted rule. `values` and `details` are those of a `Rule`."""
+    """A fitted rule. `values` and `departures` are those of a `Rule`."""
 
     likelihood: Likelihood  # of the core
     terms: list[Term]
@@ -72,10 +71,6 @@ class ChoiceFit:
     def departures(self) -> Departures:
         gaps = (self.whole.point.coefficients - self.estimate)[: self.likelihood.layout.size]
         return replace(self.likelihood.decisions.scale, coefficients=tuple(gaps.tolist()))
-
-    @property
-    def details(self) -> JsonObject:
-        return self.departures.plain()
 
     def draws(self, count: int, seed: int) -> list[dict[str, float]]:
         """Fitted parameters from their sampling distribution. One with an open interval stays."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fitq.disciplines.choice.departures import Departures
+from fitq.disciplines.departures import Departures
 from fitq.jobs.fit.choice.newton import Maximum, Objective
 from fitq.numerics.arrays import Floats, Integers
 from fitq.simulation.choice_score import KNOTS, Layout

@@ -29,7 +29,7 @@ def fit_rule(problem: FitProblem) -> ChoiceFit:
 
 def point_estimate(fit: ChoiceFit) -> PointEstimate:
     fitted = {name: value for name, value in fit.values.items() if name in fit.intervals}
-    return PointEstimate(fitted, {"details": fit.details})
+    return PointEstimate(fitted, {"details": fit.departures.settings()})
 
 
 def _estimate(fit: ChoiceFit, each: Coefficient) -> ParameterEstimate:

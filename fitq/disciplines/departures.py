@@ -1,5 +1,7 @@
-"""What a fit of the choice rule finds besides its parameters, as plain data."""
+"""What a fit of the choice rule finds besides its parameters."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Self
 
@@ -48,30 +50,38 @@ class Departures:
         return cls(step, records.tick or wait_unit(records, 0))
 
     @classmethod
-    def load(cls, details: JsonObject, classes: int) -> Self:
-        try:
-            departures = cls(
-                *(float(details[name]) for name in ("step", "wait_unit", "usual_pause")),  # type: ignore[arg-type]
-                knots=tuple(tuple(map(float, each)) for each in details["knots"]),
-                coefficients=tuple(map(float, details["coefficients"])),
-            )
-            is_whole = (
-                len(departures.knots) == classes
-                and all(len(each) <= KNOTS for each in departures.knots)
-                and len(departures.coefficients) == Layout(classes).size
-                and min(departures.wait_unit, departures.usual_pause) > 0
-            )
-        except (KeyError, TypeError, ValueError):
-            is_whole = False
-        if not is_whole:
+    def load(cls, given: object, classes: int) -> Self | None:
+        """From themselves, from their `settings`, or from None for the core alone."""
+        if given is None:
+            return None
+        departures = given if isinstance(given, cls) else None
+        if isinstance(given, Mapping):
+            with suppress(KeyError, TypeError, ValueError):
+                departures = cls(
+                    step=float(given["step"]),
+                    wait_unit=float(given["wait_unit"]),
+                    usual_pause=float(given["usual_pause"]),
+                    knots=tuple(tuple(map(float, each)) for each in given["knots"]),
+                    coefficients=tuple(map(float, given["coefficients"])),
+                )
+        if departures is None or not departures._suits(classes):
             raise InputError(
                 f"The model's details are not those of a choice rule with {classes} classes: "
-                "fit the rule to this list, or give details={} for its core alone.",
+                "fit the rule to this list, or give details=None for its core alone.",
                 code="invalid_details",
             )
         return departures
 
-    def plain(self) -> JsonObject:
+    def _suits(self, classes: int) -> bool:
+        return (
+            len(self.knots) == classes
+            and all(len(each) <= KNOTS for each in self.knots)
+            and len(self.coefficients) == Layout(classes).size
+            and min(self.wait_unit, self.usual_pause) > 0
+        )
+
+    def settings(self) -> JsonObject:
+        """As plain data, for a store."""
         lists = {"knots": list(map(list, self.knots)), "coefficients": list(self.coefficients)}
         return asdict(self) | lists
 
