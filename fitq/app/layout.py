@@ -16,8 +16,8 @@ _TABS = {
     "Targets": (targets.panel, targets.connect),
     "Studies": (studies.panel, studies.connect),
 }
-# Shiny adds these to every page, some with inline scripts, which the page's policy forbids. An empty
-# dependency with a later version takes the place of each.
+# Shiny adds these to every page, some with inline scripts, which the page's policy forbids. An
+# empty dependency with a later version takes the place of each.
 _NOT_USED = ("bootstrap-datepicker", "ionrangeslider", "selectize", "shiny-busy-indicators")
 
 
