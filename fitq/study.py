@@ -15,7 +15,7 @@ from fitq.jobs.execution import execute
 from fitq.jobs.job_type import JobType
 from fitq.jobs.plan import Job, check_seed
 from fitq.jobs.presentation import Presentation
-from fitq.jobs.registry import job_type
+from fitq.jobs.registry import JOBS
 from fitq.jobs.results import Row
 from fitq.jobs.run_options import RunOptions
 from fitq.jobs.stored import StoredStudy
@@ -258,7 +258,7 @@ class Study:
 
     @property
     def _type(self) -> JobType[Any, Any]:
-        return job_type(self.job)
+        return JOBS.named(self.job)
 
     @cached_property
     def _stored(self) -> StoredStudy[Any]:
@@ -298,9 +298,9 @@ def _frame(rows: Sequence[Row]) -> "pd.DataFrame":
 
 def run_job(name: str, subject: object, options: object, seed: int, run: RunOptions) -> Study:
     """Check a job of a registered kind, and then run it, resume it or find it in the store."""
-    return run_planned(job_type(name).plan(subject, options, check_seed(seed)), run)
+    return run_planned(JOBS.named(name).plan(subject, options, check_seed(seed)), run)
 
 
 def run_planned(job: Job, run: RunOptions) -> Study:
     """Run a job that has been checked."""
-    return execute(job_type(job.kind), job, run, partial(Study, _base_model=job.model))
+    return execute(JOBS.named(job.kind), job, run, partial(Study, _base_model=job.model))

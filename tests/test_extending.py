@@ -33,15 +33,16 @@ for name in ("rule", "job", "model"):
 def test_a_rule_a_model_and_a_job_each_take_one_module_and_one_entry(tmp_path):
     shutil.copytree(Path(fitq.__file__).parent, tmp_path / "fitq")
     modules = re.findall(r"```python\n# (fitq/\S+)\n(.*?)```", PAGE, re.S)
-    entries = re.findall(r"^\| `(fitq/\S+)` \| `(.*?)` \| `(.*?)` \| `(.*?)` \|", PAGE, re.M)
+    entries = re.findall(r"^\| `(fitq/\S+)` \| `(.*?)` \| `(.*?)` \|", PAGE, re.M)
     assert len(modules) == len(entries) == 3
     for path, code in modules:
         (tmp_path / path).parent.mkdir(exist_ok=True)
         (tmp_path / path).write_text(code, encoding="utf-8")
-    for path, statement, entry, after in entries:
+    for path, entry, after in entries:
         text = (tmp_path / path).read_text(encoding="utf-8")
-        text = text.replace("\nfrom fitq.", f"\n{statement}\nfrom fitq.", 1)
-        (tmp_path / path).write_text(text.replace(f" {after}", f" {after} {entry}"), "utf-8")
+        (tmp_path / path).write_text(text.replace(after, f"{after} {entry}"), "utf-8")
+    rules, statement = tmp_path / entries[0][0], re.search(r"needs `(from .*?)`", PAGE)[1]
+    rules.write_text(f"{statement}\n{rules.read_text('utf-8')}", "utf-8")
     (tmp_path / "stress.toml").write_text(re.search(r"```text\n(.*?)```", PAGE, re.S)[1])
 
     done = subprocess.run(

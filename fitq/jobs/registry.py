@@ -2,29 +2,18 @@
 
 from typing import Any
 
-from fitq.errors import unknown
-from fitq.jobs.calibrate.job import CALIBRATE
-from fitq.jobs.fit.job import FIT
-from fitq.jobs.forecast.job import FORECAST
 from fitq.jobs.job_type import JobType
-from fitq.jobs.sensitivity.job import SENSITIVITY
-from fitq.jobs.staff.job import STAFF
-from fitq.jobs.sweep.job import SWEEP
-from fitq.jobs.tune.job import TUNE
+from fitq.registry import Registry
 
-_JOB_TYPES: tuple[JobType[Any, Any], ...] = (
-    FIT,
-    TUNE,
-    SWEEP,
-    SENSITIVITY,
-    STAFF,
-    CALIBRATE,
-    FORECAST,
+JOBS: Registry[JobType[Any, Any]] = Registry(
+    "job",
+    {
+        "fit": "fitq.jobs.fit.job:FIT",
+        "tune": "fitq.jobs.tune.job:TUNE",
+        "sweep": "fitq.jobs.sweep.job:SWEEP",
+        "sensitivity": "fitq.jobs.sensitivity.job:SENSITIVITY",
+        "staff": "fitq.jobs.staff.job:STAFF",
+        "calibrate": "fitq.jobs.calibrate.job:CALIBRATE",
+        "forecast": "fitq.jobs.forecast.job:FORECAST",
+    },
 )
-JOBS = {each.name: each for each in _JOB_TYPES}
-
-
-def job_type(name: str) -> JobType[Any, Any]:
-    if name not in JOBS:
-        raise unknown("job", name, JOBS)
-    return JOBS[name]

@@ -1,45 +1,38 @@
 """Every kind of model, and how one is built again from its settings in a store or a study file."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fitq.diagnostics import option
-from fitq.errors import InputError, unknown
-from fitq.models.apq.model import APQ
+from fitq.errors import InputError
 from fitq.models.base import QueueModel
-from fitq.models.department.model import Department
-from fitq.models.forecast.model import Forecast
-from fitq.models.loss.model import Loss
-from fitq.models.ordered.model import Ordered
-from fitq.models.replay.model import Replay
-from fitq.models.replay.rerun import QueueRerun
-from fitq.models.replay.timeline import Timeline
-from fitq.models.switching.model import Switching
 from fitq.options import JsonObject
-from fitq.records.waiting_list import WaitingList
+from fitq.registry import Registry
+
+if TYPE_CHECKING:
+    from fitq.models.replay.timeline import Timeline
 
 # Those that their settings describe in full.
-_QUEUES: tuple[type[QueueModel], ...] = (
-    APQ,
-    Ordered,
-    Loss,
-    Switching,
-    Department,
+QUEUES: Registry[type[QueueModel]] = Registry(
+    "kind of model",
+    {
+        "apq": "fitq.models.apq.model:APQ",
+        "ordered": "fitq.models.ordered.model:Ordered",
+        "loss": "fitq.models.loss.model:Loss",
+        "switching": "fitq.models.switching.model:Switching",
+        "department": "fitq.models.department.model:Department",
+    },
 )
-# Those that also need their records.
-_OF_RECORDS: tuple[type[QueueModel], ...] = (
-    Replay,
-    QueueRerun,
-    Forecast,
+# With those that also need their records.
+MODELS: Registry[type[QueueModel]] = Registry(
+    QUEUES.what,
+    {
+        **QUEUES.paths,
+        "replay": "fitq.models.replay.model:Replay",
+        "rerun": "fitq.models.replay.rerun:QueueRerun",
+        "forecast": "fitq.models.forecast.model:Forecast",
+    },
 )
-QUEUES = {each.kind: each for each in _QUEUES}
-
-
-def model_class(kind: object, known: Mapping[str, type[QueueModel]] = QUEUES) -> Any:
-    if not isinstance(kind, str) or kind not in known:
-        raise unknown("kind of model", kind, known)
-    return known[kind]
 
 
 def rebuild_model(settings: JsonObject, data: Any = None) -> Any:
@@ -53,10 +46,13 @@ def rebuild_model(settings: JsonObject, data: Any = None) -> Any:
         )
     if "timeline" in arguments:
         arguments["timeline"] = _timeline(arguments["timeline"], data)
-    return model_class(kind, QUEUES | {each.kind: each for each in _OF_RECORDS})(**arguments)
+    return MODELS.named(kind)(**arguments)
 
 
-def _timeline(source: JsonObject, data: Any) -> Timeline:
+def _timeline(source: JsonObject, data: Any) -> "Timeline":
+    from fitq.models.replay.timeline import Timeline
+    from fitq.records.waiting_list import WaitingList
+
     remedy = f"load the study with {option('data', 'list.csv')}, naming the records that it used"
     if data is None:
         data = source["path"]

@@ -17,7 +17,7 @@ from fitq.jobs.plan import Job, check_seed
 from fitq.jobs.records_source import RecordsSource
 from fitq.jobs.registry import JOBS
 from fitq.jobs.run_options import RunOptions
-from fitq.models.registry import model_class
+from fitq.models.registry import QUEUES
 from fitq.options import JsonObject
 from fitq.study import Study, run_planned
 from fitq.study_file import schema
@@ -72,7 +72,7 @@ class _StudyFile:
                 )
 
     def _job_on(self, subject: str) -> JobType[Any, Any] | None:
-        asked = [kind for name, kind in JOBS.items() if name in self.tables]
+        asked = [JOBS[name] for name in JOBS if name in self.tables]
         found = [kind for kind in asked if kind.subject == subject]
         if found[1:] or not asked:
             raise InputError(
@@ -95,7 +95,7 @@ class _StudyFile:
             given = dict(self.top.model or {})
             if "kind" not in given:
                 raise InputError("The key 'kind' is missing: add one, such as kind = \"apq\".")
-            queue = model_class(given.pop("kind"))
+            queue: Any = QUEUES.named(given.pop("kind"))
             fields = {field.name: field for field in dataclasses.fields(queue)}
             given = flattened(given)
             later = {n: given.pop(n) for n in list(given) if "." in n or n in queue.derived}

@@ -11,7 +11,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import fitq
-from fitq.jobs.registry import JOBS, job_type
+from fitq.jobs.registry import JOBS
+from fitq.models.registry import MODELS
 from fitq.reporting.export import write_records
 from tests.examples import TARGETS, answer, two_doctors
 
@@ -73,7 +74,7 @@ def job(request, tmp_path_factory):
 
 def test_an_unknown_job_is_an_error():
     with pytest.raises(fitq.InputError) as refusal:
-        job_type("tuen")
+        JOBS.named("tuen")
     assert refusal.value.code == "unknown_name"
 
 
@@ -161,3 +162,8 @@ def test_its_study_file_and_its_command_repeat_it(job, tmp_path, cli):
         call = f"fitq.{job.kind.name}("
         exec(command.replace(call, f"again = {call}")[:-1] + f"storage=r'{job.storage}')", names)
         assert names["again"].name == name
+
+
+def test_each_registry_lists_an_entry_under_its_own_name():
+    assert [each.name for each in JOBS.values()] == list(JOBS)
+    assert [each.kind for each in MODELS.values()] == list(MODELS)

@@ -29,7 +29,7 @@ def correct(monkeypatch):
         revision = kind.revision + 1
         new = Correction("It was wrong.", lambda x: "servers" in x.options["vary"], revision)
         changed = dataclasses.replace(kind, corrections=(*kind.corrections, new))
-        monkeypatch.setitem(JOBS, "sweep", changed)
+        monkeypatch.setattr("fitq.jobs.sweep.job.SWEEP", changed)
         return revision
 
     return declare
