@@ -1,5 +1,6 @@
 """The commands that give a user something to try."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -28,7 +29,9 @@ def examples(
         output.say(f"  fitq run {folder / 'studies' / 'ctas-two-doctors.toml'}")
 
 
-def _levels(text: object) -> dict[str, float]:
+def _covariate(text: object) -> dict[str, float] | tuple[int, int]:
+    if ends := re.fullmatch(r"(-?\d+)\.\.(-?\d+)", str(text).strip()):
+        return int(ends[1]), int(ends[2])
     pairs = (each.partition(":") for each in str(text).split(","))
     try:
         return {level.strip(): float(share or 1) for level, _, share in pairs}
@@ -61,7 +64,8 @@ def generate(
         typer.Option(
             "--covariate",
             metavar="NAME=LEVEL:SHARE,...",
-            help="A covariate's levels and their shares, such as sex=F:1,M:1.",
+            help="A covariate's levels and their shares, such as sex=F:1,M:1, or a range of "
+            "whole numbers, such as age=18..90.",
         ),
     ] = None,
     growth: Annotated[float, typer.Option(help="Yearly growth of arrivals: 0.1 is 10%.")] = 0,
@@ -79,7 +83,7 @@ def generate(
         leaving_rate=leaving_rate,
         mean_patience=mean_patience,
         patience_shape=patience_shape,
-        covariates={name: _levels(x) for name, x in parse_assignments(covariates).items()},
+        covariates={name: _covariate(x) for name, x in parse_assignments(covariates).items()},
         growth=growth,
         seed=seed,
     )

@@ -15,13 +15,19 @@ from fitq.models.replay.model import Replay
 from fitq.models.replay.timeline import Timeline
 from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.numerics.seeds import derived_seed
-from fitq.records.covariates import CategoricalCovariate, Covariate, take_covariate
+from fitq.records.covariates import (
+    CategoricalCovariate,
+    Covariate,
+    NumericCovariate,
+    take_covariate,
+)
 from fitq.records.waiting_list import WaitingList
 
 _FIRST_DAY = "2024-01-01T00:00:00"  # a Monday
 _REFERRALS = np.array([1.5, 1.4, 1.3, 1.3, 1.2, 0.2, 0.1])  # by weekday, with a mean of 1
 _CLINICS = np.array([1.75, 1.4, 1.75, 1.4, 0.7, 0, 0])
 _HOLIDAY = range(355, 366)  # days of the year with no clinics
+_LARGEST_NUMBER = 10**15  # of a covariate, so that a float holds it exactly
 
 
 def generate(
@@ -35,7 +41,7 @@ def generate(
     leaving_rate: float = 0.0,
     mean_patience: float | None = None,
     patience_shape: float = 1.0,
-    covariates: Mapping[str, Mapping[str, float]] | None = None,
+    covariates: Mapping[str, Mapping[str, float] | tuple[int, int]] | None = None,
     capacity: float = 1.0,
     growth: float = 0.0,
     seed: int = 0,
@@ -58,8 +64,10 @@ def generate(
         patience_shape: The shape of patience's Weibull distribution. At 1, the default, the chance
             of giving up is the same at every wait; above 1 it grows with the wait.
         covariates: For each covariate, each level's share of the arrivals, such as
-            ``{"sex": {"F": 1, "M": 1}}``. The first level is the reference. Only the ``choice``
-            discipline looks at them, through parameters such as ``"odds.sex.M"``.
+            ``{"sex": {"F": 1, "M": 1}}``, or a range of equally likely whole numbers, such as
+            ``{"age": (18, 90)}``. The first level is the reference. Only the ``choice``
+            discipline looks at them, through parameters such as ``"odds.sex.M"`` and
+            ``"odds.age"``. By default there are none.
         capacity: A factor of 1 (the default) or more on the slots. The patients stay the same, so
             this gives the true answer to a what-if.
         growth: The yearly growth of arrivals, such as 0.1 for 10%. The slots do not grow with
@@ -171,22 +179,29 @@ def _usual_leaving_rate(patience: Floats, per_day: float, backlog: float) -> flo
     return min(float(per_day * share / backlog), 0.99) if backlog else 0.0
 
 
-def _covariates(
-    given: Mapping[str, Mapping[str, float]], patients: int, seed: int
-) -> tuple[Covariate, ...]:
-    found = []
-    for name, levels in given.items() if isinstance(given, Mapping) else [("covariates", None)]:
-        if not isinstance(levels, Mapping) or len(levels) < 2:
-            raise InputError(
-                f"covariates is {given!r}: give the shares of two or more levels for each, such "
-                "as {'sex': {'F': 1, 'M': 1}}."
-            )
-        shares = np.array(checks.numbers(name, levels.values(), positive=True))
-        random = np.random.default_rng(derived_seed(seed, "synthetic covariate", name))
-        codes = random.choice(len(shares), patients, p=shares / shares.sum())
-        labels = tuple(map(str, levels))
-        found.append(CategoricalCovariate(str(name), codes, labels, labels[0]))
-    return tuple(found)
+def _covariate(name: str, given: object, patients: int, seed: int) -> Covariate:
+    random = np.random.default_rng(derived_seed(seed, "synthetic covariate", name))
+    match given:
+        case Mapping() if len(given) > 1:
+            shares = np.array(checks.numbers(name, given.values(), positive=True))
+            codes = random.choice(len(shares), patients, p=shares / shares.sum())
+            labels = tuple(map(str, given))
+            return CategoricalCovariate(name, codes, labels, labels[0])
+        case [int(low), int(high)] if -_LARGEST_NUMBER < low < high < _LARGEST_NUMBER:
+            return NumericCovariate(name, random.integers(low, high + 1, patients).astype(float))
+    raise InputError(
+        f"The covariate {name!r} is {given!r}: give the shares of two or more levels, or the "
+        "least and the greatest of a range of whole numbers."
+    )
+
+
+def _covariates(given: object, patients: int, seed: int) -> tuple[Covariate, ...]:
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"covariates is {given!r}: give a dict such as "
+            "{'sex': {'F': 1, 'M': 1}, 'age': (18, 90)}."
+        )
+    return tuple(_covariate(str(name), each, patients, seed) for name, each in given.items())
 
 
 def _diary(
