@@ -87,7 +87,7 @@ def test_a_page_gives_the_model_and_all_that_was_varied():
 
 def test_a_share_held_at_its_target_is_drawn_level():
     [line] = tuned_at_each_load().plot("share.2", ax=Figure().add_subplot()).lines
-    assert set(line.get_ydata()) == {0.85}
+    assert list(set(line.get_ydata())) == [pytest.approx(0.85)]
 
 
 STUDIES = {
