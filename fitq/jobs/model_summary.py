@@ -24,7 +24,7 @@ _OF_THE_METHOD = (
     "draws",
     "futures",
 )
-_LONGEST_LIST = 24
+_LONGEST_LIST, _LONGEST_REPEAT = 24, 5
 
 
 def _shown(value: object) -> str:
@@ -32,6 +32,8 @@ def _shown(value: object) -> str:
         return ", ".join(f"{name} {_shown(each)}" for name, each in value.items())
     if not isinstance(value, list):
         return format_number(value, 5)
+    if len(value) > _LONGEST_REPEAT and all(each == value[0] for each in value):
+        return f"{_shown(value[0])} for each of {len(value):,}"
     between = "; " if any(isinstance(each, list | Mapping) for each in value) else ", "
     rest = [f"… ({len(value):,} in all)"] if len(value) > _LONGEST_LIST else []
     return between.join([*map(_shown, value[:_LONGEST_LIST]), *rest])

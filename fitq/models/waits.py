@@ -263,5 +263,7 @@ class SampledWait(WaitDistribution):
 
         # Woodruff's method: carry the error of the share through the quantile function.
         time = quantile(share)
+        if 0 < 1 - share < 1 / len(self._times):  # beyond the longest time that was seen
+            return Estimate(time, np.nan)
         error = np.nan_to_num(self.cdf(time).standard_error)
         return Estimate(time, (quantile(share + error) - quantile(share - error)) / 2)

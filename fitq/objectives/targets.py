@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, asdict, dataclass, replace
 from numbers import Real
 from typing import Any
 
-from fitq.errors import InputError, unknown
+from fitq.errors import InputError, OptionError, listed, unknown
 from fitq.models import checks
 from fitq.models.protocol import HasWaits, classes_of, time_unit_of
 from fitq.objectives import shares
@@ -140,8 +140,17 @@ class Target:
                 "leave out every_period, or use a Department.",
                 code="no_periods",
             )
-        if self.label is not None and classes_of(model):
-            checks.class_index(self.label, classes_of(model))
+        labels = classes_of(model)
+        if self.label is not None and labels:
+            is_level = str(self.label).isdecimal() and not any(map(str.isdecimal, labels))
+            if is_level:
+                raise OptionError(
+                    f"There is no class {str(self.label)!r}: choose from {listed(labels)}. For a "
+                    "standard, say which level every class is, as in "
+                    f"fitq.standard(name, classes={{{labels[0]!r}: 1, ...}}).",
+                    code="classes_not_levels",
+                )
+            checks.class_index(self.label, labels)
         self.time(model)
 
     def achieved(self, model: Any) -> float:

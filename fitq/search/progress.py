@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 _QUIET_SECONDS = 0.3  # a job that ends sooner shows no bar
+_TITLES = {"picture": "ranges and plots"}  # for a stage whose stored name would puzzle a reader
 LINE_EVERY = 10.0  # seconds
 
 
@@ -29,6 +30,7 @@ class Progress:
 
     def expect(self, label: str, count: int) -> None:
         """More work is coming. An optimiser learns how much only as it goes."""
+        label = _TITLES.get(label, label)
         if label != self._label:
             self._label, self._done, self._total = label, 0, 0
         self._total += count

@@ -2,8 +2,9 @@
 
 One rule is simpler than another if its largest points are fewer, or else their sum is. The search
 first tries ever closer roundings of the tuned rates until one works. It then tries simpler rules,
-nearest first. A rule that fails a class rules out all that treat the class no better. A simulated
-model is screened through its `Guide`, and the chosen rule must then hold on fresh seeds.
+nearest first. A rule that fails a class rules out all that treat the class no better. Of equally
+simple rules, one that keeps the classes in their order of urgency is taken if it loses no margin.
+A simulated model is screened through its `Guide`, and the rule must then hold on fresh seeds.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -36,6 +37,9 @@ AIM_TOLERANCE = 0.05  # how much worse than the optimum a rule's aim may be
 _STAGE = "policy"
 _MOST_TRIED, _MOST_SIMULATED = 300, 20
 _ATTEMPTS = 3  # rules that are checked on fresh seeds
+_CHECKS = (8, 32)  # fresh seeds; the longer check settles what the shorter leaves in doubt
+_CLEAR = 2.5  # standard errors; more than CAUTION, since several checks may be made
+_NO_LOSS = 1e-4  # of margin
 _FIRST_SEED = 1000  # of those checks: clear of the seeds that chose the tuned point
 _NEGLIGIBLE = 1e-3  # a range whose low is under this share of its high is meant to reach 0
 
@@ -75,31 +79,32 @@ def policy_near(
     guide = Guide.of(problem, goal) if is_simulated else Guide(problem, goal, is_exact=False)
     aims = {name: sign * readings[name] for name, (_, sign) in goal.aims.items()}
 
-    def misses(found: Readings) -> list[str]:
-        margins = goal.margins(found, CAUTION)
-        return [name for name, margin in margins.items() if margin < 0] + [
-            name
+    def margins(found: Readings, caution: float = CAUTION) -> dict[str, float]:
+        """Each requirement's margin, and -inf for an aim that is too far from its best."""
+        return goal.margins(found, caution) | {
+            name: -np.inf
             for name, loss in aims.items()
             if goal.signs[name] * found[name] > loss + AIM_TOLERANCE * abs(loss)
-        ]
+        }
 
     point = best.parameters
+    most = _MOST_SIMULATED if is_simulated and not guide.is_exact else _MOST_TRIED
     for attempt in range(_ATTEMPTS):
-        is_slow = is_simulated and not guide.is_exact
-        most = _MOST_SIMULATED if is_slow else _MOST_TRIED
-        chosen = rules.simplest(guide.predictor(point, readings), misses, most)
+        chosen = rules.simplest(guide.predictor(point, readings), margins, most)
         if chosen is None:
             return None
         point = rules.point(chosen)
         [trial] = problem.evaluate([point])
         if trial.score is None:
             return None
-        first = _FIRST_SEED + 2 * SEEDS * attempt
-        readings = on_fresh_seeds(problem, trial, seed, range(first, first + 2 * SEEDS))
-        if not misses(readings):
-            policy = rules.policy(chosen, readings)
-            spare = spare_demand(problem, goal, point, readings)
-            return policy.model_copy(update={"spare_demand": spare})
+        first = _FIRST_SEED + _CHECKS[-1] * attempt
+        for seeds in _CHECKS:
+            readings = on_fresh_seeds(problem, trial, seed, range(first, first + seeds))
+            if min(margins(readings, _CLEAR).values()) >= 0:
+                spare = spare_demand(problem, goal, point, readings)
+                return rules.policy(chosen, readings).model_copy(update={"spare_demand": spare})
+            if min(margins(readings, 0).values()) < 0:
+                break
         rules.is_allowed[chosen] = False
     return None
 
@@ -121,6 +126,9 @@ class _Rules:
         self._rates *= rates[anchor] / self._rates[:, [anchor]] if anchor >= 0 else rates.max()
         self.is_allowed = self._within(problem.space, tuned)
         self._complexity = self._points.max(axis=1) * 10**6 + self._points.sum(axis=1)
+        # For each pair of classes: 1 if they rank alike, and 2 if the less urgent gains faster.
+        later_gains = np.sign(self._rates[:, None, :] - self._rates[:, :, None])
+        self._disorder = np.triu(later_gains + 1, 1).sum(axis=(1, 2))
         gaps = _closeness(self._rates) - _closeness(rates[np.newaxis])
         self._distance = np.sqrt((gaps**2).sum(axis=(1, 2)))
 
@@ -150,21 +158,35 @@ class _Rules:
     def simplest(
         self,
         read: Callable[[Point], Readings | None],
-        misses: Callable[[Readings], list[str]],
+        margins_of: Callable[[Readings], Mapping[str, float]],
         most: int,
     ) -> int | None:
-        """The simplest rule with no misses that `most` evaluations find."""
+        """The simplest rule with no negative margin that about `most` evaluations find."""
+
+        def margins(row: int) -> Mapping[str, float]:
+            readings = read(self.point(row))
+            return {"unstable": -np.inf} if readings is None else margins_of(readings)
+
         is_open, found = self.is_allowed.copy(), None
         for _, row in zip(range(most), self._in_turn(is_open), strict=False):
-            readings = read(self.point(row))
             is_open[row] = False
-            if readings is not None and not (missed := misses(readings)):
+            missed = [name for name, margin in margins(row).items() if margin < 0]
+            for name in missed:
+                is_open &= ~self._no_better(row, name)
+            if not missed:
                 found = row
                 is_open &= self._complexity < self._complexity[row]
-            elif readings is not None:
-                for name in missed:
-                    is_open &= ~self._no_better(row, name)
-        return found
+        if found is None:
+            return None
+        floor = max(min(margins(found).values()) - _NO_LOSS, 0)
+        rivals = self._more_orderly(found)[: most // 5]
+        return next((row for row in rivals if min(margins(row).values()) >= floor), found)
+
+    def _more_orderly(self, row: int) -> list[int]:
+        """The rules as simple as one that keep better to the order of urgency, the best first."""
+        is_rival = self.is_allowed & (self._complexity == self._complexity[row])
+        rows = np.flatnonzero(is_rival & (self._disorder < self._disorder[row]))
+        return [int(x) for x in rows[np.lexsort((self._distance[rows], self._disorder[rows]))]]
 
     def _in_turn(self, is_open: Flags) -> Iterator[int]:
         """The rows to try. The caller closes rows in `is_open` as it goes."""

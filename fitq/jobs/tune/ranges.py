@@ -21,6 +21,8 @@ from fitq.search.trial import changed
 MOST_SPARE_DEMAND = 3.0
 _FIRST_STEPS = (1e-3, 0.03)  # shares of the way to a bound
 _SCANNED, _SCANNED_IF_SIMULATED = 25, 13  # in search of a gap; a plot reuses these points
+_RATIOS = (1.25, 2.0, 8.0, 1e2, 1e4, 1e8)  # steps for a rate, which may be tiny beside its range
+_ROUGHLY = 0.1  # of a step: how closely a simulated rate's edge is found
 _WORST = -1.0  # root finding needs a finite margin, even where the queue is unstable
 _DEMANDS = (1.02, 1.1, 1.3, 2.0, 1 + MOST_SPARE_DEMAND)
 
@@ -56,12 +58,20 @@ def feasible_ranges(
             ranges[name] = tuple(value for value in dimension.values if margin(value) >= 0)
             continue
         bounds = (dimension.low, dimension.high)
+        is_rate = family(name) == "b" and not dimension.integer
+        stops = [best[name] * x**k for x in _RATIOS for k in (-1, 1) if is_rate]
         # A class's share moves one way with a rate or the servers, so there is no gap to seek.
         if is_simulated and are_targets and family(name) in ("b", "servers"):
-            ranges[name] = tuple(_bisected(margin, dimension, best[name], end) for end in bounds)
+            stops += [best[name] - 1, best[name] + 1] if dimension.integer else []
+            stops += [] if best[name] else replace(dimension, points=_SCANNED_IF_SIMULATED).grid()
+            ways = (_in_order(best[name], end, stops) for end in bounds)
+            ranges[name] = tuple(
+                way[-1] if margin(way[-1]) >= 0 else _edge(margin, dimension, way, _ROUGHLY)
+                for way in ways
+            )
             continue
         failed = (t.parameters for t in problem.visited.values() if not t.is_feasible)
-        stops = replace(
+        stops += replace(
             dimension, points=_SCANNED_IF_SIMULATED if is_simulated else _SCANNED
         ).grid()
         stops += [point[name] for point in failed if {**point, name: best[name]} == best]
@@ -96,27 +106,12 @@ def _way(dimension: Range, start: float, bound: float, stops: list[float]) -> li
     """The values to try from `start` to `bound`, in that order."""
     here, there = dimension.unit(start), dimension.unit(bound)
     near = [dimension.at(here + share * (there - here)) for share in _FIRST_STEPS]
+    return _in_order(start, bound, [*near, *stops])
+
+
+def _in_order(start: float, bound: float, stops: list[float]) -> list[float]:
     low, high = sorted([start, bound])
-    between = {start, bound, *(x for x in [*near, *stops] if low < x < high)}
-    return sorted(between, reverse=bound < start)
-
-
-def _bisected(
-    margin: Callable[[Any], float], dimension: Range, start: float, bound: float
-) -> float:
-    """The last value that works on the way to a bound, to 1% of the dimension's scale."""
-    if margin(bound) >= 0:
-        return bound
-    if dimension.integer:
-        return _edge(margin, dimension, [start, start + (1 if bound > start else -1), bound], 0)
-    inside, outside = dimension.unit(start), dimension.unit(bound)
-    while abs(outside - inside) > 0.01:
-        middle = (inside + outside) / 2
-        if margin(dimension.at(middle)) >= 0:
-            inside, start = middle, dimension.at(middle)
-        else:
-            outside = middle
-    return _edge(margin, dimension, [start, dimension.at(outside)], 0.3)
+    return sorted({start, bound, *(x for x in stops if low < x < high)}, reverse=bound < start)
 
 
 def _edge(

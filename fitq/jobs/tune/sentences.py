@@ -20,6 +20,7 @@ from fitq.reporting.formatting import (
 from fitq.search.space import Choice, Dimension, Space
 
 DIGITS = 5
+_LITTLE_ROOM = 0.02  # a rise in arrivals
 
 
 def span(ends: Sequence[Cell], searched: Dimension) -> str:
@@ -161,16 +162,16 @@ def _policy(result: TuneResult) -> list[str]:
 
 def _robustness(policy: Policy) -> str:
     tightest, spare = _tightest(policy.targets), policy.spare_demand
-    margin = f"its tightest target, {tightest.target}, reaches {achieved(tightest)}"
+    margin = f"Under that rule the tightest target, {tightest.target}, reaches {achieved(tightest)}"
     if spare is None:
-        return f"Under that rule {margin.replace('its', 'the', 1)}."
+        return f"{margin}."
     if spare >= MOST_SPARE_DEMAND:
         rise = f"at least {spare:.0%}"
     else:
         places = 0 if spare >= 0.1 else 1 if spare >= 0.001 else 3
-        rise = "about " * bool(tightest.standard_error)
+        rise = "only " * (spare < _LITTLE_ROOM) + "about " * bool(tightest.standard_error)
         rise += f"{math.floor(spare * 10 ** (places + 2)) / 10**places:g}%"
-    return f"That rule can bear {rise} more arrivals, and {margin} as things stand."
+    return f"{margin}, and the rule can bear {rise} more arrivals before a target is missed."
 
 
 def _leavers(result: TuneResult) -> list[str]:
