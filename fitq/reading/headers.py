@@ -10,17 +10,19 @@ PLAIN, LIKELY, VAGUE, WEAK = 3.0, 2.0, 1.5, 1.0
 
 _ARRIVAL = {
     PLAIN: r"arriv\w*|arr|referr\w*|referal|refer|ref|clock start|rtt start|added|listed|listing"
-    r"|(on|onto|to) (\w+ )?list|dta|decision to \w+|request\w*|received|accept\w*|regist\w+"
+    r"|(on|onto|to) (\w+ )?list|dta|deci\w+ to \w+|request\w*|received|accept\w*|regist\w+"
     r"|check(ed)? ?in|enqueued?|queued|join\w*|present(ed|ation)|order(ed)?|waitlisted"
-    r"|ankunft\w*|anmeld\w*|uberweisung\w*|llegada|derivacion|demande|inscription|verwij\w+",
+    r"|ankunft\w*|anmeld\w*|uberweisung\w*|llegada|derivacion|demande|inscription|verwij\w+"
+    r"|aankomst\w*|chegada|solicitud|solicitacao|richiesta|prenotazione|remiss(datum)?|henvis\w+",
     LIKELY: r"start(ed)?|entry|enter(ed)?|created|opened|submitted|decision|from|in|logged|call",
-    1.9: r"open|submit|submission",
+    1.9: r"open|create|submit|submission",
     WEAK: r"triaged?|admi(t|tted|ssion)|attend\w*|book\w*|diagnos\w+",
 }
 _SERVICE = {
     PLAIN: r"service|served?|ser|treat\w*|tci|to come in|seen|tx|transplant\w*|surgery|operat\w+"
     r"|procedure|answer(ed)?|clock stop|rtt (stop|end)|scan(ned)?|exam\w*|performed|consult(ation)?"
-    r"|behandl\w+|behandel\w+|traitement|tratamiento|atencion|intervention",
+    r"|behandl\w+|behandel\w+|traitement|tratamiento|atencion|intervention"
+    r"|prise en charge|atendimento|cirurgia|cirugia|intervencion|intervento|erogazione",
     LIKELY: r"appointment|appt|admi(t|tted|ssion)|attend\w*|assess\w*|visit|clinic|op|test"
     r"|called|doctor|dr|physician|provider|contact|theatre|\w+scopy",
     1.9: r"on ?scene",
@@ -34,12 +36,12 @@ _NOT_THE_EVENT = (
     r"|previous|prev|prior|last|next|latest|earliest|recommended|intended|proposed|desired"
     r"|re (admi|refer|assess|attend)\w*|by( date| dt| time)*$"
 )
-_ITS_END = r"end(ed)?|exit|finish\w*|complet\w+|discharge\w*"
+_ITS_END = r"(?<!rtt )end(ed)?|exit|finish\w*|complet\w+|discharge\w*"
 _NEITHER = (
     r"birth\w*|dob|born|geburt\w*|naissance|death|died|dod|target|due|breach|deadline|guarantee\w*"
     r"|expected|extract\w*|census|snapshot|report\w*|updated|modified|period|cancel\w*|remov\w+"
     r"|fu|follow ?up|id|no|num|nr|number|code|count|total|mean|avg|average|median|age"
-    r"|re ?open\w*"
+    r"|re ?open\w*|withdr\w+|nacimiento|nascimento|nascita|geboorte\w*|fodelse\w*|urodzenia"
 )
 _NOT_AN_INSTANT = r"duration|length|diff|inter|interarrival|wait|rate|type|source|mode|method"
 _COUNTS = r"arrivals|referrals|requests|additions|treatments|admissions|patients|procedures"
@@ -48,25 +50,47 @@ _DATE = r"dates?|dt|dte|dttm|dtm|datetime|timestamp|\w*datum|fecha"
 # The words for "date" and "time" in other languages, without accents.
 _DAY_WORDS = (
     "data|dia|dato|jour|giorno|tag|dag|paiva|pvm|tarihi?|tanggal|tgl|ngay|dyddiad|дата|ημερομηνια"
+    "|fec|datuma|תאריך|تاريخ"
 )
 _TIME = (
     r"time|tm|\w*zeit|heure|horas?|horario|ora|orario|\w*tijd(stip)?|uur|tid|klokke\w+|klockslag"
     "|kl|klo|(kellon)?aika|czas|godzina|cas|ido|saati?|jam|waktu|gio|amser|время|ωρα"
+    r"|hor|idopont\w*|ideje|שעה|שעת|وقت"
 )
 _FILLER = rf"{_DATE}|{_DAY_WORDS}|{_TIME}|hour|hr|of|the|at|on|d[aeiou]?|del|della|der|van|la|le"
 # German, Dutch, Nordic and East Asian names end in the word, with no space.
 _ENDING = re.compile(
-    r"(?<=\w{3})s?(datum|dato|uhrzeit|zeit|tijdstip|tijd|tid|paiva|aika)\b"
+    r"(?<=\w{3})s?(datum|dato|uhrzeit|(?<!\buhr)zeit|tijdstip|tijd|tid|paiva|aika)\b"
     + "|("
     + without_accents("日期|日付|日|时间|時間|時刻|날짜|일자|시간|시각")
     + r")\b"
 )
 _LENGTH = r"duration|length|elapsed|los|spent|time taken|turnaround|dauer|duree|duracion|duracao"
-_OUTCOME = r"status|outcome|dispos\w+|event|cens(or\w*)?|delta|fustat|statut|estado|situacao"
-_OUTCOME_FLAG = (
-    r"((is|was|has|still) )?(dead|died|death|served|treated|seen|admitted|answered|transplant(ed)?"
-    r"|tx|abandon(ed)?|removed|waiting|open|closed|completed)( (flag|ind|indicator|yn|y n))?"
+_OUTCOME = (
+    r"status|outcome|dispos\w+|event|cens(or\w*)?|delta|fustat|end ?point|fail(code|ure|ed)?"
+    r"|(removal|rem|end|stop|exit|closure) (reason|code|cd|type)|reason (for )?remov\w+"
+    r"|statut|estado|situacao|stato|esito|desfecho|ergebnis|uitkomst"
 )
+_OUTCOME_FLAG = (
+    r"((is|was|has|had|got|received|still) )?(dead|died|death|served|treated|seen|admitted|answered"
+    r"|transplant(ed)?|tx|abandon(ed)?|removed|waiting|on list|open|closed|completed|observed)"
+    r"( (flag|ind|indicator|yn|y n))?|cause|result|d"
+)
+_WAIT = "wait|waited|delay|wartezeit|attente|espera|wachttijd|attesa|vantetid|ventetid"
+_TIME_TO_SERVICE = (
+    r"(time|days|weeks|hours|minutes|mins|door) to (first |be )?"
+    r"(treat\w*|service|seen|answer|surgery|transplant|doc(tor)?|provider|physician)"
+    r"|rtt (days|weeks)"
+)
+# Only plurals, since "Tag" and "hora" name a date and a time of day.
+_FOREIGN_UNITS = {
+    "seconds": "sekunden|sekunder|secondes|seconden|segundos|secondi",
+    "minutes": "minuten|minuter|minutter|minutos|minuti",
+    "hours": "stunden|heures|horas|ore|uren|timmar",
+    "days": "tagen?|jours|dias|giorni|dagen|dagar|dager?|dni",
+    "weeks": "wochen|semaines|semanas|settimane|weken|veckor|uger|uker",
+    "years": "jahren?|annees|anos|anni|jaren",
+}
 _OTHER_STATUS = (
     r"marital|smok\w+|insur\w+|employ\w+|asa|performance"
     r"|test|lab|cmv|hiv|veteran|indigenous|resid\w+|home"
@@ -77,6 +101,7 @@ _PRIORITY = (
 _IDENTIFIER = (
     r"((patient|pat|pt|person|client|customer|case|referral|pathway|episode|record|visit|nhs"
     r"|hospital|chi|unit) ?(id|identifier|no|number|num|key|ref))|id|patient|mrn|urn|ubrn"
+    "|case concept name"
 )
 
 
@@ -88,9 +113,11 @@ def words(header: str) -> str:
     """
     text = without_accents(header)
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=\D)(?=\d)", " ", text).lower()
-    text = re.sub(r"(?<=[a-z]{2})(?<!up)(datetime|date|(?<!date)time)\b", r" \1", text)
+    text = re.sub(r"(?<=[a-z]{2})(?<!up)(datetime|date|(?<!date)time|year)\b", r" \1", text)
     text = re.sub(r"\bdate(of)?(?!time)(?=[a-z]{3})", "date ", text)
-    return " ".join(re.findall(r"[^\W_]+", text))
+    text = re.sub(r"(?<=wait)(?=days|weeks|hours|mins)|(?<=[a-z]s)(?=wait)", " ", text)
+    text = " ".join(re.findall(r"[^\W_]+", text))
+    return re.sub(r"\breferral to treatment( period)?", "rtt", text)
 
 
 def arrival_score(header: str) -> float:
@@ -136,10 +163,28 @@ def is_period(header: str) -> bool:
 def is_wait(header: str) -> bool:
     is_one_wait = not _has(rf"{_NEITHER}|{_COUNTS}|list|over|max|longest|band|group", header)
     has_measure = unit_named(header) is not None or _has("time", header)
-    return is_one_wait and (
-        _has("wait|waited|delay|wartezeit|attente|espera|wachttijd", header)
-        or (_has("waiting|queue", header) and has_measure)
-    )
+    return is_one_wait and (_has(_WAIT, header) or (_has("waiting|queue", header) and has_measure))
+
+
+def is_time_to_service(header: str) -> bool:
+    """Whether the name is like "Time to treatment", which is a wait if no column is called one."""
+    is_total = _has("total wait(ing)? time", header)
+    return is_total or (_has(_TIME_TO_SERVICE, header) and not _has(_NEITHER, header))
+
+
+def is_end_of_any_wait(header: str) -> bool:
+    """Whether the name is like "End date", which those who were never served may also have."""
+    names = r"end(ed)?|stop|exit|remov\w+|outcome|event|status|censor\w*|fu|follow ?up"
+    return _has(names, header) and _best(_SERVICE, header) < LIKELY
+
+
+def is_call_out(header: str) -> bool:
+    """Whether the name is that of a step before an ambulance or an engineer arrives."""
+    return _has(r"call|alarm|dispatch\w*|en ?route|assign\w*|mobili[sz]\w+", header)
+
+
+def may_be_on_scene(header: str) -> bool:
+    return _has(r"arriv\w*|on ?scene", header)
 
 
 def is_wait_so_far(header: str) -> bool:
@@ -221,6 +266,14 @@ def says_time(header: str) -> bool:
     return _has(_TIME, header)
 
 
+def says_start(header: str) -> bool:
+    return _has(r"start(ed)?|begin", header)
+
+
+def says_end(header: str) -> bool:
+    return _has(_ITS_END, header)
+
+
 def says_year(header: str) -> bool:
     is_finer = _has("days?|weeks?|months?|hours?|minutes?|seconds?|date", header)
     return _has("year|yr|fy|jahr|annee|ano|anno|jaar", header) and not is_finer
@@ -236,6 +289,23 @@ def stem(header: str) -> str:
     return " ".join(word for word in parts if not re.fullmatch(_FILLER, word))
 
 
+def share_a_stem(date: str, time: str) -> bool:
+    """Whether two names could be those of one event's date and its time of day.
+
+    >>> share_a_stem("FECHAINGRESO", "HORAINGRESO"), share_a_stem("Date of arrival", "Time arrived")
+    (True, True)
+    >>> share_a_stem("Arrival date", "Seen time")
+    False
+    """
+    return stem(date) == stem(time) or _root(date) == _root(time) != ""
+
+
+def _root(header: str) -> str:
+    """The stem without its English endings, or a word for date or time that is run into it."""
+    name = re.sub(r"^(fecha|hora|data)(?=\w{3})|(?<=\w{3})(dt|tm)$|\bday\b", "", stem(header))
+    return re.sub(r"(al|ment|ed|e)\b", "", name).strip()
+
+
 def unit_named(header: str) -> str | None:
     """
     >>> unit_named("Wait (mins)"), unit_named("wait")
@@ -243,7 +313,7 @@ def unit_named(header: str) -> str | None:
     """
     # A lone letter is a unit only at the end of a longer name, as in "wait_h".
     name = re.sub(r"^\w\b|\b\w(?= )", "", words(header))
-    units = [unit for unit, forms in UNITS.items() if _has(forms, name)]
+    units = [unit for unit in UNITS if _has(f"{UNITS[unit]}|{_FOREIGN_UNITS[unit]}", name)]
     return units[0] if len(units) == 1 else None
 
 
@@ -252,7 +322,19 @@ def says_minutes_and_seconds(header: str) -> bool:
 
 
 def says_months(header: str) -> bool:
-    return _has("months|mths?|mos", header)
+    return _has("months|mths?|mos|monaten?|mois|meses|mesi|maanden|manader", header)
+
+
+def says_milliseconds(header: str) -> bool:
+    return _has("ms|msecs?|millis(econds?)?", header)
+
+
+def says_hours_and_minutes(header: str) -> bool:
+    return _has("hh? mm", header)
+
+
+def says_working_time(header: str) -> bool:
+    return _has("(working|business|work) ?(days?|hours?|hrs?)", header)
 
 
 def _has(pattern: str, header: str) -> bool:

@@ -1,5 +1,6 @@
 """The notes and warnings of a reading, and the wording that its messages share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from fitq.diagnostics import Diagnostic
@@ -41,6 +42,11 @@ def counted(count: int, noun: str) -> str:
     ('1 row', '1,200 rows')
     """
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def one_or_list(names: Sequence[str]) -> str | list[str]:
+    """Some names as an option takes them."""
+    return names[0] if len(names) == 1 else list(names)
 
 
 def shown(value: str) -> str:

@@ -21,6 +21,8 @@ TIME_ROLES = ("arrival", "service", "removal", "end")
 Condition = tuple[tuple[str, tuple[str, ...]], ...]
 # "Trauma & Orthopaedics" is one value, so "&" joins only what is followed by COLUMN=.
 _AND = re.compile(r"\s+&\s+(?=[^=&]+=)")
+# An = within brackets is part of the column's name, as in "Status (0=waiting, 1=seen)=0".
+_CLAUSE = re.compile(r"(?s)((?>\([^()]*\)|\[[^][]*\]|[^=])*)=(.*)")
 
 
 @dataclass(frozen=True)
@@ -151,8 +153,9 @@ def _conditions(given: object, name: str) -> tuple[Condition, ...]:
 
 
 def _clause(text: str, name: str) -> tuple[str, tuple[str, ...]]:
-    column, equals, value = (part.strip() for part in text.partition("="))
-    if not (column and equals) or column[-1] in "!<>":
+    found = _CLAUSE.fullmatch(text)
+    column, value = (part.strip() for part in found.groups()) if found else ("", "")
+    if not column or column[-1] in "!<>":
         raise OptionError(
             f"{option(name, text)} is not a condition: write it as COLUMN=VALUE.",
             code="not_a_condition",

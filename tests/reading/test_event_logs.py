@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -114,3 +115,52 @@ def test_bad_options(change, code):
 
 def test_a_log_in_which_nobody_has_been_served():
     assert read_waiting(log().query("Activity != 'Doctor'"), **OPTIONS).waiting == 10
+
+
+def spread_log(case="Case", event="Activity", time="Time"):
+    """A patient every five hours, who is treated after 40 minutes."""
+    arrivals = pd.date_range("2023-03-14 09:00", periods=30, freq="5h")
+    steps = {"Registration": arrivals, "Treatment": arrivals + pd.Timedelta("40min")}
+    cases = [f"c{number}" for number in range(30)]
+    return pd.concat(pd.DataFrame({case: cases, event: x, time: at}) for x, at in steps.items())
+
+
+STEPS = {"id": "Case", "event": "Activity", "arrival": "Registration", "service": "Treatment"}
+
+
+def test_a_log_in_another_language_is_recognised_by_its_values():
+    with pytest.raises(fitq.InputError, match='`id="Fall"` and `event="Aktivität"`'):
+        fitq.read(spread_log("Fall", "Aktivität", "Zeitstempel"))
+
+
+@pytest.mark.parametrize("entry", [1990, pd.Timestamp("2022-03-14")])
+def test_a_survival_data_set_is_not_taken_for_a_log(entry):
+    random = np.random.default_rng(0)
+    step = 1 if entry == 1990 else pd.Timedelta("9D")
+    table = pd.DataFrame(
+        {
+            "age": random.integers(20, 70, 400),
+            "year": [entry + step * each for each in random.integers(0, 10, 400)],
+            "futime": random.integers(1, 900, 400),
+            "event": random.choice(["ltx", "ltx", "death", "censored"], 400),
+        }
+    )
+    with pytest.raises(fitq.InputError) as caught:
+        fitq.read(table)
+    assert caught.value.code == "columns_not_found"
+
+
+def test_an_event_with_a_start_and_an_end_happens_at_its_start():
+    events = spread_log(time="Start Timestamp").reset_index(drop=True)
+    lengths = pd.to_timedelta(events.index, "min")
+    events["Complete Timestamp"] = events["Start Timestamp"] + lengths
+    assert fitq.read(events, **STEPS).mean_wait == 40
+
+
+def test_a_service_that_is_only_scheduled_brings_a_warning(codes):
+    events = spread_log().assign(lifecycle="start")
+    planned = events[events["Activity"] == "Registration"]
+    events = pd.concat([events, planned.assign(Activity="Treatment", lifecycle="SCHEDULE")])
+    assert codes(fitq.read(events, **STEPS)) == ["service_only_scheduled"]
+    records = fitq.read(events, **STEPS, skip_if="lifecycle=schedule")
+    assert (records.mean_wait, codes(records)) == (40, [])

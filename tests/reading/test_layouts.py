@@ -49,6 +49,10 @@ def with_codes(x):
     return [coded], {"waiting_if": "status=0", "removed_if": "status=2"}
 
 
+def with_end_date(x):
+    return [x.drop(columns="wait")], {"service": "Ended"}
+
+
 def with_no_arrival(x):
     return [x.drop(columns="Referred")], {"service": "Ended", "wait": "wait"}
 
@@ -113,7 +117,7 @@ def as_bzip2(table):
     "layout",
     [
         lambda x: ([wide(x)], {}),
-        *(with_status, with_codes, with_no_arrival, with_time_columns),
+        *(with_status, with_codes, with_end_date, with_no_arrival, with_time_columns),
         *(as_events, in_extracts, by_outcome),
     ],
 )

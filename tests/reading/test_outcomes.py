@@ -162,3 +162,69 @@ def test_long_waits_with_many_blank_times_are_counted_in_days():
     frame["Seen"] = np.where(np.arange(30) % 3, frame["Seen"], frame["Seen"].str[:10])
     records = fitq.read(frame)
     assert (records.served, records.tick, records.mean_wait) == (30, 1, 9)
+
+
+def ended_by(header, values, **columns):
+    """Waits of 10, 20 and 30 days, which end in service, go on, and end in removal."""
+    listed = pd.Series(pd.date_range("2022-03-01", periods=30))
+    waits = pd.Series([10, 20, 30] * 10)
+    table = pd.DataFrame({"Listed": listed, header: list(values) * 10})
+    ends = {"wait": waits, "date": listed + pd.to_timedelta(waits, "D")}
+    return table.assign(**{name: ends[kind] for name, kind in columns.items()})
+
+
+@pytest.mark.parametrize(
+    ("header", "values"),
+    [
+        ("Ergebnis", ("behandelt", "wartend", "verstorben")),
+        ("Statut", ("Opéré", "En attente", "Décédé")),
+        ("Estado", ("Atendido", "En espera", "Cancelado")),
+        ("Situação", ("Realizado", "Aguardando", "Cancelado")),
+        ("Stato", ("Operato", "In attesa", "Deceduto")),
+        ("Pathway type", ("Admitted", "Incomplete", "Removed")),
+        ("event", ("ltx", "censored", "death")),
+        ("outcome", ("transplant", "alive", "dead")),
+    ],
+)
+@pytest.mark.parametrize(
+    ("column", "options"),
+    [({"wait_days": "wait"}, {}), ({"end_date": "date"}, {"service": "end_date"})],
+)
+def test_plain_outcomes_beside_a_wait_or_its_end(header, values, column, options):
+    records = fitq.read(ended_by(header, values, **column), **options)
+    assert (records.served, records.waiting, records.mean_wait) == (10, 10, 10)
+    assert (records.removal - records.arrival)[records.is_removed].tolist() == [30] * 10
+    assert not records.diagnostics
+
+
+@pytest.mark.parametrize(
+    "header", ["d", "endpoint", "REM_CD", "cause", "observed", "got_transplant", "Still on list?"]
+)
+@pytest.mark.parametrize(
+    ("column", "options"), [({"wait_days": "wait"}, {}), ({"stop": "date"}, {"service": "stop"})]
+)
+def test_coded_outcomes_bring_a_warning_until_they_are_explained(header, column, options, codes):
+    table = ended_by(header, (1, 0, 2), **column)
+    assert codes(fitq.read(table, **options)) == ["outcome_not_used"]
+    records = fitq.read(table, **options, waiting_if=f"{header}=0", removed_if=f"{header}=2")
+    assert (records.served, records.mean_wait, codes(records)) == (10, 10, [])
+    assert (records.removal - records.arrival)[records.is_removed].tolist() == [30] * 10
+
+
+def test_a_blank_outcome_beside_a_wait_brings_a_warning(codes):
+    table = ended_by("Removal reason", ("Treated", "", "Died"), wait_days="wait")
+    assert codes(fitq.read(table)) == ["blank_outcome"]
+    records = fitq.read(table, waiting_if="Removal reason=")
+    assert (records.served, records.waiting, codes(records)) == (10, 10, [])
+
+
+def test_a_condition_can_name_a_column_that_lists_its_codes():
+    header = "Status (0=waiting, 1=seen)"
+    table = ended_by(header, (1, 0, 1), wait_days="wait")
+    assert fitq.read(table, waiting_if=f"{header}=0").waiting == 10
+
+
+def test_the_warning_of_leavers_gives_the_condition():
+    table = ended_by("Disposal", ("Home", "Ward", "DID NOT WAIT"), Seen="date")
+    (warning,) = fitq.read(table).warnings
+    assert '`removed_if="Disposal=DID NOT WAIT"`' in warning

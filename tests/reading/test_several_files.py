@@ -1,3 +1,4 @@
+import itertools
 import json
 import pickle
 
@@ -134,3 +135,43 @@ def test_identifiers_stay_out_of_pickles_hashes_and_descriptions(saved):
     assert b"SECRET" not in pickle.dumps(records)
     assert "SECRET" not in json.dumps([records.describe(), records.options]) + repr(records)
     assert records.fingerprint() == fitq.read(saved(TREATED)).fingerprint()
+
+
+def monthly_snapshots():
+    """Everyone who was on the list in each month, with the treatments so far."""
+    referred = pd.Series(pd.date_range("2022-01-01", periods=90))
+    treated = referred + pd.to_timedelta(referred.index % 2 * 20, "D")
+    table = pd.DataFrame({"ID": range(90), "Referred": referred})
+    ends = pd.date_range("2022-01-01", periods=4, freq="MS")
+    return [
+        table.assign(Treated=treated.where(treated < end))[(referred < end) & (treated >= start)]
+        for start, end in itertools.pairwise(ends)
+    ]
+
+
+def test_snapshots_with_no_identifier_bring_a_warning(codes):
+    snapshots = monthly_snapshots()
+    records = fitq.read(snapshots, id="ID")
+    assert (records.served, records.waiting, codes(records)) == (80, 10, [])
+    assert codes(fitq.read([x.drop(columns="ID") for x in snapshots])) == ["repeated_in_later_file"]
+
+
+def test_the_lists_of_two_sites_are_not_taken_for_snapshots(codes):
+    site = monthly_snapshots()[0].drop(columns="ID")
+    assert codes(fitq.read([site.assign(Site="North"), site.assign(Site="South")])) == []
+
+
+def test_patients_who_vanish_from_the_snapshots_bring_a_warning(codes):
+    referred = pd.Series(pd.date_range("2022-01-01", periods=60))
+    table = pd.DataFrame({"ID": range(60), "Referred": referred})
+    records = fitq.read([table[:40], table[20:]], id="ID", service="none")
+    assert codes(records) == ["missing_from_last_file"]
+
+
+def test_a_second_sheet_of_patients_brings_a_warning(tmp_path, codes):
+    table, path = monthly_snapshots()[0], tmp_path / "list.xlsx"
+    with pd.ExcelWriter(path) as book:
+        table.dropna().to_excel(book, sheet_name="Treated", index=False)
+        table.tail(10).drop(columns="Treated").to_excel(book, sheet_name="Waiting", index=False)
+    assert codes(fitq.read(path)) == ["sheet_not_read"]
+    assert codes(fitq.read(path, sheet="Treated")) == []

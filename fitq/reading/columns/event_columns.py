@@ -5,10 +5,10 @@ import pandas as pd
 
 from fitq.diagnostics import option
 from fitq.errors import InputError, listed
-from fitq.numerics.arrays import Integers
+from fitq.numerics.arrays import Floats, Integers
 from fitq.reading import headers
-from fitq.reading.columns.profiles import Profiles
-from fitq.reading.log import shown
+from fitq.reading.columns.profiles import Profile, Profiles, rough_times
+from fitq.reading.log import ReadingLog, shown
 from fitq.reading.settings import Settings, check_count
 from fitq.reading.table import Table
 from fitq.reading.text import encoded
@@ -32,7 +32,7 @@ def id_column(table: Table, event: str, settings: Settings) -> str:
 
 
 def time_column(
-    table: Table, identifier: str, used: set[str], settings: Settings
+    table: Table, identifier: str, used: set[str], settings: Settings, log: ReadingLog
 ) -> tuple[str, ...]:
     """The column that says when each event happened, or its date column and its time column."""
     profiles = Profiles(table, settings)
@@ -40,9 +40,7 @@ def time_column(
     named = [table.find(name, "event_time") for name in settings.event_time]
     if len(named) == 2:
         return profiles.of(*named).names
-    found = [profiles.of(*named)] if named else profiles.holding("dates")
-    found = found or profiles.holding("clocks")
-    found = found or [one for one in profiles.holding("numbers") if _says_when(one.title)]
+    found = [profiles.of(*named)] if named else _possible_times(profiles)
     found = [one for one in found if one.title not in used]
     if len(found) > 1:  # a date of birth is the same on all of a patient's rows
         head = table.head(_HEAD)
@@ -54,6 +52,10 @@ def time_column(
             if profiles.time_column(one) or _distinct(patients, _filled(head, one.title)) > count
         ]
         found = varying or found
+    starts = [one for one in found if headers.says_start(one.title)]
+    if len(found) == 2 and len(starts) == 1 and any(headers.says_end(x.title) for x in found):
+        found = starts
+        log.note(f"Took {found[0].label} as the time of each event (see {option('event_time')}).")
     if len(found) != 1:
         choice = f"may be any of {listed(x.label for x in found)}" if found else "was not found"
         raise InputError(
@@ -77,13 +79,13 @@ def event_log_refusal(
     head = table.head(_HEAD)
     words = [one.title for one in profiles.holding("text")]
     kinds = list(filter(headers.is_event_name, table.headers)) or ([] if needs_name else words)
-    if not kinds or (not any(map(_says_when, table.headers)) and not profiles.holding("dates")):
+    clocks = _possible_times(profiles) if kinds else []
+    if not clocks:
         return None
     named = table.match(settings.id) if settings.id else None
-    people = [named] if named else list(filter(headers.may_be_identifier, table.headers))
-    if not people and not needs_name and headers.is_event_name(kinds[0]):
-        people = [one.title for one in profiles.holding("text", "numbers")]
-    for identifier in people:
+    likely = [named] if named else list(filter(headers.may_be_identifier, table.headers))
+    others = [] if likely or needs_name else profiles.holding("text", "numbers")
+    for identifier in likely or [one.title for one in others if not _says_when(one.title)]:
         patients, distinct = encoded(head.text(identifier))
         if not max(2, len(head) / 100) <= len(distinct) <= len(head) / 1.3:
             continue
@@ -93,7 +95,12 @@ def event_log_refusal(
             # Nearly every patient has one of the events, which is not so of nurses or vehicles.
             pairs = np.unique(patients * len(events) + codes)
             is_shared = np.bincount(pairs % len(events)).max() >= 0.8 * len(distinct)
-            if is_few and is_shared and len(pairs) >= 1.3 * len(distinct):
+            if not (is_few and is_shared and len(pairs) >= 1.3 * len(distinct)):
+                continue
+            is_named = headers.is_identifier(identifier) or headers.is_event_name(header)
+            if (likely and is_named) or any(
+                _are_clustered(patients, rough_times(head, one.title, settings)) for one in clocks
+            ):
                 labels = events[:_MOST_SHOWN].to_pylist()
                 return InputError(
                     f"{table.name} looks like an event log, with a row for each event. Give "
@@ -103,6 +110,20 @@ def event_log_refusal(
                     code="event_log",
                 )
     return None
+
+
+def _possible_times(profiles: Profiles) -> list[Profile]:
+    numbers = [x for x in profiles.holding("numbers") if _says_when(x.title) and not x.only_years]
+    return profiles.holding("dates") or profiles.holding("clocks") or numbers
+
+
+def _are_clustered(patients: Integers, times: Floats) -> bool:
+    """Whether a patient's rows are close in time, as those of one age or one clinic are not."""
+
+    def spread(values: Floats) -> float:
+        return float(pd.Series(values).groupby(patients).std().mean())
+
+    return 0 < spread(times) < spread(np.random.default_rng(0).permutation(times)) / 2
 
 
 def _says_when(header: str) -> bool:

@@ -11,6 +11,8 @@ from fitq.reading.columns.profiles import Profile, share_in_order
 from fitq.reading.log import ReadingLog
 from fitq.reading.settings import Settings
 
+_MOST_CHOICES = 4
+
 
 @dataclass(frozen=True)
 class Pair:
@@ -41,6 +43,8 @@ def best_pair(
     if not pairs:
         return by_name if by_name.score else None  # to be refused, with its faults counted
     best = max(pairs, key=lambda pair: (pair.score, -len(pair.arrival.title + pair.service.title)))
+    if not settings.arrival and not settings.service:
+        _refuse_responder(best, arrivals)
     if best.score < by_name.score:
         is_reversed = (best.arrival.names, best.service.names) == (
             by_name.service.names,
@@ -61,6 +65,32 @@ def best_pair(
     _refuse_tie("arrival", best.arrival, [pair.arrival for pair in ties])
     _refuse_tie("service", best.service, [pair.service for pair in ties])
     return best
+
+
+def _refuse_responder(best: Pair, arrivals: list[Profile]) -> None:
+    """In an ambulance's log, the arrival is the crew's, and it ends the wait."""
+    is_plain = headers.service_score(best.service.title) > headers.VAGUE
+    if is_plain or not headers.may_be_on_scene(best.arrival.title):
+        return
+    earlier = [
+        one
+        for one in arrivals
+        if one.is_timed and one is not best.arrival and share_in_order(one, best.arrival) >= 0.9
+    ]
+    if any(headers.is_call_out(one.title) for one in earlier):
+        call = _earliest(earlier)
+        reached = [x for x in earlier if headers.may_be_on_scene(x.title) and x is not call]
+        raise InputError(
+            f"{best.arrival.label} comes after {call.label}, so it may be when a responder "
+            f"arrived. If so, give {option('arrival', call.option_value)} and "
+            f"{option('service', _earliest([best.arrival, *reached]).option_value)}. If it is "
+            f"when the wait began, give {option('arrival', best.arrival.option_value)}.",
+            code="ambiguous_column",
+        )
+
+
+def _earliest(events: list[Profile]) -> Profile:
+    return max(events, key=lambda one: np.nansum([share_in_order(one, x) for x in events]))
 
 
 def _can_pair(arrival: Profile, service: Profile, settings: Settings) -> bool:
@@ -89,15 +119,17 @@ def _refuse_tie(role: str, best: Profile, ties: list[Profile]) -> None:
         return {word for word in headers.stem(one.title).split() if not word.isdecimal()}
 
     rivals = {
-        other.label
+        other.label: other
         for other in ties
         if not (words(best) and words(best) < words(other))
         and not np.array_equal(other.times, best.times, equal_nan=True)
     }
     if rivals:
+        choices = dict(sorted({**rivals, best.label: best}.items()))
+        remedies = [option(role, one.option_value) for one in choices.values()]
+        remedy = " or ".join(remedies) if len(remedies) <= _MOST_CHOICES else option(role)
         raise InputError(
-            f"The {role} may be any of {listed(sorted({best.label, *rivals}))}: "
-            f"choose with {option(role)}.",
+            f"The {role} may be any of {listed(choices)}: choose with {remedy}.",
             code="ambiguous_column",
         )
 
@@ -113,6 +145,7 @@ def best_arrival(
         for one in arrivals
         if one.holds != "nothing" and one.names != wait and not _is_service(one)
     ]
+    scores = [each for each in scores if each[1].holds == "dates"] or scores  # not "Hour of call"
     if not scores:
         return None
     top, best = max(scores, key=lambda scored: (scored[0], -len(scored[1].title)))

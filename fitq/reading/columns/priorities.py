@@ -66,7 +66,7 @@ def _priorities(
         log.warn(
             "ambiguous_priority",
             f"The priority may be any of {listed(map(repr, likely))}, so the list was read "
-            f"without one: choose with {option('priority')}.",
+            f"without one: choose with {' or '.join(option('priority', name) for name in likely)}.",
             serious=True,
         )
     elif likely:

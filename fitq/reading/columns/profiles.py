@@ -11,6 +11,7 @@ from fitq.reading import headers
 from fitq.reading.datetimes.cells import CLOCK_SLACK, DAY, HOUR, Cells, Holds, holds, parse_cells
 from fitq.reading.datetimes.dates import days_of, placeholders
 from fitq.reading.datetimes.numeric_dates import holds_years, times_of_day, with_packed_dates
+from fitq.reading.log import one_or_list
 from fitq.reading.settings import DATE_ORDERS, Settings
 from fitq.reading.table import Table
 from fitq.reading.text import SHEET_ERRORS
@@ -33,6 +34,11 @@ class Profile:
     @property
     def label(self) -> str:
         return " with ".join(map(repr, self.names))
+
+    @property
+    def option_value(self) -> str | list[str]:
+        """What an option must be given to name it."""
+        return one_or_list(self.names)
 
     @property
     def title(self) -> str:
@@ -66,7 +72,7 @@ class Profiles:
         if date.is_timed or date.holds not in ("dates", "nothing"):
             return None
         for name in self._sample.headers:
-            if name not in date.names and headers.stem(name) == headers.stem(date.title):
+            if name not in date.names and headers.share_a_stem(date.title, name):
                 is_clock = headers.says_time(name) and self._reads_as_clock(name)
                 if self.of(name).holds == "clocks" or (is_clock and not self.is_duration(name)):
                     return name
@@ -103,6 +109,14 @@ class Profiles:
             else:
                 self._made[name] = _profile(with_packed_dates(cells, self._settings)), cells
         return self._made[name]
+
+
+def rough_times(table: Table, name: str, settings: Settings) -> Floats:
+    """A whole column's times, in the order of day, month and year that reads the most."""
+    cells = parse_cells(table, name, (*settings.missing, *SHEET_ERRORS))
+    times = _profile(with_packed_dates(cells, settings)).times
+    best: Floats = times[np.isnan(times).sum(axis=1).argmin()]
+    return best
 
 
 def share_in_order(arrival: Profile, service: Profile) -> float:

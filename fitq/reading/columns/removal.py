@@ -27,6 +27,11 @@ def removal_column(
     names = [name for name in table.headers if name not in used and headers.may_be_removal(name)]
     likely = [profiles.of(name) for name in names]
     marks = [one.label for one in likely if one.holds not in (first.holds, "nothing")]
+    if service is None or service is first or headers.is_end_of_any_wait(service.title):
+        # Here a column of outcomes is obeyed, or warned of, once the rows are read.
+        marks = [
+            x.label for x in likely if x.label in marks and not headers.may_be_outcome(x.title)
+        ]
     likely = [one for one in likely if one.holds == first.holds]
     if first.holds == "numbers":  # "removed" may be a flag of 0 or 1
         likely = [one for one in likely if not np.isin(one.times[one.times != 0], 1).any()]
@@ -38,10 +43,11 @@ def removal_column(
         log.note(f"Took {removal.label} as the removal, for those with no service.")
         return removal
     if likely:
+        remedy = " or ".join(option("removal", one.title) for one in likely)
         log.warn(
             "removal_not_used",
             f"{listed(one.label for one in likely)} may say when patients left unserved, "
-            f"and was not used: name it with {option('removal')} if so.",
+            f"and was not used: if so, give {remedy}.",
             serious=True,
         )
     elif marks and not settings.removed_if:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from fitq.diagnostics import option
 from fitq.errors import InputError, OptionError, listed
 from fitq.reading import headers
@@ -106,7 +108,7 @@ def _completed(
         pair = best_pair(arrivals, [given.service] if given.service else events, settings, of_pair)
         is_weak = pair and not given.service and _score(pair.service) <= headers.WEAK
         if (pair is None or is_weak) and not (given.arrival and given.service):
-            wait = _wait_column(table, profiles, taken)
+            wait = _wait_column(profiles, taken)
     if not wait:
         log.extend(of_pair)
         return _Choice(pair.arrival, pair.service) if pair else None
@@ -123,12 +125,13 @@ def _score(service: Profile) -> float:
     return headers.service_score(service.title)
 
 
-def _wait_column(table: Table, profiles: Profiles, taken: set[str]) -> tuple[str, ...]:
-    waits = [name for name in table.headers if headers.is_wait(name) and name not in taken]
-    waits = [name for name in waits if profiles.of(name).holds in ("numbers", "spans", "clocks")]
+def _wait_column(profiles: Profiles, taken: set[str]) -> tuple[str, ...]:
+    free = [x.title for x in profiles.holding("numbers", "spans", "clocks") if x.title not in taken]
+    waits = list(filter(headers.is_wait, free)) or list(filter(headers.is_time_to_service, free))
     if len(waits) > 1:
+        remedy = " or ".join(option("wait", name) for name in waits)
         raise InputError(
-            f"The wait may be any of {listed(map(repr, waits))}: choose with {option('wait')}.",
+            f"The wait may be any of {listed(map(repr, waits))}: choose with {remedy}.",
             code="ambiguous_column",
         )
     return tuple(waits)
@@ -157,7 +160,7 @@ def _describe(choice: _Choice, events: list[Profile], settings: Settings, log: R
         scores = {"arrival": headers.arrival_score(date.title), "service": _score(date)}
         role, other = ("arrival", "service") if arrival else ("service", "arrival")
         if scores[role] < (headers.PLAIN if scores[other] or service else headers.VAGUE):
-            name = date.names[0] if len(date.names) == 1 else list(date.names)
+            name = date.option_value
             log.warn(
                 "arrival_or_service",
                 f"{date.label} could be when each wait began or when it ended, and was taken as "
@@ -174,7 +177,7 @@ def _describe(choice: _Choice, events: list[Profile], settings: Settings, log: R
         log.warn(
             "unclear_column",
             f"The name of {one.label} does not plainly say that it is when {event}: "
-            f"confirm it, or name another column, with {option(role)}.",
+            f"confirm it with {option(role, one.option_value)}, or name another column.",
             serious=True,
         )
 
@@ -208,14 +211,34 @@ def _check(
             "the time column.",
             code="only_times_of_day",
         )
+    if choice.arrival and choice.service and len(settings.arrival) < 2:
+        _warn_of_unused_clocks(choice.arrival, choice.service, profiles, log)
     for one in choice.events:
         if one.holds != "dates" or one.names[1:] or one.is_timed or profiles.time_column(one):
             continue
         for name in table.headers:
-            is_alike = headers.stem(name) == headers.stem(one.title) and headers.says_time(name)
+            is_alike = headers.share_a_stem(one.title, name) and headers.says_time(name)
             if is_alike and name not in choice.names and profiles.of(name).holds == "numbers":
                 log.warn(
                     "time_column_unreadable",
                     f"{name!r} cannot be read as times of day, and was not used: write them as "
                     "09:30.",
                 )
+
+
+def _warn_of_unused_clocks(
+    arrival: Profile, service: Profile, profiles: Profiles, log: ReadingLog
+) -> None:
+    """Warn where whole days hide most of the waits, and the file has times of day."""
+    if any(one.holds != "dates" or one.is_timed for one in (arrival, service)):
+        return
+    waits = service.times - arrival.times
+    clocks = [one.label for one in profiles.holding("clocks")]
+    if clocks and 2 * (waits == 0).sum() > (~np.isnan(waits)).sum():
+        log.warn(
+            "no_time_of_day",
+            f"Most patients arrive and are served on one date, and the times of day in "
+            f"{listed(clocks)} were not used. Give {option('arrival')} and {option('service')} "
+            "each a date column and a time column.",
+            serious=True,
+        )

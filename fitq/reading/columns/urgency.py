@@ -12,6 +12,7 @@ _LADDERS = (
     " urgent semiurgent|soon|lessurgent|expedited standard|routine|normal"
     " nonurgent|noturgent|elective planned",
     "critical highest|veryhigh|urgent high medium|moderate|med|normal low lowest|verylow",
+    "blocker critical major normal minor trivial",
     "red orange|amber yellow green blue",
     "i ii iii iv v vi",
 )

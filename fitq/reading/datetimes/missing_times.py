@@ -110,19 +110,29 @@ def blank_times(times: Times) -> tuple[Flags, Flags, Flags]:
 
 
 def warn_of_midnights(times: Times, log: ReadingLog) -> None:
-    """Warn of more times written as midnight than the hours around it explain."""
+    """Warn of more times written as midnight than the hours around it, or their waits, explain."""
+    waits = times.service.values - times.arrival.values
     for what, event in (("arrival", times.arrival), ("service", times.service)):
         clock = event.values % DAY
-        written = int(((clock == 0) & ~event.untimed).sum())
-        if written > 4 and written > 4 * _count_near_midnight(clock):
-            log.warn(
-                "many_at_midnight",
-                f"In {counted(written, 'row')} the {what} is exactly at midnight, far more than at "
-                "the times around it, so these waits are probably wrong. If midnight stands for "
-                "no value, blank it, or in a column of times alone give "
-                f"{option('missing', '0:00:00')}.",
-                serious=True,
-            )
+        is_written = (clock == 0) & ~event.untimed
+        if not (count := int(is_written.sum())):
+            continue
+        others = _known(waits[clock > 0])
+        if count > 4 and count > 4 * _count_near_midnight(clock):
+            code, reason = "many_at_midnight", "far more than at the times around it"
+        elif len(others) >= _FEWEST and (
+            count := int((waits[is_written] > 2 * others.max()).sum())
+        ):
+            code, reason = "long_wait_at_midnight", "with a wait over twice any other"
+        else:
+            continue
+        log.warn(
+            code,
+            f"In {counted(count, 'row')} the {what} is exactly at midnight, {reason}, so these "
+            "waits are probably wrong. If midnight stands for no value, blank it, or in a column "
+            f"of times alone give {option('missing', '0:00:00')}.",
+            serious=True,
+        )
 
 
 def _count_near_midnight(clock: Floats) -> int:

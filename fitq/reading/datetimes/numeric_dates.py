@@ -88,10 +88,12 @@ def holds_years(cells: Cells) -> bool:
         return False
     is_year, is_whole = abs(number - 2000) <= 100, number % 1 == 0
     if headers.says_year(cells.header):
-        return bool((is_year | (is_whole & (abs(number) < 100))).mean() >= _MOST)
+        return bool((is_year | (abs(number) < 100)).mean() >= _MOST)
     # Plain times may happen to lie near 2000, but then few of them are the same.
     is_repetitive = len(number) < _FEWEST_MONTHS or len(np.unique(number)) <= len(number) / 2
     is_past = np.quantile(number, _MOST) <= dt.date.today().year + 1
+    if is_whole.mean() < 0.95:  # years with a fraction, as survival data sets have them
+        return bool(number.min() >= 1950 and is_past and np.ptp(number) >= 1)
     return bool((is_year & is_whole).mean() >= 0.95 and (is_repetitive or is_past))
 
 

@@ -30,6 +30,11 @@ def with_waits(
     waits = cells[columns.wait[0]]
     known = times.arrival if columns.arrival else times.service
     unit = headers.unit_named(waits.header) or settings.time_unit
+    if headers.says_milliseconds(waits.header):
+        waits, unit = replace(waits, number=waits.number / 1_000), "seconds"
+    if unit == "seconds" and set(waits.number[waits.number < 0]) == {-1}:
+        # This is a code for "unknown", which would pass for a difference between two clocks.
+        waits = replace(waits, number=np.where(waits.number < 0, np.nan, waits.number))
     has_numbers = bool(waits.are(Kind.NUMBER).any())
     if unit is None and waits.are(Kind.CLOCK, Kind.SPAN).sum() > waits.are(Kind.NUMBER).sum():
         # Among waits that state their unit, a bare number other than 0 has no meaning.
@@ -41,6 +46,8 @@ def with_waits(
             code="waits_in_months",
             options=["wait"],
         )
+    if has_numbers:
+        _warn_of_other_units(waits, unit, log)
     spans = np.where(waits.are(Kind.CLOCK, Kind.SPAN), waits.clock, np.nan)
     if waits.are(Kind.CLOCK).any():
         spans = spans / _clock_scale(waits, log)
@@ -67,6 +74,24 @@ def with_waits(
         offset=np.where(is_removed, times.removal.offset, known.offset),
     )
     return replace(times, arrival=arrival, derived="arrival")
+
+
+def _warn_of_other_units(waits: Cells, unit: str | None, log: ReadingLog) -> None:
+    if headers.says_working_time(waits.header):
+        log.warn(
+            "waits_in_working_time",
+            f"The waits in {waits.header!r} leave out the time when the service is closed, but "
+            "were read as calendar time, so they are too short. If the file has both dates, name "
+            f"them with {option('arrival')} and {option('service')}.",
+            serious=True,
+        )
+    if headers.says_hours_and_minutes(waits.header) and (waits.number > 0).any():
+        log.warn(
+            "numbers_among_times",
+            f"{waits.header!r} has plain numbers, which were read as {unit or 'days'}. If they are "
+            "times, format them as times, or write them as 1:30.",
+            serious=True,
+        )
 
 
 def _plain_lengths(waits: Cells, spans: Floats, unit: str | None, own: str | None) -> Floats:

@@ -40,6 +40,7 @@ class Header:
     row: int  # the place of its last row; with no header, of the row above the first patient
     names: list[str]
     likeness: tuple[int, ...]  # to a waiting list; greater is more like one
+    is_of_patients: bool = False  # has dates under a name like that of an arrival
 
 
 def find_header(rows: list[list[str]], settings: Settings, first: int = 1) -> Header | None:
@@ -80,7 +81,12 @@ def find_header(rows: list[list[str]], settings: Settings, first: int = 1) -> He
         place += 1
     if place and _only_date_and_time(rows[place]) and Kind.TEXT in kinds[place - 1]:
         names = _joined(rows[place - 1], rows[place])
-    return Header(place, distinct_headers(names), best[0])
+    has_arrivals = any(
+        kind in DATES and headers.arrival_score(name) >= headers.LIKELY
+        for row in kinds[place + 1 :]
+        for name, kind in zip(names, row, strict=False)
+    )
+    return Header(place, distinct_headers(names), best[0], has_arrivals)
 
 
 def _numbered(rows: list[list[str]], first: int) -> Header | None:

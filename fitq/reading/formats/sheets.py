@@ -56,6 +56,14 @@ def sheet_table(content: bytes, name: str, settings: Settings, log: ReadingLog) 
     if len(sheets) > 1:
         others = listed(repr(other) for other in titles if other != title)
         log.note(f"Read the sheet {title!r}, and not {others} (see {option('sheet')}).")
+    if unread := [x for x in found if x != title and is_visible[x] and found[x].is_of_patients]:
+        log.warn(
+            "sheet_not_read",
+            f"{listed(map(repr, unread))} of {name} may also hold patients, and was not read. To "
+            "read sheets as one list, save each as a file and give them all. Otherwise confirm "
+            f"the choice with {option('sheet', title)}.",
+            serious=True,
+        )
 
     header, sheet = found[title], sheets[title]
     with _refusing_damage(name):

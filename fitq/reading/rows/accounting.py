@@ -81,7 +81,7 @@ def _following_marks(events: Events, rows: ParsedRows) -> Events:
     service = np.where(marks.unserved, np.nan, events.service)
     removal = np.where(np.isnan(service) & ~marks.waiting, events.removal, np.nan)
     # The wait of one who was removed ended with the removal.
-    is_timed = marks.removed & rows.times.from_wait & (events.service >= events.arrival)
+    is_timed = marks.removed & marks.ends_any_wait & (events.service >= events.arrival)
     removal = np.where(is_timed & np.isnan(removal), events.service, removal)
     return replace(events, service=service, removal=removal)
 

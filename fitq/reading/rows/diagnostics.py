@@ -19,6 +19,8 @@ _FEWEST_FIXED = 50
 
 def diagnose(records: WaitingList, left_first: Flags, table: Table, log: ReadingLog) -> None:
     """Add every warning that the records call for. `table` has the row of each record."""
+    if records.origin is None:
+        _warn_of_huge_numbers(records, table, log)
     _warn_of_dates(records, table, log)
     if left_first.any():
         log.warn(
@@ -100,10 +102,26 @@ def _cut_by_service_date(records: WaitingList) -> str | None:
     unit = f" (in {records.time_unit})" if records.time_unit else ""
     return (
         f"{early:,} patients arrived before the first slot, as in an export that was cut by "
-        "service date. Those who arrived then and were served sooner are missing, so the early "
-        f"waits are too long. To leave those arrivals out of a fit's score, give "
+        "service date. If so, those who arrived then and were served sooner are missing, and the "
+        f"early waits are too long. To leave those arrivals out of a fit's score, give "
         f"{option('warm_up', int(warm_up) if warm_up.is_integer() else warm_up)}{unit}."
     )
+
+
+def _warn_of_huge_numbers(records: WaitingList, table: Table, log: ReadingLog) -> None:
+    """Among plain numbers, a placeholder such as 1e12 is a time like any other."""
+    waits = records.service - records.arrival
+    if not (waits > 0).any():
+        return
+    is_huge = waits > 10_000 * np.quantile(waits[waits > 0], 0.9, method="lower")
+    if is_huge.any():
+        log.warn(
+            "very_long_waits",
+            f"Kept {counted(is_huge.sum(), 'wait')} over 10,000 times as long as most "
+            f"({table.at(table.lines[is_huge])}): check for a placeholder to name with "
+            f"{option('missing')}.",
+            serious=True,
+        )
 
 
 def _warn_of_dates(records: WaitingList, table: Table, log: ReadingLog) -> None:

@@ -17,7 +17,7 @@ from fitq.reading.columns.event_columns import id_column, time_column
 from fitq.reading.datetimes.cells import is_missing
 from fitq.reading.datetimes.stamps import TimeColumns
 from fitq.reading.datetimes.times import read_times
-from fitq.reading.log import ReadingLog, counted, shown
+from fitq.reading.log import ReadingLog, counted, one_or_list, shown
 from fitq.reading.rows.conditions import FEW_VALUES, columns_of, selected
 from fitq.reading.rows.identifiers import identifier_texts
 from fitq.reading.settings import NO_COLUMN, TIME_ROLES, Settings
@@ -69,13 +69,13 @@ def patients_of(events: Table, settings: Settings, may_lack: bool, log: ReadingL
             code="conflicting_options",
         )
     # A patient is chosen by `where`, but "lifecycle" tells apart the rows of a single event.
-    stages = tuple(x for x in settings.where if re.search("lifecycle|transition", folded(x[0])))
+    stages = tuple(x for x in settings.where if _is_stage(x[0]))
     events = events.keep(selected(events, replace(settings, where=stages), log))
     header = events.find(settings.event or "", "event")
     identifier = id_column(events, header, settings)
     codes, names = merged_values(events.text(header))
     wanted = {role: _named(role, names, header, settings, may_lack) for role in TIME_ROLES}
-    clock = time_column(events, identifier, {identifier, header}, settings)
+    clock = time_column(events, identifier, {identifier, header}, settings, log)
     times = read_times(events, TimeColumns(arrival=clock), settings, ReadingLog())
     moments = np.nan_to_num(times.arrival.values - np.nan_to_num(times.arrival.offset), nan=-np.inf)
 
@@ -87,6 +87,8 @@ def patients_of(events: Table, settings: Settings, may_lack: bool, log: ReadingL
         role: cases.first(np.isin(codes, wanted[role])) for role in TIME_ROLES if wanted[role]
     }
     _warn_of_last_events(cases, firsts, codes, names, log)
+    if "service" in firsts:
+        _warn_of_scheduled(events.take(firsts["service"][firsts["service"] >= 0]), log)
     anchor = np.full(cases.count, -1)
     for rows in reversed(firsts.values()):
         anchor = np.where(rows >= 0, rows, anchor)
@@ -133,8 +135,22 @@ def patients_of(events: Table, settings: Settings, may_lack: bool, log: ReadingL
     return Patients(table, TimeColumns(**made), roles, lacks_id[anchor[chosen]], rest)
 
 
-def one_or_list(names: list[str]) -> str | list[str]:
-    return names[0] if len(names) == 1 else names
+def _is_stage(header: str) -> bool:
+    return bool(re.search("lifecycle|transition", folded(header)))
+
+
+def _warn_of_scheduled(services: Table, log: ReadingLog) -> None:
+    """Warn where the first row of a service only schedules it."""
+    for header in filter(_is_stage, services.headers):
+        stages = pc.utf8_lower(services.text(header))
+        if count := int(flags(pc.match_substring_regex(stages, "^(schedul|assign)")).sum()):
+            log.warn(
+                "service_only_scheduled",
+                f"For {counted(count, 'patient')}, {header!r} shows that the first row of the "
+                "service only schedules or assigns it. Leave such rows out with "
+                f"{option('skip_if', header + '=VALUE')}.",
+                serious=True,
+            )
 
 
 def _named(

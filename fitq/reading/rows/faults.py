@@ -76,7 +76,10 @@ def find_faults(rows: ParsedRows, read: Aligned, events: Events) -> list[Fault]:
             "negative_wait",
             "a negative wait" if times.derived else "service before arrival",
             events.service < events.arrival,
-            swapped,
+            f"check {option('wait')}, or give the value to {option('missing')} if it means none"
+            if times.derived
+            else swapped,
+            columns.wait if times.derived else (),
         ),
         Fault(
             "unreadable_removal",

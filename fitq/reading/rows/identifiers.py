@@ -76,7 +76,9 @@ def one_row_each(
             f"and counted {counted(others, 'other row')} as rejected."
         )
     if table.files:
-        kept = _latest_of_each(table, header, patients, kept, events, is_open, log)
+        in_each = kept
+        kept = _latest_of_each(table, header, patients, in_each, events, is_open, log)
+        _warn_of_vanished(table, patients, in_each, kept[is_open[kept]], events, is_open, log)
     judged[kept] = True
     if (closed := kept[is_open[kept] & np.isin(patients[kept], patients[~is_open])]).size:
         log.warn(
@@ -116,6 +118,32 @@ def _latest_of_each(
             "identifier of the referral, and not of the patient.",
         )
     return kept
+
+
+def _warn_of_vanished(
+    table: Table,
+    patients: Integers,
+    rows: Integers,
+    waiting: Integers,
+    events: Events,
+    is_open: Flags,
+    log: ReadingLog,
+) -> None:
+    """Where the files are snapshots of the list, warn of those `waiting` whom the last lacks."""
+    files, opens = table.lines // LINES_A_FILE, rows[is_open[rows]]
+    if not len(opens):
+        return
+    last = files[opens[events.arrival[opens].argmax()]]
+    in_last = patients[opens[files[opens] == last]]
+    is_snapshot = np.isin(patients[opens[files[opens] != last]], in_last).any()
+    if is_snapshot and len(gone := waiting[~np.isin(patients[waiting], in_last)]):
+        log.warn(
+            "missing_from_last_file",
+            f"Counted {counted(len(gone), 'patient')} as still waiting who are not in "
+            f"{table.files[last]!r} ({table.at(table.lines[gone])}). If they have left the list, "
+            "add a file with their outcomes, or leave out the earlier lists of those waiting.",
+            serious=True,
+        )
 
 
 def _first_of_each(rows: Integers, order: Integers, codes: Integers) -> Integers:

@@ -13,17 +13,21 @@ Outcome = Literal["served", "waiting", "removed", "blank", "unknown"]
 _DEATH = r"(patient )?(death|died|dead|deceased)"
 _WORDS: dict[Outcome, str] = {
     "served": r"served|treated|treatment|seen|transplant(ed)?|[a-z]?tx|admitted|answered|operated"
-    r"|surgery|attended|performed|scanned",
+    r"|surgery|attended|performed|scanned"
+    r"|behandelt|operiert|behandeld|operee?|traitee?|(atendid|operad|tratad|realizad|operat)[oa]",
     "waiting": r"(still |currently )?(waiting|listed|on (the )?(wait(ing)? ?)?list|in (the )?queue)"
-    r"|awaiting( \w+)?|wait ?listed|queued|(right )?censored|censor|not yet \w+",
+    r"|awaiting( \w+)?|wait ?listed|queued|(right )?censored|censor|not yet \w+"
+    r"|wartend|wartet|wachtend|en attente|en espera|em espera|aguardando|in attesa",
     "removed": rf"(removed|removal|delisted)( .*)?|{_DEATH}( (while|on|before) .*)?|withdr[ae]wn?"
     r"|withdrawal|cancell?ed( by .*)?|abandon(ed)?|reneged|did not wait|dnw|lwbs"
-    r"|left( (without|before|unseen).*)?|hang|hung up",
+    r"|left( (without|before|unseen).*)?|hang|hung up"
+    r"|verstorben|storniert|abgesagt|overleden|geannuleerd|decedee?|annulee?"
+    r"|(cancelad|anulad|fallecid|falecid|decedut|annullat)[oa]",
 }
 # These may describe a ticket or an episode, and not the wait. Each needs a plainer word beside it.
 _WEAK: dict[Outcome, str] = {
     "served": r"completed?|done|closed|resolved",
-    "waiting": r"open|active|pending|incomplete|ongoing|inactive|suspended",
+    "waiting": r"open|active|pending|incomplete|ongoing|inactive|suspended|alive|booked",
 }
 _LEFT = re.compile(
     r"\b(did not (wait|attend)|dn[aw]|lwbs|left (without|before)|cancell?ed|removed|withdrawn"
@@ -59,6 +63,14 @@ def are_plain(values: Collection[str]) -> bool:
     weak = {outcome for value, outcome in outcomes.items() if is_weak(value)}
     strong = {outcome for value, outcome in outcomes.items() if not is_weak(value)}
     return "unknown" not in strong and not ("waiting" in weak and "served" not in strong)
+
+
+def suggest_outcomes(values: Collection[str]) -> bool:
+    """Whether the values of a column show it to be an outcome, whatever its name."""
+    known = [(outcome_of(x), is_weak(x)) for x in values if x.lower() != "left"]  # or a side
+    if ("waiting", True) in known and ("served", False) in known:
+        return True
+    return ("waiting", False) in known or ("removed", False) in known
 
 
 def says_left(value: str) -> str | None:

@@ -1,11 +1,11 @@
 """Which rows were removed or are still waiting, by the options and by a status column.
 
-This matters most with a column of waits. A wait is given for those who left, and for those still
-waiting, so without an outcome all of them would count as served.
+This matters most with a column of waits, or one such as "End date". Those who left and those still
+waiting have a value there too, so without an outcome all of them would count as served.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow.compute as pc
@@ -15,7 +15,7 @@ from fitq.errors import listed
 from fitq.numerics.arrays import Flags, Integers
 from fitq.reading import headers
 from fitq.reading.datetimes.stamps import TimeColumns, Times
-from fitq.reading.log import ReadingLog, counted, shown
+from fitq.reading.log import ReadingLog, counted, one_or_list, shown
 from fitq.reading.rows.conditions import FEW_VALUES, columns_of, meeting_any
 from fitq.reading.rows.outcome_words import (
     Outcome,
@@ -24,10 +24,11 @@ from fitq.reading.rows.outcome_words import (
     is_weak,
     outcome_of,
     says_left,
+    suggest_outcomes,
 )
 from fitq.reading.settings import NO_COLUMN, Settings
 from fitq.reading.table import Table
-from fitq.reading.text import merged_values
+from fitq.reading.text import folded, merged_values
 
 _MOST_OUTCOMES = 12
 _SAMPLE = 2_000
@@ -39,13 +40,14 @@ class Marks:
 
     removed: Flags
     waiting: Flags
+    ends_any_wait: Flags  # where the time read as the service is that of whichever outcome came
 
     @property
     def unserved(self) -> Flags:
         return self.removed | self.waiting
 
     def take(self, rows: Integers) -> "Marks":
-        return Marks(self.removed[rows], self.waiting[rows])
+        return Marks(self.removed[rows], self.waiting[rows], self.ends_any_wait[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,10 @@ def read_marks(
     """The marks of the rows that `keep` selects. The columns in `ignored` have other roles."""
     removed = meeting_any(whole, settings.removed_if, "removed_if", log)
     waiting = meeting_any(whole, settings.waiting_if, "waiting_if", log) & ~removed
-    marks, by_wait = Marks(removed[keep], waiting[keep]), bool(times.from_wait.any())
+    is_end = any(map(headers.is_end_of_any_wait, columns.service))
+    is_end &= bool(settings.waiting_if or not settings.removed_if)
+    marks = Marks(removed[keep], waiting[keep], times.from_wait | is_end)
+    by_wait = bool(marks.ends_any_wait.any())
     # A service date shows who was served, so there the user's own removals are taken as complete.
     if not settings.reads_status or (settings.removed_if and not by_wait):
         return marks
@@ -94,10 +99,13 @@ def read_marks(
             _warn_of_leavers(status, ~has_left, log)
         return marks
     explained = columns_of(settings.waiting_if, whole)
+    is_served = has_service & marks.ends_any_wait & ~marks.unserved
     for status in others:
         is_settled = bool(obeyed or explained)
-        _warn_of_unused(status, has_service & times.from_wait & ~marks.unserved, is_settled, log)
-    is_so_far = not settings.wait and headers.is_wait_so_far(columns.wait[0])
+        _warn_of_unused(status, is_served, is_settled, log)
+    for status in obeyed:
+        _warn_of_blanks(status, is_served, log)
+    is_so_far = not settings.wait and any(map(headers.is_wait_so_far, columns.wait))
     if is_so_far and times.derived == "service" and not (obeyed or partly or explained):
         log.warn(
             "wait_so_far",
@@ -122,10 +130,7 @@ def _statuses(
         seen = pc.unique(sample.text(header))
         if len(seen) > FEW_VALUES:
             continue
-        if not is_named and not any(
-            outcome_of(value) in ("waiting", "removed") and not is_weak(value) and value != "left"
-            for value in pc.utf8_lower(seen).to_pylist()
-        ):
+        if not is_named and not suggest_outcomes(seen.to_pylist()):
             continue
         codes, values = merged_values(whole.text(header))
         if len(values) <= FEW_VALUES:
@@ -144,7 +149,7 @@ def _is_partly_plain(status: _Status) -> bool:
 
 
 def _obeying(status: _Status, marks: Marks, times: Times, log: ReadingLog) -> Marks:
-    has_date = ~np.isnan(times.service.values) & ~times.from_wait
+    has_date = ~np.isnan(times.service.values) & ~marks.ends_any_wait
     is_open = ~marks.unserved
     found = {}
     for outcome in ("removed", "waiting"):
@@ -155,7 +160,7 @@ def _obeying(status: _Status, marks: Marks, times: Times, log: ReadingLog) -> Ma
             denials = [value for value in denials if value.lower() == "removed"]
         rows = is_open & np.where(has_date, status.rows_with(denials), status.rows_with(values))
         found[outcome] = rows
-        if (rows & (has_date | times.from_wait | (outcome == "removed"))).any():
+        if (rows & (has_date | marks.ends_any_wait | (outcome == "removed"))).any():
             log.note(
                 f"Rows whose {status.header!r} is {' or '.join(map(shown, sorted(values)))} were "
                 f"taken as {'still waiting' if outcome == 'waiting' else outcome}."
@@ -172,7 +177,18 @@ def _obeying(status: _Status, marks: Marks, times: Times, log: ReadingLog) -> Ma
             serious=True,
         )
     _warn_of_leavers(status, is_open & has_date & ~found["removed"], log)
-    return Marks(marks.removed | found["removed"], marks.waiting | found["waiting"])
+    removed, waiting = marks.removed | found["removed"], marks.waiting | found["waiting"]
+    return replace(marks, removed=removed, waiting=waiting)
+
+
+def _warn_of_blanks(status: _Status, is_served: Flags, log: ReadingLog) -> None:
+    if count := (is_served & status.rows_with(status.saying("blank"))).sum():
+        log.warn(
+            "blank_outcome",
+            f"{status.header!r} is blank in {counted(count, 'row')} counted as served. If these "
+            f"patients are still waiting, give {option('waiting_if', status.header + '=')}.",
+            serious=True,
+        )
 
 
 def _warn_of_leavers(status: _Status, rows: Flags, log: ReadingLog) -> None:
@@ -180,11 +196,14 @@ def _warn_of_leavers(status: _Status, rows: Flags, log: ReadingLog) -> None:
     phrases = {value: phrase for value in present if (phrase := says_left(value))}
     if phrases:
         count = (rows & status.rows_with(list(phrases))).sum()
+        # A longer value may be free text about one patient, which a study must not store.
+        is_quotable = all(folded(value) == phrase for value, phrase in phrases.items())
+        conditions = [f"{status.header}={value}" for value in sorted(phrases)]
         log.warn(
             "removals_not_marked",
             f"{status.header!r} says {' or '.join(map(repr, sorted({*phrases.values()})))} in "
             f"{counted(count, 'row')}: if these patients left unserved, mark them with "
-            f"{option('removed_if')}.",
+            f"{option('removed_if', one_or_list(conditions) if is_quotable else None)}.",
             serious=True,
         )
 

@@ -19,9 +19,9 @@ from fitq.reading.columns.time_columns import choose_columns
 from fitq.reading.datetimes.joining import Part, joined_times
 from fitq.reading.datetimes.stamps import TimeColumns
 from fitq.reading.formats.stacking import by_layout, stacked, with_file_column
-from fitq.reading.log import ReadingLog
+from fitq.reading.log import ReadingLog, one_or_list
 from fitq.reading.rows.conditions import selected
-from fitq.reading.rows.event_log import one_or_list, patients_of
+from fitq.reading.rows.event_log import patients_of
 from fitq.reading.rows.identifiers import likeliest_identifier, likely_identifiers, patient_codes
 from fitq.reading.rows.outcomes import read_marks
 from fitq.reading.rows.parsed import ParsedRows
@@ -132,7 +132,7 @@ def _columns(table: Table, settings: Settings, log: ReadingLog) -> TimeColumns:
     # The start and the end of each event would pass for an arrival and a service.
     is_vague = all(headers.service_score(name) < headers.LIKELY for name in columns.service)
     is_vague &= all(headers.arrival_score(name) < headers.PLAIN for name in columns.arrival)
-    is_guessed = not (settings.arrival or settings.service or columns.wait)
+    is_guessed = not (settings.arrival or settings.service or settings.wait)
     if is_vague and is_guessed and (refusal := event_log_refusal(table, profiles, settings, True)):
         raise refusal
     return columns

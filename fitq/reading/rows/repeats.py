@@ -4,6 +4,8 @@ In a list of dates, two patients often have the same row by chance. That chance 
 pairs of rows whose arrivals are neighbours, which cannot be copies of one another.
 """
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,7 +18,7 @@ from fitq.reading.datetimes.patterns import DATES, kind_of
 from fitq.reading.log import ReadingLog, counted
 from fitq.reading.rows.identifiers import later_copies
 from fitq.reading.rows.parsed import ParsedRows
-from fitq.reading.table import Table
+from fitq.reading.table import LINES_A_FILE, Table
 from fitq.reading.text import encoded
 from fitq.records.waiting_list import WaitingList
 from fitq.units import seconds_in
@@ -24,6 +26,7 @@ from fitq.units import seconds_in
 _NEARLY_ALL = 0.95
 _MARGIN = 3  # patients who arrive together are more alike than those a day apart
 _STRETCH = 50_000  # records
+_FEWEST_AGAIN = 5
 _BLOCK = 12  # rows in the same order, to show that a block was pasted twice
 
 
@@ -72,6 +75,8 @@ def warn_of_repeats(
             continue
         log.warn("repeated_identifier", f"{said}: {remedy}.", serious=bool(is_copy.mean() > 0.05))
         return
+    if table.files and rows.id_column is None:
+        _warn_of_snapshots(table.take(kept), records, log)
     if rows.copies is None:
         return
     keys = rows.copies[kept[in_file]]
@@ -84,6 +89,27 @@ def warn_of_repeats(
             "delete them.",
             serious=bool(is_copy.mean() > 0.05),
         )
+
+
+def _warn_of_snapshots(table: Table, records: WaitingList, log: ReadingLog) -> None:
+    """Warn if those waiting in one file are all in the next, which carries on from it."""
+    files, keys = table.lines // LINES_A_FILE, _combined(records.arrival, records.priority)
+    ends = pd.Series(np.fmax(records.arrival, records.service)).groupby(files).max().sort_values()
+    for file, later in pairwise(ends.index):
+        end = ends[file]
+        waiting = np.bincount(keys[(files == file) & records.is_waiting], minlength=len(keys))
+        is_left = (files == later) & ~(records.service <= end)
+        again = np.minimum(waiting, np.bincount(keys[is_left], minlength=len(keys))).sum()
+        carries_on = (records.arrival[files == later] > end).mean() > 0.02
+        if carries_on and again >= max(_NEARLY_ALL * waiting.sum(), _FEWEST_AGAIN):
+            log.warn(
+                "repeated_in_later_file",
+                f"Those waiting in {table.files[file]!r} seem to be in {table.files[later]!r} too, "
+                f"and were counted twice. Name a column of identifiers with {option('id')}, or "
+                "keep those waiting in the last file only.",
+                serious=True,
+            )
+            return
 
 
 def _is_daily(records: WaitingList) -> bool:
