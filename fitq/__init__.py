@@ -29,8 +29,9 @@ if TYPE_CHECKING:
     from fitq.models.replay.synthetic import generate
     from fitq.models.switching import Switching
     from fitq.numerics.estimates import Estimate
+    from fitq.objectives.bounds import Bound
     from fitq.objectives.standards import standard
-    from fitq.objectives.targets import Bound, Target
+    from fitq.objectives.targets import Target
     from fitq.reading.reader import read
     from fitq.records.waiting_list import WaitingList
     from fitq.study import Study
@@ -70,7 +71,7 @@ __all__ = [
 # Imported on first use, so that `fitq --help` does not wait for NumPy and pandas.
 _HOMES = {
     "APQ": "models.apq",
-    "Bound": "objectives.targets",
+    "Bound": "objectives.bounds",
     "Department": "models.department.model",
     "Estimate": "numerics.estimates",
     "Loss": "models.loss",

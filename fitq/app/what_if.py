@@ -8,7 +8,8 @@ from fitq.jobs.forecast.plots import fan_plot
 from fitq.jobs.forecast.result import ForecastResult
 from fitq.jobs.forecast.run import preview
 from fitq.jobs.forecast.summary import forecast_answer
-from fitq.objectives.targets import Bound, Target
+from fitq.objectives.bounds import Bound
+from fitq.objectives.targets import Target
 from fitq.reporting.page import Page
 from fitq.reporting.summary import Summary
 from fitq.study import Study

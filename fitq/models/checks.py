@@ -12,6 +12,8 @@ from fitq.units import seconds_in
 
 _NUMBERS: Any = (float, int, Real)  # the concrete types first, since they are quicker to check
 
+POPULATIONS = ("served", "waiting", "arrivals")
+
 
 def number(name: str, value: Any, *, positive: bool = False) -> float:
     """A finite number that is not negative, or above zero if `positive`."""
@@ -95,6 +97,13 @@ def class_index(label: object, labels: Sequence[str]) -> int:
     if str(label) not in labels:
         raise unknown("class", label, labels)
     return labels.index(str(label))
+
+
+def population(of: str) -> str:
+    """Whom a share counts."""
+    if of not in POPULATIONS:
+        raise unknown("kind of target", of, POPULATIONS)
+    return of
 
 
 def duration(name: str, value: Any, time_unit: str | None) -> float:

@@ -72,14 +72,36 @@ class HasWaits(Protocol):
 
 
 @runtime_checkable
-class LosesCustomers(Protocol):
+class HasDefaultPopulation(Protocol):
+    """A model that says whom a target counts where the target does not."""
+
+    @property
+    def default_of(self) -> str:
+        """One of "served", "waiting" and "arrivals"."""
+
+
+@runtime_checkable
+class AnswersTargets(Protocol):
+    """A model that finds a target's share itself. It needs no ``wait``."""
+
+    def share_within(self, label: str | None, time: float, of: str) -> float:
+        """The share of `of` within `time`, for a class or, with None, for everyone."""
+
+
+@runtime_checkable
+class AnswersTargetsByPeriod(Protocol):
+    """A model whose time is divided into periods."""
+
+    def share_within_by_period(self, label: str | None, time: float, of: str) -> Sequence[float]:
+        """The share in each period of arrival, or NaN where nobody is counted."""
+
+
+@runtime_checkable
+class LosesCustomers(AnswersTargets, Protocol):
     """A model in which some arrivals may leave unserved, and so are missing from its waits."""
 
     def leaving_share(self, label: Any = None) -> float:
         """The share of a class's arrivals who are never served. None stands for all classes."""
-
-    def served_within(self, label: Any, t: float) -> float:
-        """The share of all a class's arrivals whose service starts within `t`."""
 
 
 @runtime_checkable
@@ -127,6 +149,15 @@ class HasArrivalRates(Protocol):
 
 
 @runtime_checkable
+class HasMeanArrivalRates(Protocol):
+    """A model whose `arrival_rates` are scaled or vary in time."""
+
+    @property
+    def mean_arrival_rates(self) -> Sequence[float]:
+        """Each class's mean rate per time unit."""
+
+
+@runtime_checkable
 class HasArrivalRate(Protocol):
     """A model with one class, which knows how often it arrives."""
 
@@ -157,6 +188,8 @@ def classes_of(model: object) -> tuple[str, ...]:
 
 def arrival_rates_of(model: object) -> tuple[float, ...]:
     """Each class's mean arrival rate. Empty if the model does not say."""
+    if isinstance(model, HasMeanArrivalRates):
+        return tuple(model.mean_arrival_rates)
     rates: Any = model.arrival_rates if isinstance(model, HasArrivalRates) else None
     if rates is None and isinstance(model, HasArrivalRate):
         rates = [model.arrival_rate]

@@ -13,10 +13,12 @@ from fitq.models.base import QueueModel
 from fitq.models.protocol import Seedable
 from fitq.numerics.estimates import Estimate, mean_estimate, standard_error_of
 from fitq.numerics.seeds import derived_seed
+from fitq.objectives.bounds import Bound
+from fitq.objectives.excess_wait import ExcessWait
 from fitq.objectives.measures import Measure, MetricReader, Sum, measure, one_or_many
 from fitq.objectives.protocol import Readings, Score
 from fitq.objectives.standards import standard_for
-from fitq.objectives.targets import Bound, ExcessWait, Requirement, Target
+from fitq.objectives.targets import Requirement, Target
 
 SMALLEST_MARGIN = "smallest_margin"
 # A simulated value must clear its limit by this many standard errors, or a search that presses
@@ -156,9 +158,6 @@ class MetricSet:
 def first_reading(readings: Readings) -> Score:
     """Optuna's tools plot one value a trial, so a job with no aim offers its first reading."""
     return Score((next((x for x in readings.values() if isinstance(x, float)), 0.0),))
-
-
-first_figure = first_reading  # until the sweep uses the new name
 
 
 def parse_requirements(

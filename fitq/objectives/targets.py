@@ -1,16 +1,22 @@
-"""Requirements on a model: waiting-time targets, and bounds on any metric."""
+"""A waiting-time target: a share of a class that must be served within a time."""
 
-import math
-from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, asdict, dataclass, replace
-from numbers import Real
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
-from fitq.errors import InputError, OptionError, listed, unknown
+from fitq.errors import InputError, OptionError, listed
 from fitq.models import checks
-from fitq.models.protocol import HasWaits, classes_of, time_unit_of
+from fitq.models.protocol import (
+    AnswersTargets,
+    AnswersTargetsByPeriod,
+    HasDefaultPopulation,
+    HasWaits,
+    classes_of,
+    time_unit_of,
+)
 from fitq.objectives import shares
-from fitq.objectives.measures import MetricReader, weighted_sum
+from fitq.objectives.bounds import Bound
+from fitq.objectives.measures import MetricReader
 from fitq.options import stored_fields
 from fitq.units import seconds_in
 
@@ -69,8 +75,7 @@ class Target:
                 f"share is {self.share:g}, but a share is at most 1: {remedy}.",
                 code="share_above_one",
             )
-        if self.of not in shares.POPULATIONS:
-            raise unknown("kind of target", self.of, shares.POPULATIONS)
+        checks.population(self.of)
         checks.number("weight", self.weight)
         if self.every_period not in (True, False):
             raise InputError(f"every_period is {self.every_period!r}: give True or False.")
@@ -102,7 +107,7 @@ class Target:
         return replace(self, of=self._population(model))
 
     def _population(self, model: Any) -> str:
-        if isinstance(self.of, _Unstated) and isinstance(model, shares.HasDefaultPopulation):
+        if isinstance(self.of, _Unstated) and isinstance(model, HasDefaultPopulation):
             return model.default_of
         return str(self.of)
 
@@ -128,13 +133,13 @@ class Target:
                 where the target needs them.
         """
         kind = type(model).__name__
-        if not isinstance(model, HasWaits | shares.AnswersTargets):
+        if not isinstance(model, HasWaits | AnswersTargets):
             raise InputError(
                 f"A {kind} has no waits, so the target of {self} cannot apply: "
                 "use a bound on one of its metrics.",
                 code="no_waits",
             )
-        if self.every_period and not isinstance(model, shares.AnswersTargetsByPeriod):
+        if self.every_period and not isinstance(model, AnswersTargetsByPeriod):
             raise InputError(
                 f"The {kind} model has no periods, so the target of {self} cannot apply: "
                 "leave out every_period, or use a Department.",
@@ -241,108 +246,4 @@ def who_is_counted(label: object, of: str) -> str:
     return f"class {label}" if of == "served" else f"class {label} {words}"
 
 
-@dataclass(frozen=True)
-class Bound:
-    """A limit on a metric. Its margin is a share of the limit.
-
-    Args:
-        metric: The name of a metric or a parameter, such as ``"mean_wait.1"``.
-        at_most: The upper limit, in the metric's own unit. By default there is none.
-        at_least: The lower limit, in the metric's own unit. By default there is none.
-
-    Raises:
-        InputError: If there is no limit, or no value lies between the two.
-
-    >>> import fitq
-    >>> print(fitq.Bound("loss", at_most=0.05))
-    loss at most 0.05
-    """
-
-    metric: str
-    _: KW_ONLY
-    at_most: float | None = None
-    at_least: float | None = None
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.metric, str):
-            raise InputError(f"A bound is on {self.metric!r}: give the name of one metric.")
-        limits = self._limits()
-        if not limits or not all(isinstance(x, Real) and math.isfinite(x) for x, _ in limits):
-            raise InputError(f"The bound on {self.metric} needs a number: set at_most or at_least.")
-        if len(limits) == 2 and limits[0][0] >= limits[1][0]:
-            raise InputError(f"The bound {self} is reversed or empty: put at_least below at_most.")
-
-    def _limits(self) -> list[tuple[float, int]]:
-        return [(x, sign) for x, sign in ((self.at_least, 1), (self.at_most, -1)) if x is not None]
-
-    def __str__(self) -> str:
-        sides = (f"at {'least' if sign > 0 else 'most'} {x:g}" for x, sign in self._limits())
-        return f"{self.metric} {' and '.join(sides)}"
-
-    @property
-    def name(self) -> str:
-        """The name of the achieved value in a study's tables."""
-        return self.metric
-
-    def check(self, model: Any) -> None:
-        """Accept any model: a bound needs only its metric.
-
-        Args:
-            model: The model that the bound is for.
-        """
-
-    def __call__(self, reader: MetricReader) -> float:
-        return reader[self.metric]
-
-    def margin(self, achieved: float) -> float:
-        """How far a value is inside the nearer limit.
-
-        Args:
-            achieved: The metric's value.
-
-        Returns:
-            The distance as a share of that limit, which is negative where the bound is broken.
-        """
-        return min(sign * (achieved - x) / (abs(x) or 1) for x, sign in self._limits())
-
-    def names_used(self) -> Iterable[str]:
-        """The metrics that the bound reads by name.
-
-        Returns:
-            Its one metric.
-        """
-        return (self.metric,)
-
-    def settings(self) -> dict[str, object]:
-        """The bound as plain data.
-
-        Returns:
-            The keys of its entry in a study file.
-        """
-        return {name: value for name, value in asdict(self).items() if value is not None}
-
-
 Requirement = Target | Bound
-
-
-@dataclass(frozen=True)
-class ExcessWait:
-    """Σ weight × arrival rate × the mean wait beyond the target's time."""
-
-    targets: Sequence[Target]
-    name: str = "excess_wait"
-
-    def __call__(self, reader: MetricReader) -> float:
-        model = reader.model
-        arriving = shares.classes_with_arrivals(model, self.name)
-        return weighted_sum(
-            (
-                target.weight * rate,
-                target.read(
-                    model.wait(label if target.label is None else target.label), "excess", model
-                ),
-            )
-            for target in self.targets
-            for label, rate in arriving.items()
-            if target.label is None or str(target.label) == label
-        )

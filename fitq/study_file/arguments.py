@@ -9,9 +9,10 @@ from typing import Any
 
 from fitq.jobs.job_type import JobType
 from fitq.jobs.registry import JOBS
+from fitq.objectives.bounds import Bound
 from fitq.objectives.measures import one_or_many
 from fitq.objectives.standards import standard
-from fitq.objectives.targets import Bound, Target
+from fitq.objectives.targets import Target
 from fitq.options import JsonObject
 from fitq.study_file import schema
 from fitq.study_file.schema import checked, flattened

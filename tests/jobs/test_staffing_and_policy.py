@@ -11,7 +11,7 @@ from fitq import Bound, Target
 from fitq.jobs.tune.guide import search
 from fitq.jobs.tune.options import TuneOptions
 from fitq.jobs.tune.plan import plan_tune
-from fitq.jobs.tune.policy import simplest_policy
+from fitq.jobs.tune.result import Policy
 from fitq.jobs.tune.round_rules import rule_in_words
 from fitq.jobs.tune.staffing import _first_true
 from fitq.search.loop import Loop, Problem
@@ -98,7 +98,7 @@ def test_the_ctas_rule_in_round_numbers():
     ed = fitq.APQ(
         arrival_rates=[0.03, 0.35, 1.0, 0.73, 0.245], server_rates=[0.1] * 24, time_unit="minutes"
     )
-    policy = simplest_policy(ed.replace({"b": [1, 0.00129, 0.00046, 0.00018, 0.0001]}), "ctas")
+    policy = Policy(**fitq.tune(ed, {"b": (0, 1)}, targets="ctas").result["policy"])
     assert policy.groups == ({"1": 1}, {"2": 1}, {"3": 5, "4": 2, "5": 1})
     assert (
         "class 4 who has waited 50 minutes ranks with a class 3 who has waited 20"
@@ -127,7 +127,23 @@ def test_a_rule_keeps_to_the_range_and_to_rates_that_are_not_varied():
 
 
 def test_no_rule_is_offered_where_the_targets_cannot_be_met():
-    assert simplest_policy(two_doctors(arrival_rates=[0.95, 0.95]), TARGETS) is None
+    study = fitq.tune(two_doctors(arrival_rates=[0.95, 0.95]), {"b": (0, 1)}, targets=TARGETS)
+    assert not study.feasible
+    assert study.result.get("policy") is None
+
+
+def test_of_equally_simple_rules_the_one_in_order_of_urgency_is_taken():
+    study = fitq.tune(WARD.replace({"servers": 10}), {"b": (0, 1)}, targets=FIVE)
+    assert study.result["policy"]["groups"][:2] == [{"1": 1}, {"2": 1}]
+
+
+def test_a_short_run_still_gives_a_rule_and_ranges_for_tiny_rates():
+    ward = WARD.replace({"service": {"name": "lognormal", "cv": 1}, "customers": 200_000})
+    study = staffed(ward, FIVE, {"b": (0, 1)})
+    ruled = study.model.replace({**study.result["policy"]["parameters"], "customers": 3_000_000})
+    assert smallest_margin(ruled.with_seed(99), FIVE) > 0
+    low, high = study.ranges["b.4"]
+    assert 0.5 < low / study.parameters["b.4"] < 0.99 < 1.01 < high / study.parameters["b.4"] < 2
 
 
 def test_an_example_allows_for_a_delay_and_for_a_unit_of_several_minutes():
@@ -168,6 +184,14 @@ def test_a_standard_with_one_class_mapped_warns_of_the_others():
     one = fitq.standard("ctas", classes={"Red": 1})
     assert "classes_without_targets" in codes(fitq.tune(named, {"b.Blue": (0, 1)}, targets=one))
     assert not codes(fitq.tune(two_doctors(), {"b.2": (0, 1)}, targets=TARGETS))
+
+
+@pytest.mark.parametrize("targets", ["ctas", fitq.standard("ctas")])
+def test_a_standard_on_named_classes_says_how_to_map_them(targets):
+    named = two_doctors(classes=["Red", "Green"], time_unit="minutes")
+    with pytest.raises(fitq.InputError, match=r"fitq\.standard") as refusal:
+        fitq.tune(named, {"b": (0, 1)}, targets=targets)
+    assert refusal.value.code == "classes_not_levels"
 
 
 def test_those_who_leave_are_counted_or_else_mentioned():

@@ -149,7 +149,9 @@ def test_waits_are_distributions(model):
 
 def test_those_who_leave_are_not_served_within_any_time(model):
     for label in requiring(model, LosesCustomers).classes:
-        soon, ever = (model.served_within(label, t) for t in (model.wait(label).mean(), 1e9))
+        soon, ever = (
+            model.share_within(label, t, "arrivals") for t in (model.wait(label).mean(), 1e9)
+        )
         assert 0 <= soon <= ever <= 1 - model.leaving_share(label) + 1e-9
     assert 0 <= model.leaving_share() <= 1
 

@@ -201,9 +201,11 @@ def test_the_share_of_all_arrivals_counts_those_who_leave(changes):
     model = Ordered(arrival_rate=100 / 30, server_rates=[1 / 3], servers=7).replace(changes)
     records = model.simulate(200_000, seed=1)
     in_time = np.sum(records.waits <= 1 / 3) / len(records)
-    assert model.served_within(1, 1 / 3) == pytest.approx(in_time, abs=0.01)
+    assert model.share_within(1, 1 / 3, "arrivals") == pytest.approx(in_time, abs=0.01)
     assert model.leaving_share() == pytest.approx(records.is_removed.mean(), abs=0.01)
     one_phase = {"name": "hyperexponential", "probabilities": [1], "means": [1]}
     general = model.replace({"service": one_phase, "customers": 200_000})
-    assert general.served_within(1, 1 / 3) == pytest.approx(model.served_within(1, 1 / 3), abs=0.01)
+    assert general.share_within(1, 1 / 3, "arrivals") == pytest.approx(
+        model.share_within(1, 1 / 3, "arrivals"), abs=0.01
+    )
     assert general.nearest_exact().leaving_share() == model.leaving_share()

@@ -20,9 +20,10 @@ from fitq.models.forecast.model import Forecast
 from fitq.models.forecast.past import length_of
 from fitq.models.identity import model_settings
 from fitq.models.replay.timeline import Timeline
+from fitq.objectives.bounds import Bound
 from fitq.objectives.goal import parse_requirements
 from fitq.objectives.measures import one_or_many
-from fitq.objectives.targets import Bound, Target
+from fitq.objectives.targets import Target
 from fitq.options import stored_fields
 from fitq.search.space import Space
 

@@ -12,7 +12,7 @@ from fitq.jobs.sweep.result import SweepResult, SweptTarget
 from fitq.jobs.tune.run import Tune
 from fitq.models.protocol import time_unit_of
 from fitq.numerics.estimates import Estimate, exact_estimate
-from fitq.objectives.goal import MetricSet, first_figure
+from fitq.objectives.goal import MetricSet, first_reading
 from fitq.objectives.measures import Measure, Sum
 from fitq.objectives.protocol import Readings, Score
 from fitq.objectives.targets import Requirement, Target
@@ -43,7 +43,7 @@ class _AtEachPoint:
         return {**readings, **more, **self.leaving.read(model)}
 
     def score(self, readings: Readings) -> Score:
-        return first_figure(readings)
+        return first_reading(readings)
 
 
 def _tuned(tune: Tune) -> tuple[Point, Readings]:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from fitq.jobs.tune.result import Curve, GridAxis, Landscape
+from fitq.models.protocol import HasWaits
 from fitq.models.waits import WaitDistribution
 from fitq.objectives.goal import Goal
-from fitq.objectives.shares import AnswersTargets
 from fitq.objectives.targets import Target
 from fitq.search.loop import Problem
 from fitq.search.space import Choice, Dimension, Point, Range, RatioRange, Space
@@ -39,10 +39,11 @@ def curves(goal: Goal, model: Any) -> tuple[Curve, ...]:
 
 
 def _shares(target: Target, model: Any, times: list[float]) -> tuple[float, ...]:
-    if not (target.label is None or target.of == "arrivals" or isinstance(model, AnswersTargets)):
+    is_plain = target.label is not None and target.of == "served" and not target.every_period
+    if is_plain and isinstance(model, HasWaits):
         wait = model.wait(target.label)
         if isinstance(wait, WaitDistribution):  # which takes all the times at once
-            return tuple((wait.cdf if target.of == "served" else wait.still_waiting_cdf)(times))
+            return tuple(wait.cdf(times))
     return tuple(replace(target, within=time).achieved(model) for time in times)
 
 

@@ -9,29 +9,25 @@ A simulated model is screened through its `Guide`, and the rule must then hold o
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from fitq.errors import InputError
-from fitq.jobs.tune.confirming import SEEDS, on_fresh_seeds
+from fitq.jobs.tune.confirming import on_fresh_seeds
 from fitq.jobs.tune.guide import Guide
 from fitq.jobs.tune.ranges import spare_demand
 from fitq.jobs.tune.result import Policy
 from fitq.jobs.tune.round_rules import STRICT, candidate_rules, rates_of, rule_in_words
 from fitq.jobs.tune.targets import target_result
-from fitq.models.identity import parameters_of, seeded
+from fitq.models.identity import parameters_of
 from fitq.models.protocol import time_unit_of
 from fitq.numerics.arrays import Flags, Floats
 from fitq.objectives.goal import CAUTION, Goal
 from fitq.objectives.protocol import Readings
 from fitq.objectives.targets import Target
-from fitq.search.loop import Loop, Problem
-from fitq.search.progress import Progress
+from fitq.search.loop import Problem
 from fitq.search.rates import rates_in
 from fitq.search.space import Point, Range, Space, family
 from fitq.search.trial import Trial, changed
-from fitq.search.workers import LocalWorkers
 
 AIM_TOLERANCE = 0.05  # how much worse than the optimum a rule's aim may be
 _STAGE = "policy"
@@ -42,31 +38,6 @@ _CLEAR = 2.5  # standard errors; more than CAUTION, since several checks may be 
 _NO_LOSS = 1e-4  # of margin
 _FIRST_SEED = 1000  # of those checks: clear of the seeds that chose the tuned point
 _NEGLIGIBLE = 1e-3  # a range whose low is under this share of its high is meant to reach 0
-
-
-def simplest_policy(
-    model: Any, targets: Any, *, seed: int = 0, loop: Loop | None = None
-) -> Policy | None:
-    """The simplest rule near a model's accumulation rates that meets targets, if one is found.
-
-    The model has parameters ``b.LABEL``, and `targets` is whatever `tune` takes. Evaluations are
-    kept by `loop` if one is given.
-    """
-    rates = rates_in(parameters_of(model))
-    if len(rates) < 2:
-        raise InputError(
-            "A rule in round numbers needs accumulation rates b for two or more classes.",
-            code="no_rates",
-        )
-    goal = Goal.parse(model, targets, None, None)
-    space = Space(dict.fromkeys(rates, Range(0, max(rates.values()) or 1)))
-    loop = loop or Loop(LocalWorkers(1), Progress(False))
-    problem = Problem(loop, _STAGE, seeded(model, seed), goal, space, aims=0)
-    [start] = problem.evaluate([rates])
-    if start.score is None:
-        return None
-    readings = on_fresh_seeds(problem, start, seed, range(SEEDS))
-    return policy_near(problem, goal, start, readings, seed)
 
 
 def policy_near(

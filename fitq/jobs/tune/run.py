@@ -16,10 +16,11 @@ from fitq.jobs.tune.targets import error_of, target_results
 from fitq.models.base import QueueModel
 from fitq.models.identity import parameters_of
 from fitq.models.protocol import HasTolerance, classes_of, time_unit_of
+from fitq.objectives.excess_wait import ExcessWait
 from fitq.objectives.goal import Goal
 from fitq.objectives.leaving import leaving_diagnostics
 from fitq.objectives.protocol import Readings
-from fitq.objectives.targets import ExcessWait, Target
+from fitq.objectives.targets import Target
 from fitq.search.loop import Loop, Problem
 from fitq.search.optimizers import solve
 from fitq.search.optimizers.auto import MOST_LISTED

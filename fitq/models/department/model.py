@@ -261,14 +261,6 @@ class Department(QueueModel):
         place = self._place(label)
         return ServedWait(self._run, place)
 
-    def overall_wait(self) -> WaitDistribution:
-        """The wait of everyone who is served.
-
-        Returns:
-            The same as ``wait(None)``.
-        """
-        return self.wait(None)
-
     def _share(self, label: object, time: float | str, of: str) -> "Ratio":
         if of not in ("arrivals", "served", "waiting"):
             raise unknown("kind of target", of, ("arrivals", "served", "waiting"))
@@ -289,18 +281,6 @@ class Department(QueueModel):
         """
         share = self._share(label, time, of)
         return Estimate(1.0) if of == "waiting" and not share.bottom.any() else share.overall()
-
-    def served_within(self, label: object, t: float) -> Estimate:
-        """The share of all arrivals whose service starts within a time.
-
-        Args:
-            label: The class, or None for everyone.
-            t: The limit, in the time unit.
-
-        Returns:
-            The same as `share_within`, by its default.
-        """
-        return self.share_within(label, t)
 
     def leaving_share(self, label: object = None) -> Estimate:
         """The share of arrivals who leave unserved.

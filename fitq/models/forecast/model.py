@@ -191,10 +191,6 @@ class Forecast(RuleModel):
         removed = self.outcomes.removed(k)
         return ratio_estimate(removed, np.maximum(removed + self.outcomes.count("served", k), 1))
 
-    def served_within(self, label: object, t: float) -> float:
-        """Of those who leave the list in the last four cycles, the share served within t."""
-        return self.share_within(None if label is None else str(label), t, "arrivals")
-
     @property
     def metric_names(self) -> dict[str, tuple[str, int | None]]:
         """Each dotted name's metric, and the place of its class."""

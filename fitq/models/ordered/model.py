@@ -156,29 +156,34 @@ class Ordered(ServerModel):
         checks.class_index(label, self.classes)
         return self._steady.wait
 
-    def served_within(self, label: object, t: float) -> float:
-        """Give the share of all arrivals whose service starts within a time.
-
-        Unlike ``wait().cdf(t)``, this counts anyone who leaves unserved as a miss.
+    def share_within(self, label: object, time: float | str, of: str = "served") -> float:
+        """Give the share whose wait is within a time.
 
         Args:
-            label: The class, which is 1 for everyone.
-            t: The time, in the model's unit.
+            label: The class, which is 1 or None for everyone.
+            time: The limit, in the model's unit or as text such as ``"20 seconds"``.
+            of: Who is counted: the ``"served"`` (the default), those still ``"waiting"``, or all
+                ``"arrivals"``, of whom one who leaves unserved is a miss.
 
         Returns:
             A share from 0 to 1.
 
         Raises:
-            InputError: If there is no such class, or `t` is not a time.
+            InputError: If there is no such class, `time` is not a time, or `of` is unknown.
             UnstableError: If the queue grows without limit.
 
         Examples:
             >>> calls = Ordered(arrival_rate=10 / 3, server_rates=1 / 3, servers=7, abandonment=2)
-            >>> round(calls.wait().cdf(1 / 3), 2), round(calls.served_within(1, 1 / 3), 2)
-            (0.84, 0.53)
+            >>> [round(calls.share_within(1, 1 / 3, of), 2) for of in ("served", "arrivals")]
+            [0.84, 0.53]
         """
         checks.class_index(1 if label is None else label, self.classes)
-        return self._steady.served_within(checks.number("t", t))
+        limit, steady = checks.duration("time", time, self.time_unit), self._steady
+        if checks.population(of) == "arrivals":
+            return steady.served_within(limit)
+        curve = steady.wait.cdf if of == "served" else steady.wait.still_waiting_cdf
+        share: float = curve(limit)
+        return share
 
     def leaving_share(self, label: object = None) -> float:
         """Give the share of arrivals who are never served: `loss` and `abandoned` together.

@@ -104,17 +104,15 @@ class Replay(RuleModel):
         members = everyone if label is None else past.priority == self.classes.index(str(label))
         return CensoredWait(past.waits, past.is_served, members, past.is_removed)
 
-    def overall_wait(self) -> CensoredWait:
-        """The waits of everyone, whatever their class."""
-        return self.wait()
-
     def leaving_share(self, label: object = None) -> float:
         """Of a class's patients who have left the list, or of all, the share who left unserved."""
         return self.wait(label).removed_share()
 
-    def served_within(self, label: object, t: float) -> float:
-        """The share of a class's arrivals who are served within t. A removal is a miss."""
-        return self.wait(label).arrivals_cdf(t)
+    def share_within(self, label: object, time: float, of: str = "served") -> float:
+        """The share of `of` within a time, in a class or in all. For arrivals, a removal misses."""
+        wait = self.wait(label)
+        curves = {"arrivals": wait.arrivals_cdf, "waiting": wait.still_waiting_cdf}
+        return curves.get(checks.population(of), wait.cdf)(time)
 
     def metrics(self) -> Metrics:
         """Estimates over the list's own period. A mean wait is that of those served."""
