@@ -6,39 +6,54 @@ from itertools import pairwise
 import numpy as np
 
 from fitq.records.history import ListHistory, list_history
+from fitq.records.summary import mean
 from fitq.records.waiting_list import WaitingList
 from fitq.reporting.formatting import format_number, plural
 from fitq.reporting.history_plots import history_plots
 from fitq.reporting.page import Page
 from fitq.reporting.records_summary import records_summary
 from fitq.reporting.summary import Table
+from fitq.units import date_at, seconds_in
 
 _MOST_ROWS = 6
 
 
-def _history_table(history: ListHistory) -> Table:
+def _history_table(records: WaitingList, history: ListHistory) -> Table:
     """The history in a few stretches of about equal length, for all classes together."""
-    size, arrivals, slots, removals = (
-        np.sum([getattr(each, name) for each in history.classes], axis=0)
-        for name in ("size", "arrivals", "slots", "removals")
-    )
-    waited = np.nansum([np.array(x.mean_wait, float) * x.slots for x in history.classes], axis=0)
-    count, unit = len(history.times), plural(history.time_unit)
+    count = len(history.times)
+    places = np.linspace(0, count, min(count, _MOST_ROWS) + 1).astype(int)[1:] - 1
+    sizes = np.sum([each.size for each in history.classes], axis=0)
+    ends = np.array(history.times)[places]
     rows = []
-    for first, end in pairwise(np.linspace(0, count, min(count, _MOST_ROWS) + 1).astype(int)):
-        totals = [int(each[first:end].sum()) for each in (arrivals, slots, removals)]
-        mean_wait = float(np.sum(waited[first:end])) / totals[1] if totals[1] else None
-        before_end = history.times[-1] - history.times[end - 1]
-        values = [before_end, *totals, int(size[end - 1]), mean_wait]
-        rows.append([format_number(value) for value in values])
-    header = [f"{unit} before the end", "arrivals", "served", "removed", "list size", "mean wait"]
+    for place, (start, end) in zip(
+        places, pairwise([-np.inf, *ends + records.tick / 4]), strict=True
+    ):
+        arrived, served, removed = (
+            (times > start) & (times <= end)
+            for times in (records.arrival, records.service, records.removal)
+        )
+        totals = [int(each.sum()) for each in (arrived, served, removed, sizes[place])]
+        values = [*totals, mean((records.service - records.arrival)[served])]
+        rows.append([_when(history, history.times[place]), *map(format_number, values)])
+    unit = plural(history.time_unit)
+    header = ["up to", "arrivals", "served", "removed", "list size", f"mean wait ({unit})"]
     note = "Each row covers the stretch since the row above, and gives the list's size at its end."
+    if undated := int((records.is_removed & np.isnan(records.removal)).sum()):
+        note += f" Removals with no date ({undated:,}) count only as arrivals."
     return Table("History", header, rows, note)
+
+
+def _when(history: ListHistory, time: float) -> str:
+    if history.origin is None or history.time_unit is None:
+        return format_number(time)
+    is_daily = history.step * seconds_in(history.time_unit) >= seconds_in("days")
+    moment = date_at(time, history.origin, history.time_unit)
+    return f"{moment:%Y-%m-%d}" if is_daily else f"{moment:%Y-%m-%d %H:%M}"
 
 
 def records_page(records: WaitingList) -> Page:
     history, summary = list_history(records), records_summary(records.summary())
-    tables = [*summary.tables, *([_history_table(history)] if history.times else [])]
+    tables = [*summary.tables, *([_history_table(records, history)] if history.times else [])]
     title = "How the list was read"
     summary = replace(summary, title=title, tables=tables, diagnostics=records.diagnostics)
     return Page(summary, list(history_plots(history).values()))

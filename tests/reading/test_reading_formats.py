@@ -221,7 +221,7 @@ def test_what_is_not_a_list_is_refused_with_what_is_needed(saved, content):
         gzip.compress(CLEAN.encode())[:-12],
         b"PK\x03\x04 cut",
         b"PAR1 cut",
-        b"BZh9 cut",
+        b"BZh91AY&SY cut",
         b"\xd0\xcf\x11\xe0 cut",
     ],
 )

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 import fitq
 from fitq.records.history import list_history
 from fitq.reporting.history_plots import history_plots
+from fitq.reporting.records_page import records_page
 
 
 def test_each_period_counts_what_a_plain_count_does():
@@ -32,3 +33,13 @@ def test_the_step_suits_the_span_and_every_plot_draws(unit, step):
     for plot in history_plots(history).values():
         plot.draw(ax := Figure().subplots())
         assert len(ax.lines[0].get_xdata()) == len(history.times)
+
+
+def test_the_table_accounts_for_every_patient_and_every_wait():
+    """A week's mean is withheld from the history where few were served, but not from the table."""
+    referred = pd.Series(pd.date_range("2022-01-03", periods=100, freq="3D"))
+    records = fitq.read(pd.DataFrame({"Referred": referred, "Seen": referred + pd.Timedelta("9D")}))
+    (table,) = [each for each in records_page(records).summary.tables if each.title == "History"]
+    when, arrivals, served, _, sizes, waits = zip(*table.rows, strict=True)
+    assert (sum(map(int, arrivals)), sum(map(int, served)), sizes[-1]) == (100, 100, "0")
+    assert (when[-1], set(waits)) == ("2022-11-05", {"9"})

@@ -18,7 +18,7 @@ _ROOM_FOR_TITLES = 1_000  # lines that may not be rows; the table's own count is
 ZIP, OLD_EXCEL, PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 _PACKED: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
-    rb"BZh[1-9]": bz2.open,
+    rb"BZh[1-9](1AY&|\x17rE8)": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
 DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError, OSError)
