@@ -15,7 +15,7 @@ from fitq.models.department.arguments import MOST_PERIODS
 from fitq.models.department.periods import DAY, WEEK, cycle_name
 from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.records.waiting_list import WaitingList
-from fitq.units import seconds_in
+from fitq.units import length_in_words, seconds_in
 
 _HOURS = (1, 2, 3, 4, 6, 8, 12, 24)  # the periods that may be chosen
 _FEWEST_PER_PERIOD = 10  # arrivals, on average, for a period to be chosen
@@ -51,7 +51,7 @@ class Calendar:
             )
         period = _given_time("period", options.period, records)
         period = period or _usual_period(records, options.roster, cycle, day)
-        return cls(cycle, _periods(cycle, period, records.tick), shift, start, end)
+        return cls(cycle, _periods(cycle, period, records), shift, start, end)
 
     @property
     def period(self) -> float:
@@ -143,15 +143,9 @@ def _usual_cycle(records: WaitingList, options: CalibrateOptions, day: float) ->
 def _days_differ(days: Calendar, arrival: Floats) -> bool:
     """Whether the days of the week differ by more than chance, and by enough to matter."""
     slots = days.slot(arrival)
-    first, last = (
-        math.ceil((days.start + days.shift) / days.period - _EXACT),
-        days.slot(np.array([days.end]))[0],
-    )
-    whole = np.arange(first, last)  # part of a day says nothing of its total
-    counts, weekday = (
-        np.bincount(slots - slots.min())[np.clip(whole - slots.min(), 0, np.ptp(slots))],
-        whole % 7,
-    )
+    first = math.ceil((days.start + days.shift) / days.period - _EXACT)
+    whole = np.arange(first, days.slot(np.array([days.end]))[0])  # part of a day has no total
+    counts, weekday = np.diff(np.searchsorted(np.sort(slots), [*whole, whole[-1] + 1])), whole % 7
     seen = np.bincount(weekday, minlength=7)
     means = np.bincount(weekday, counts, 7) / np.maximum(seen, 1)
     spare = len(whole) - np.count_nonzero(seen)
@@ -169,24 +163,24 @@ def _usual_period(records: WaitingList, roster: Any, cycle: float, day: float) -
     return next((hours * hour for hours in _HOURS if hours * hour >= enough), _HOURS[-1] * hour)
 
 
-def _periods(cycle: float, period: float, tick: float) -> int:
-    periods = round(cycle / period)
+def _periods(cycle: float, period: float, records: WaitingList) -> int:
+    periods, tick, unit = round(cycle / period), records.tick, records.time_unit
     if not periods or not math.isclose(periods * period, cycle, rel_tol=1e-6):
         raise InputError(
-            f"A cycle of {cycle:g} is not a whole number of periods of {period:g}: give a "
-            f"{option('period')} that divides it.",
+            f"A cycle of {length_in_words(cycle, unit)} is not a whole number of periods of "
+            f"{length_in_words(period, unit)}: give a {option('period')} that divides it.",
             code="period_does_not_divide",
         )
     if periods > MOST_PERIODS:
         raise InputError(
-            f"The cycle would have {periods:,} periods, and the limit is {MOST_PERIODS:,}: give a "
-            f"longer {option('period')}. A plain number is in the records' time unit.",
+            f"The cycle would have {periods:,} periods of {length_in_words(period, unit)}, and the "
+            f"limit is {MOST_PERIODS:,}: give a longer one, such as {option('period', '1 hour')}.",
             code="too_many_periods",
         )
     if period < tick * (1 - _EXACT):
         raise InputError(
-            f"The records' times are to the nearest {tick:g}, which is longer than a period of "
-            f"{period:g}: give a longer {option('period')}.",
+            f"The records' times are to the nearest {length_in_words(tick, unit)}, which is longer "
+            f"than a period of {length_in_words(period, unit)}: give a longer {option('period')}.",
             code="period_under_resolution",
         )
     return periods

@@ -131,4 +131,5 @@ def period_fits(observed: Observed, model: Department, is_stable: bool) -> Itera
     arrivals = model.system.rates.sum(axis=0) * observed.calendar.period
     for p, start in enumerate(model.period_names):
         values = {name: _known(column[p]) for name, column in columns.items()}
-        yield PeriodFit(start=start, arrivals=arrivals[p], roster=model.roster[p], **values)
+        load, servers = model.system.loads_by_period[p], model.roster[p]
+        yield PeriodFit(start=start, arrivals=arrivals[p], load=load, roster=servers, **values)

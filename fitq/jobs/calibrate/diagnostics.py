@@ -12,16 +12,18 @@ from fitq.jobs.calibrate.comparing import Observed
 from fitq.jobs.calibrate.durations import FEWEST_SERVICES, service_lengths
 from fitq.jobs.calibrate.mixing import Favoured
 from fitq.jobs.calibrate.result import CalibrateResult, Comparison
+from fitq.jobs.calibrate.roster import present
 from fitq.models.department.periods import DAY, cycle_name
 from fitq.numerics.arrays import Floats, Integers
 from fitq.records.waiting_list import WaitingList
-from fitq.reporting.formatting import format_number, joined, plural
-from fitq.units import seconds_in
+from fitq.reporting.formatting import count, format_number, joined, plural
+from fitq.units import length_in_words, seconds_in
 
 _USUAL_FACTORS = (0.8, 1.25)
 _WAITS_DIFFER, _SHARES_DIFFER = 0.25, 0.05  # by this much, a check has failed
 _DAYS_VARY = 0.15  # the spread of a day's demand, beyond the Poisson spread, that is worth a word
 _FEW_PER_PERIOD = 10
+_FEW_CHOICES = 100
 _UNDER_ONE = 0.25  # of arrivals
 _PERIODS_DIFFER = 0.1  # in the share served in time
 _CYCLES_TO_TELL = 6  # with fewer, a period's noise is not known
@@ -90,21 +92,43 @@ def _of_the_days(records: WaitingList, calendar: Calendar) -> Iterator[Diagnosti
         )
 
 
-def _has_failed(check: Comparison) -> bool:
+def of_the_rule(records: WaitingList) -> Iterator[Diagnostic]:
+    """The rates b are seen only where a server chose between classes."""
+    starts, chosen = (x[records.is_served] for x in (records.service, records.priority))
+    until, had_rival = np.fmin(records.service, records.removal), np.zeros(len(starts), bool)
+    for k in np.unique(chosen):
+        own = records.priority == k
+        had_rival |= (chosen != k) & (present(records.arrival[own], until[own], starts) > 0)
+    if np.ptp(chosen) and (choices := int(had_rival.sum())) < _FEW_CHOICES:
+        yield Diagnostic(
+            "few_choices",
+            f"Only {count(choices, 'service')} started while another class was waiting, so the "
+            "records say little about the rates b. These matter more with fewer servers: give "
+            "more records, or set b in the model before staffing it.",
+            serious=True,
+        )
+
+
+def _is_time(check: Comparison) -> bool:
+    return check.metric in ("mean_wait", "p90_wait")
+
+
+def _distance(check: Comparison) -> float:
+    """How far the model is from the records. Above 1, it both matters and is beyond chance."""
     if check.observed is None or check.modelled is None or check.metric == "arrivals":
-        return False
-    is_time = check.metric in ("mean_wait", "p90_wait")
-    matters = _WAITS_DIFFER * max(check.observed, check.modelled) if is_time else _SHARES_DIFFER
+        return 0.0
+    larger = max(check.observed, check.modelled)
+    matters = _WAITS_DIFFER * larger if _is_time(check) else _SHARES_DIFFER
     chance = 3 * math.hypot(check.observed_error or 0, check.standard_error or 0)
-    return abs(check.modelled - check.observed) > max(matters, chance)
+    return abs(check.modelled - check.observed) / max(matters, chance) if larger else 0.0
 
 
 def failed_checks(result: CalibrateResult) -> list[Comparison]:
-    return [each for each in result.comparisons if _has_failed(each)]
+    return [each for each in result.comparisons if _distance(each) > 1]
 
 
 def metric_title(metric: str, result: CalibrateResult) -> str:
-    limit = f"{format_number(result.within)} {plural(result.time_unit)}"
+    limit = length_in_words(result.within, result.time_unit)
     return {
         "arrivals": f"arrivals a {cycle_name(result.cycle, result.time_unit)}",
         "mean_wait": "mean wait of the served",
@@ -144,22 +168,25 @@ def of_a_favoured_class(result: CalibrateResult, favoured: Favoured) -> Diagnost
         f"{favoured.others:.0%} for others who come at the same times. It may interrupt other "
         "work, have its own servers, or get its label because it did not queue. The model has one "
         "queue for all, so do not set targets for this class on it."
-        + pooled
-        * (own.patience_source == "pooled"),
+        + (pooled if own.patience_source == "pooled" else ""),
         serious=True,
     )
 
 
 def of_the_fit(result: CalibrateResult) -> Iterator[Diagnostic]:
     if failed := failed_checks(result):
-        groups: dict[str, list[str]] = {}
-        for each in failed:
-            who = "everyone" if each.label is None else f"class {each.label}"
-            groups.setdefault(metric_title(each.metric, result), []).append(who)
-        where = "; ".join(f"the {title}, for {joined(who)}" for title, who in groups.items())
+        who = dict.fromkeys("everyone" if x.label is None else f"class {x.label}" for x in failed)
+        worst = max(failed, key=_distance)
+        whose = "" if worst.label is None or len(who) == 1 else f" in class {worst.label}"
+        modelled, observed = (
+            f"{format_number(x)} {plural(result.time_unit)}" if _is_time(worst) else f"{x:.1%}"
+            for x in (worst.modelled, worst.observed)
+        )
         yield Diagnostic(
             "poor_match",
-            f"The model is far from the records in {where}. Do not rely on it for those values.",
+            f"The model is far from the records for {joined(list(who))}. For example, the "
+            f"{metric_title(worst.metric, result)}{whose} is {modelled} in the model and "
+            f"{observed} in the records. Do not plan on the values that are marked far off.",
             serious=True,
         )
     factor = result.roster_factor

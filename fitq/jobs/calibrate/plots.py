@@ -10,6 +10,8 @@ import numpy as np
 from fitq.jobs.calibrate.diagnostics import metric_title
 from fitq.jobs.calibrate.result import CalibrateResult
 from fitq.jobs.stored import StoredStudy
+from fitq.models.department.periods import cycle_name
+from fitq.numerics.arrays import Floats
 from fitq.reporting.formatting import plural
 from fitq.reporting.period_plots import by_period, period_axis
 from fitq.reporting.plotting import BLUE, GREY, RED, Plot, finish, floats, label_rows
@@ -20,20 +22,34 @@ if TYPE_CHECKING:
 _FEW = 5  # arrivals in a period over all the records, whose mean would be mostly chance
 
 
-def _in_each_period(result: CalibrateResult, metric: str, ax: Axes) -> None:
-    scale = 1 if metric == "mean_wait" else 100
-    observed, modelled = (
-        scale * floats(getattr(x, f"{source}_{metric}") for x in result.periods)
-        for source in ("observed", "modelled")
-    )
-    is_shown = floats(x.arrivals for x in result.periods) * result.cycles >= _FEW
-    middles, size = np.arange(len(observed)) + 0.5, 5 if len(observed) <= 48 else 2.5
-    ax.plot(
-        middles[is_shown], observed[is_shown], "o", color=RED, markersize=size, label="observed"
-    )
-    by_period(ax, np.where(is_shown, modelled, np.nan), "modelled", color=BLUE)
+def _by_time_of_day(result: CalibrateResult) -> bool:
+    """Whether the cycle is a week of several periods a day, which one day can sum up."""
+    periods = len(result.periods)
+    return cycle_name(result.cycle, result.time_unit) == "week" and periods % 7 == 0 and periods > 7
+
+
+def _in_each_period(result: CalibrateResult, metric: str, days: int, ax: Axes) -> None:
+    """With `days` of 7, each time of day is the mean over the days of the week."""
+    arrivals = floats(x.arrivals for x in result.periods).reshape(days, -1)
+    is_shown = arrivals.sum(axis=0) * result.cycles >= _FEW
+
+    def column(name: str) -> Floats:
+        return floats(getattr(x, name) for x in result.periods).reshape(days, -1)
+
+    def mean(source: str) -> Floats:
+        values = column(f"{source}_{metric}")
+        counted = 1 - column(f"{source}_abandoned") if metric == "mean_wait" else 1
+        weights = np.where(np.isnan(values), 0, arrivals * counted)
+        total = np.where(is_shown & weights.any(axis=0), weights.sum(axis=0), np.nan)
+        means = np.nansum(weights * values, axis=0) / total
+        return np.asarray(means if metric == "mean_wait" else 100 * means)
+
+    middles, size = np.arange(len(is_shown)) + 0.5, 5 if len(is_shown) <= 48 else 2.5
+    ax.plot(middles, mean("observed"), "o", color=RED, markersize=size, label="observed")
+    by_period(ax, mean("modelled"), "modelled", color=BLUE)
     unit = plural(result.time_unit) if metric == "mean_wait" else "%"
-    period_axis(ax, [x.start for x in result.periods], f"{metric_title(metric, result)} ({unit})")
+    starts = [x.start[-5:] if days > 1 else x.start for x in result.periods[: len(middles)]]
+    period_axis(ax, starts, f"{metric_title(metric, result)} ({unit})")
 
 
 def _by_class(result: CalibrateResult, ax: Axes) -> None:
@@ -49,8 +65,7 @@ def _by_class(result: CalibrateResult, ax: Axes) -> None:
 
 
 def _roster(result: CalibrateResult, ax: Axes) -> None:
-    model = result.department
-    work = np.array(model["mean_service"]) @ np.array(model["arrival_rates"])
+    work = floats(x.load for x in result.periods)
     by_period(ax, work, "work arriving", color=GREY, fill=True, alpha=0.3)
     label = "on duty" if result.roster_source == "given" else "at work, estimated"
     by_period(ax, floats(x.roster for x in result.periods), label, color=BLUE)
@@ -59,18 +74,23 @@ def _roster(result: CalibrateResult, ax: Axes) -> None:
 
 def calibrate_plots(study: StoredStudy[CalibrateResult]) -> dict[str, Plot]:
     result = study.result
-    captions = {
-        "mean_wait": "The mean wait by period of arrival. Its pattern is a check: no period's wait "
-        "was fitted.",
-        "share_within": "The share of arrivals served in time, by period. It is a check.",
-        "abandoned": "The share who left unserved, by period of arrival. Its pattern is a check.",
+    subjects = {
+        "mean_wait": "The mean wait",
+        "share_within": "The share served in time",
+        "abandoned": "The share who left unserved",
     }
     if not result.comparison("abandoned").observed:
-        del captions["abandoned"]
+        del subjects["abandoned"]
+    days = 7 if _by_time_of_day(result) else 1
+    when = "by time of arrival" + ", over all the days of the week" * (days > 1)
+    check = "No period's value was fitted, so the pattern is a check."
     plots = {
-        name: Plot(partial(_in_each_period, result, name), caption)
-        for name, caption in captions.items()
+        name: Plot(partial(_in_each_period, result, name, days), f"{subject} {when}. {check}")
+        for name, subject in subjects.items()
     }
+    if days > 1:
+        caption = f"The share served in time in each period of the week. {check}"
+        plots["week"] = Plot(partial(_in_each_period, result, "share_within", 1), caption)
     if len(result.classes) > 1:
         caption = "Each class's mean wait, with two standard errors of the observed. It is a check."
         plots["classes"] = Plot(partial(_by_class, result), caption)

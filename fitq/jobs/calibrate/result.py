@@ -40,6 +40,7 @@ class PeriodFit(Frozen):
 
     start: str
     arrivals: float
+    load: float  # the servers that its arrivals would keep busy
     roster: float
     observed_mean_wait: float | None
     modelled_mean_wait: float | None = None

@@ -19,8 +19,10 @@ from fitq.models import checks
 from fitq.models.department import Department, arguments
 from fitq.models.department.periods import cycle_name
 from fitq.models.replay.patience import FEWEST_REMOVALS
+from fitq.numerics.arrays import Floats
 from fitq.records.waiting_list import WaitingList
 from fitq.search.loop import Loop
+from fitq.units import length_in_words
 
 _EFFECTIVE = (
     "The roster counts servers who are at work on this queue, as estimated from the records, and "
@@ -60,7 +62,10 @@ class Calibration:
         ):
             patience = durations.pooled_patience(records, patience)
         means = np.array([each.mean for each in service])
-        source, servers = _roster(records, calendar, options, means)
+        if options.roster is None:
+            source, servers = _estimated_roster(records, calendar, options, means, patience)
+        else:
+            source, servers = _given_roster(records, calendar, options)
         by_class = (records.arrival[records.priority == k] for k in range(len(labels)))
         model = Department(
             arrival_rates=[rounded(calendar.total(x) / calendar.exposure) for x in by_class],
@@ -106,6 +111,7 @@ class Calibration:
         found += diagnostics.of_the_periods(result, observed)
         found += (diagnostics.of_a_favoured_class(result, x) for x in self.favoured)
         found += diagnostics.of_the_records(self.records, self.calendar)
+        found += diagnostics.of_the_rule(self.records)
         # A job on this model repeats what could change its answer.
         cautions = [_EFFECTIVE] * (self.roster_source != "given")
         cautions += [each.message for each in found if each.serious]
@@ -193,14 +199,25 @@ def _service(
     return found
 
 
-def _roster(
-    records: WaitingList, calendar: Calendar, options: CalibrateOptions, means: np.ndarray
+def _estimated_roster(
+    records: WaitingList,
+    calendar: Calendar,
+    options: CalibrateOptions,
+    means: Floats,
+    patience: list[Duration],
 ) -> tuple[RosterSource, list[float]]:
-    if options.roster is None:
-        # A mean that the user gave overrides the records' ends, which then say nothing of servers.
-        if options.mean_service is None:
-            return "service_ends", rounded(roster.from_service_ends(records, calendar, means))
-        return "throughput", rounded(roster.from_throughput(records, calendar, means))
+    # A mean that the user gave overrides the records' ends, which then say nothing of servers.
+    has_ends = options.mean_service is None
+    estimate = roster.from_service_ends if has_ends else roster.from_throughput
+    servers = estimate(records, calendar, means)
+    if any(each.source == "never" for each in patience):
+        servers = roster.with_queue_cleared(servers, records, calendar)
+    return "service_ends" if has_ends else "throughput", rounded(servers)
+
+
+def _given_roster(
+    records: WaitingList, calendar: Calendar, options: CalibrateOptions
+) -> tuple[RosterSource, list[float]]:
     given = options.roster if checks.is_list(options.roster) else [options.roster]
     servers = checks.numbers("roster", given)
     days = round(calendar.periods / len(servers))
@@ -210,8 +227,8 @@ def _roster(
     if len(servers) not in (1, calendar.periods):
         raise InputError(
             f"The roster has {len(servers)} entries, but the cycle has {calendar.periods} periods "
-            f"of {calendar.period:g}: give one for each, or change {option('period')} or "
-            f"{option('cycle')}.",
+            f"of {length_in_words(calendar.period, records.time_unit)}: give one for each, or "
+            f"change {option('period')} or {option('cycle')}.",
             code="wrong_length",
         )
     return "given", list(servers) * (calendar.periods // len(servers))

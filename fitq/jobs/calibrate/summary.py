@@ -9,6 +9,7 @@ from fitq.models.department.periods import cycle_name, server_time_text
 from fitq.reporting.formatting import count, format_number, joined, plural, with_error
 from fitq.reporting.records_summary import counts, how_it_was_read
 from fitq.reporting.summary import Summary, Table
+from fitq.units import length_in_words
 
 _SERVICE = {"records": "the records", "pooled": "all classes' records", "given": "given"}
 _PATIENCE = {
@@ -36,6 +37,11 @@ def _against(each: Comparison) -> str:
     )
 
 
+def _shown(result: CalibrateResult) -> list[Comparison]:
+    """All but the share who left of a class that never leaves."""
+    return [x for x in result.comparisons if x.metric != "abandoned" or x.observed or x.modelled]
+
+
 def _answer(result: CalibrateResult) -> list[str]:
     unit, cycle = plural(result.time_unit), cycle_name(result.cycle, result.time_unit)
     roster = [each.roster for each in result.periods]
@@ -52,20 +58,21 @@ def _answer(result: CalibrateResult) -> list[str]:
             "With this roster and these service times, the model's queue grows without limit.",
             size,
         ]
-    checks = [each for each in result.comparisons if each.role == "check" and each.observed]
-    far = len([each for each in failed_checks(result) if each.role == "check"])
-    verdict = f"is far from them on {far}" if far else f"agrees with them on {len(checks)}"
+    checks = [each for each in _shown(result) if each.role == "check" and each.observed is not None]
+    far = len([each for each in failed_checks(result) if each in checks])
+    verdict = f"{len(checks) - far} of {count(len(checks), 'check')}"
+    verdict += f", and is far off on {far}" if far else ""
     share = result.comparison("share_within")
     values = [
         f"its mean wait is {_text(wait.metric, wait.modelled)} {unit} {_against(wait)}",
         f"{_text(share.metric, share.modelled)} are served within "
-        f"{format_number(result.within)} {unit} {_against(share)}",
+        f"{length_in_words(result.within, result.time_unit)} {_against(share)}",
     ]
     if left.observed:
         values.append(f"{_text(left.metric, left.modelled)} leave unserved {_against(left)}")
     return [
-        f"The department built from these records {verdict} of {count(len(checks), 'check')}, "
-        "the values that it was not fitted to.",
+        f"The model agrees with the records on {verdict}. A check is a value that it was not "
+        "fitted to.",
         f"Over all classes, {joined(values)}.",
         size,
     ]
@@ -73,14 +80,11 @@ def _answer(result: CalibrateResult) -> list[str]:
 
 def _comparisons(result: CalibrateResult) -> Table:
     failed, rows = failed_checks(result), []
-    for x in result.comparisons:
-        if x.metric != "abandoned" or x.observed or x.modelled:
-            observed = _text(x.metric, x.observed, x.observed_error)
-            modelled = _text(x.metric, x.modelled, x.standard_error)
-            role = x.role + (", far off" if x in failed else "")
-            rows.append(
-                [x.label or "all", metric_title(x.metric, result), observed, modelled, role]
-            )
+    for x in _shown(result):
+        observed = _text(x.metric, x.observed, x.observed_error)
+        modelled = _text(x.metric, x.modelled, x.standard_error)
+        role = x.role + (", far off" if x in failed else "")
+        rows.append([x.label or "all", metric_title(x.metric, result), observed, modelled, role])
     note = (
         f"Waits are in {plural(result.time_unit)}, and shares are of all arrivals. The model was "
         "made to match each fitted value, so only the checks test it. ± is one standard error."
@@ -93,12 +97,10 @@ def _comparisons(result: CalibrateResult) -> Table:
 def _classes(result: CalibrateResult) -> Table:
     rows = [
         [
-            *(
-                x.label,
-                format_number(x.b),
-                format_number(x.mean_service),
-                _SERVICE[x.service_source],
-            ),
+            x.label,
+            format_number(x.b),
+            format_number(x.mean_service),
+            _SERVICE[x.service_source],
             "never leaves" if x.mean_patience is None else format_number(x.mean_patience),
             _PATIENCE[x.patience_source],
         ]
@@ -114,7 +116,8 @@ def _classes(result: CalibrateResult) -> Table:
 
 
 def _periods(result: CalibrateResult) -> Table:
-    header = ["period", "arrivals", "servers", "mean wait", "modelled", "left", "modelled"]
+    header = ["period", "arrivals", "servers"]
+    header += ["observed wait", "modelled wait", "observed leaving", "modelled leaving"]
     rows = [
         [
             *(x.start, format_number(x.arrivals), format_number(x.roster)),
@@ -124,7 +127,10 @@ def _periods(result: CalibrateResult) -> Table:
         for x in result.periods
         if x.arrivals or x.roster
     ]
-    note = "The arrivals are fitted. The waits and the shares who left are checks."
+    note = (
+        f"Waits are means, in {plural(result.time_unit)}. The arrivals are fitted. The waits and "
+        "the shares who leave are checks."
+    )
     return Table("By period of arrival", header, rows, note)
 
 
@@ -133,13 +139,13 @@ def calibrate_summary(study: StoredStudy[CalibrateResult]) -> Summary:
     cycle = cycle_name(result.cycle, result.time_unit)
     method = [
         f"The records cover {result.cycles:.1f} {cycle}s, each of {len(result.periods)} periods of "
-        f"{format_number(result.period, 5)} {plural(result.time_unit)}."
+        f"{length_in_words(result.period, result.time_unit)}."
     ]
     if result.roster_factor is not None:
         method.append(
             f"The roster is {_ROSTER[result.roster_source]}, times a factor of "
             f"{result.roster_factor:.3f} that was fitted to the mean wait. It counts servers at "
-            "work on this queue, who are fewer than the staff on duty."
+            "work on this queue, who are usually fewer than the staff on duty."
         )
     source = Path(file.paths[0]).name if file and file.paths else "the records"
     return Summary(

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fitq.jobs.staff.programs import Slopes, best_step
+from fitq.jobs.staff.programs import Slopes, best_step, cover
 from fitq.jobs.staff.sample import Reading, Sample
 from fitq.jobs.staff.shifts import Shifts
 from fitq.models.department.stability import greatest_load
@@ -21,6 +21,7 @@ from fitq.search.loop import Loop
 _OPTIMISM = 0.9  # measured losses are shrunk, so that a move that nearly fits is tried
 _FAILURES = 4  # proposals in a row that may fail
 _REPAIRS = 30
+_PROGRESS = 0.98  # a repair that leaves more of the shortfall than this has stalled
 _SPREAD = 6  # the fewest periods between two that are moved in one run
 
 
@@ -37,6 +38,10 @@ class Candidate:
     def is_feasible(self) -> bool:
         return self.is_stable and bool((self.slack >= 0).all())
 
+    @property
+    def shortfall(self) -> float:
+        return float(np.maximum(-self.slack, 0).sum()) if self.is_stable else math.inf
+
 
 @dataclass(frozen=True, eq=False)
 class Descent:
@@ -47,6 +52,7 @@ class Descent:
     shifts: Shifts
     least: Integers  # on duty in each period
     most: Integers
+    ample: Integers  # a roster past which more servers would not help
     short: Sample  # measures the slopes
     sample: Sample  # judges each proposal
     with_margin: bool = False
@@ -55,13 +61,7 @@ class Descent:
     def evaluate(self, counts: Integers) -> Candidate:
         roster = self.shifts.covers @ counts
         [reading] = self.sample.read(self.loop, self.label, [roster])
-        return self.judge(counts, reading)
-
-    def judge(self, counts: Integers, reading: Reading) -> Candidate:
-        roster, pairs = (
-            self.shifts.covers @ counts,
-            zip(self.sample.limits, reading.ratios, strict=True),
-        )
+        pairs = zip(self.sample.limits, reading.ratios, strict=True)
         slack = np.concatenate([x.slack(ratio, with_margin=self.with_margin) for x, ratio in pairs])
         cost = self.shifts.costs @ counts + self.shifts.overtime_cost * reading.overtime.overall()
         system = replace(self.sample.system, roster=roster.astype(float))
@@ -93,12 +93,42 @@ class Descent:
             if slopes is None or attempt % 2 == 0:
                 slopes = self._slopes(current.roster, step, both_ways=False)
             counts = self._propose(current, slopes, current.roster, current.roster.sum() + 1)
-            if np.array_equal(counts, current.counts):
-                break
-            current = self.evaluate(counts)
+            trial = self.evaluate(counts)
+            if not (trial.is_feasible or trial.shortfall < _PROGRESS * current.shortfall):
+                counts = self._raised(current, step)
+                if counts is None:
+                    break
+                trial = self.evaluate(counts)
+            current = trial
             if attempt % 4 == 3:  # it is far from feasible
                 step, slopes = 2 * step, None
         return current
+
+    def _raised(self, current: Candidate, step: Integers) -> Integers | None:
+        """More servers in the periods that fall short, or None if they have enough.
+
+        This needs no slopes, which are 0 where the short sample has no misses to remove.
+        """
+        limits, roster = self.sample.limits, current.roster
+        ends = np.cumsum([len(roster) if x.every_period else 1 for x in limits])
+        is_short = np.full(len(roster), not current.is_stable)
+        for limit, ratio, slack in zip(
+            limits, current.reading.ratios, np.split(current.slack, ends[:-1]), strict=True
+        ):
+            if not limit.every_period and slack[0] < 0:
+                slack = replace(limit, every_period=True).slack(ratio, with_margin=True)
+            is_short |= slack < 0
+        has_room = roster < self.ample
+        for _ in roster:  # where those periods are full, their neighbours take the queue
+            if (is_short & has_room).any():
+                wanted = np.where(
+                    is_short & has_room, np.minimum(roster + step, self.ample), roster
+                )
+                counts = cover(self.shifts, wanted, roster, self.most)
+                is_new = counts is not None and (self.shifts.covers @ counts > roster).any()
+                return counts if is_new else None
+            is_short = is_short | np.roll(is_short, 1) | np.roll(is_short, -1)
+        return None
 
     def _propose(self, current: Candidate, slopes: Slopes, least: Integers, total: int) -> Integers:
         return best_step(
@@ -113,6 +143,8 @@ class Descent:
         ]
         gains = np.maximum(slopes.up.max(axis=1), np.concatenate(usual))
 
+        least_gain = 0.02 * self.shifts.overtime_cost * self.shifts.period
+
         def merit(candidate: Candidate) -> float:
             """The cost, and more than that of the servers who would make up the shortfalls."""
             lacking = np.ceil(np.maximum(-candidate.slack, 0) / gains).sum()
@@ -123,23 +155,16 @@ class Descent:
             if np.array_equal(counts, current.counts):
                 break
             trial = self.evaluate(counts)
-            if (
-                merit(trial)
-                < merit(current) - 0.02 * self.shifts.overtime_cost * self.shifts.period
-            ):
+            if merit(trial) < merit(current) - least_gain:
                 return trial
             if trial.is_feasible:
                 break
             if not trial.is_stable:
                 least_total = trial.roster.sum() + 1
-            move, is_short = (
-                trial.roster - current.roster,
-                (trial.slack < 0) & np.isfinite(current.slack),
-            )
-            error = np.zeros(len(is_short))
-            error[is_short] = (current.slack + slopes.predict(move))[is_short] - trial.slack[
-                is_short
-            ]
+            move = trial.roster - current.roster
+            is_short = (trial.slack < 0) & np.isfinite(current.slack)
+            predicted, error = current.slack + slopes.predict(move), np.zeros(len(is_short))
+            error[is_short] = predicted[is_short] - trial.slack[is_short]
             slopes.correct(move, np.maximum(error, 0) + 0.02 * gains * is_short)
         return None
 

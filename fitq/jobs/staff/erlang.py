@@ -19,7 +19,7 @@ def erlang_roster(system: System, limits: Sequence[Limit]) -> Integers | None:
     wanted = [each for each in limits if each.is_share or each.metric == "mean_wait"]
     if not wanted:
         return None
-    loads, rates = system.mean_service @ system.rates, system.rates.sum(axis=0)
+    loads, rates = system.loads_by_period, system.rates.sum(axis=0)
     return np.array(
         [
             next(_enough(load, load / rate, wanted)) if rate else 0

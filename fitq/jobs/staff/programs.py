@@ -1,5 +1,9 @@
 """The integer programs of staffing: a cover by shifts, and the best step under a linear model."""
 
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +15,7 @@ from fitq.numerics.arrays import Floats, Integers
 # A limit on nodes, and not on time, gives the same answer on any machine.
 _NODES = 30
 _GAP = 0.05  # of what a step saves
+_OUTPUT_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,14 +45,29 @@ class Slopes:
         )
 
 
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """HiGHS writes a debugging line to standard output, where it would corrupt a command's JSON."""
+    with _OUTPUT_LOCK, ExitStack() as stack:
+        with suppress(OSError):  # a windowed program has no standard output
+            saved = os.dup(1)
+            stack.callback(os.close, saved)
+            stack.callback(os.dup2, saved, 1)
+            with open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), 1)
+        yield
+
+
 def _solve(costs: Floats, whole: Any, low: Any, high: Any, rows: list[Any], gap: float) -> Any:
     from scipy.optimize import Bounds, LinearConstraint, milp
 
     constraints = [LinearConstraint(*row) for row in rows]
     options: Any = {"node_limit": _NODES, "mip_rel_gap": gap}
-    found = milp(
-        costs, integrality=whole, bounds=Bounds(low, high), constraints=constraints, options=options
-    )
+    bounds = Bounds(low, high)
+    with _silenced():
+        found = milp(
+            costs, integrality=whole, bounds=bounds, constraints=constraints, options=options
+        )
     return found.x
 
 
@@ -97,7 +117,8 @@ def best_step(
     scale = np.maximum(np.abs(up).max(axis=1, initial=0), np.abs(down).max(axis=1, initial=0))
     scale = np.maximum(scale, 1e-9)[:, None]
     up, down = (np.where(np.abs(x) > 0.01 * scale, x / scale, 0) for x in (up, down))
-    slack = slack / scale[:, 0]
+    # A shortfall beyond the reach of this step would swamp the objective, and so the solver's gap.
+    slack = np.maximum(slack / scale[:, 0], -up.clip(min=0) @ slopes.step)
     short = sparse.diags_array(-slack).tocsc()[:, np.flatnonzero(slack < 0)]
     one, rows, lacks = sparse.eye_array(periods), len(slack), short.shape[1]
 

@@ -23,6 +23,10 @@ class TargetMet(Frozen):
     worst_share: float | None = None
     by_period: tuple[float | None, ...] = ()
 
+    @property
+    def asks_for_all(self) -> bool:
+        return self.is_share and self.limit == 1
+
 
 class ShiftCount(Frozen):
     start: str

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from fitq.jobs.staff import findings
+from fitq.jobs.staff import diagnostics, rows
 from fitq.jobs.staff.descent import Candidate
 from fitq.jobs.staff.erlang import erlang_roster
 from fitq.jobs.staff.result import Alternative, Compared, StaffResult
@@ -102,7 +102,7 @@ class Staff:
             if roster is not None
         }
         model = self.model.replace({**point, "roster": best.roster})
-        targets = tuple(findings.targets_met(model, self.requirements, question.limits, best))
+        targets = tuple(rows.targets_met(model, self.requirements, question.limits, best))
         compared = tuple(
             self._compared(name, each, name in found) for name, each in {**found, **checked}.items()
         )
@@ -126,19 +126,17 @@ class Staff:
             abandoned=best.reading.abandoned.overall() if best.is_stable else None,
             customers=round(search.fresh.customers),
             targets=targets,
-            shifts=tuple(findings.shift_counts(model, question.shifts, best.counts)),
-            periods=tuple(findings.periods(model, self.model.roster, erlang, best)),
+            shifts=tuple(rows.shift_counts(model, question.shifts, best.counts)),
+            periods=tuple(rows.periods(model, self.model.roster, erlang, best)),
             comparisons=compared,
             rule=point,
         )
-        return result.with_diagnostics(*findings.diagnostics(result, question, self.requirements))
+        return result.with_diagnostics(*diagnostics.of_the_roster(result, question))
 
     def _compared(self, name: Alternative, each: Candidate, is_of_shifts: bool) -> Compared:
-        shifts, rostered = (
-            self.question.shifts,
-            float(each.roster.sum() * self.question.units.period),
-        )
-        met = findings.targets_met(self.model, self.requirements, self.question.limits, each)
+        shifts = self.question.shifts
+        rostered = float(each.roster.sum() * self.question.units.period)
+        met = rows.targets_met(self.model, self.requirements, self.question.limits, each)
         has_cost = is_of_shifts and shifts is not None and shifts.has_costs and each.is_stable
         return Compared(
             name=name,
@@ -146,7 +144,7 @@ class Staff:
             server_time=rostered + each.reading.overtime.overall() if each.is_stable else None,
             cost=each.cost if has_cost else None,
             feasible=each.is_stable and all(target.met for target in met),
-            is_close=findings.is_close(self.question.limits, each),
+            is_close=rows.is_close(self.question.limits, each),
             roster=each.roster.tolist(),
         )
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,9 +13,8 @@ from fitq.models.department.system import RunLength, System
 from fitq.numerics.arrays import Floats, Integers
 from fitq.search.loop import Loop
 
-_MOST_KEPT = (
-    7_000_000  # customers, at 24 bytes each; a longer sample is drawn again for each roster
-)
+# Customers, at 24 bytes each. The rest of a longer sample is drawn again for each roster.
+_MOST_KEPT = 7_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +48,7 @@ class Sample:
     seed: int
     _kept: dict[int, Customers] = field(default_factory=dict)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_kept": {}}
 
     @property
@@ -81,6 +80,8 @@ class Sample:
         totals = Totals(system, [customers.serve(system)])
         return Reading(
             tuple(limit.ratio(totals) for limit in self.limits),
-            *(totals.overtime(), totals.utilization()),
-            *(totals.abandoned(None), totals.mean_wait(None)),
+            totals.overtime(),
+            totals.utilization(),
+            totals.abandoned(None),
+            totals.mean_wait(None),
         )

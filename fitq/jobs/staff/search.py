@@ -65,7 +65,7 @@ class Search:
     def offered_load(self) -> Floats:
         """The mean number in service in each period, if nobody ever had to wait."""
         system = self._short.system
-        peak = float((system.mean_service @ system.rates).max())
+        peak = float(system.loads_by_period.max())
         roster = np.full(system.periods, int(peak + _AMPLE * peak**0.5) + 5)
         [reading] = self._short.read(self._loop, "offered load", [roster])
         return np.asarray(
@@ -97,6 +97,7 @@ class Search:
             shifts,
             question.least,
             question.most,
+            question.units.covers @ self._ample,
             short,
             sample.under(*rule),
             with_margin,
@@ -201,7 +202,8 @@ class Search:
         """Any roster, on the random numbers that confirm the answer."""
         question, fresh = self._question, self.fresh.under(*rule)
         free = Shifts.by_period(question.model)
-        descent = Descent(self._loop, "compare", free, question.least, question.most, fresh, fresh)
+        least, most = question.least, question.most
+        descent = Descent(self._loop, "compare", free, least, most, most, fresh, fresh)
         return descent.evaluate(roster)  # type: ignore[arg-type]
 
     @property

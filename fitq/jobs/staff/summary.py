@@ -1,5 +1,7 @@
 """A roster in words and tables."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import groupby
 
 from fitq.jobs.staff.result import Compared, StaffResult, TargetMet
@@ -26,6 +28,10 @@ def _amount(result: StaffResult, time: float | None) -> str:
     return "–" if time is None else _time(result, time).split()[0]
 
 
+def _cost(cost: float | None) -> str:
+    return format_number(cost, 3 if (cost or 0) >= 1000 else 4)
+
+
 def _value(target: TargetMet, value: float | None, error: float | None = None) -> str:
     if not target.is_share or value is None:
         return with_error(value, error)
@@ -38,7 +44,7 @@ def _size(result: StaffResult) -> str:
         return f"{high:,} server{'s' * (high > 1)}"
     cycle = cycle_name(result.cycle, result.time_unit)
     on_duty = f"{low:,} to {high:,}" if low < high else f"{high:,}"
-    cost = f", at a cost of {format_number(result.cost, 5)}" if result.cost else ""
+    cost = f", at a cost of {_cost(result.cost)}" if result.cost else ""
     return (
         f"{_time(result, result.rostered_time)} a {cycle}, with {on_duty} on duty at a time{cost}"
     )
@@ -77,20 +83,23 @@ def _against_others(result: StaffResult) -> str:
     return "; ".join(parts) + "."
 
 
+def _saving(saved: float, amount: Callable[[float], str], rule: str) -> str:
+    if saved < 0:
+        return f"{rule} would save {amount(-saved)} over it"
+    return f"it saves {amount(saved) if saved else 'nothing'} over {rule}"
+
+
 def _of_the_rule(result: StaffResult) -> str:
     def saving(other: Compared | None, rule: str) -> str:
         if other is None or not other.feasible or other.server_time is None or not result.feasible:
             return f"{rule} {'meets' if other and other.feasible else 'cannot meet'} the targets"
         if result.cost and other.cost:
-            return f"it saves a cost of {format_number(other.cost - result.cost, 4)} over {rule}"
-        saved = other.rostered_time - result.rostered_time
-        if saved < 0:
-            return f"{rule} needs {_time(result, -saved)} fewer"
-        return f"it saves {_time(result, saved) if saved else 'nothing'} over {rule}"
+            return _saving(other.cost - result.cost, lambda x: f"a cost of {_cost(x)}", rule)
+        return _saving(other.rostered_time - result.rostered_time, partial(_time, result), rule)
 
     fcfs = saving(result.compared("fcfs"), "first come, first served")
     strict = saving(result.compared("strict"), "strict priority")
-    return f"Its priority rule is tuned: {fcfs}, and {strict}."
+    return f"With this rule, {fcfs}, and {strict}."
 
 
 def _confirmation(result: StaffResult) -> list[str]:
@@ -101,7 +110,8 @@ def _confirmation(result: StaffResult) -> list[str]:
         known, key=lambda x: abs((x.achieved or 0) - x.limit) / (1 if x.is_share else x.limit)
     )
     when = f" at {tightest.worst_period}" if tightest.every_period and tightest.worst_period else ""
-    left = f", and {result.abandoned:.1%} of arrivals leave unserved" if result.abandoned else ""
+    share = f"{result.abandoned:.1%}" if (result.abandoned or 0) >= 0.001 else "under 0.1%"
+    left = f", and {share} of arrivals leave unserved" if result.abandoned else ""
     return [
         f"In a fresh simulation the tightest target, {tightest.target}, reaches "
         f"{_value(tightest, tightest.achieved, tightest.standard_error)}{when}{left}."
@@ -111,7 +121,9 @@ def _confirmation(result: StaffResult) -> list[str]:
 def _targets(result: StaffResult) -> Table:
     rows = [
         [
-            *(x.target, _value(x, x.achieved, x.standard_error), "yes" if x.met else "no"),
+            x.target,
+            _value(x, x.achieved, x.standard_error),
+            "yes" if x.met else "no",
             f"{_value(x, x.worst_share)} at {x.worst_period}" if x.worst_period else "–",
         ]
         for x in result.targets
@@ -122,6 +134,8 @@ def _targets(result: StaffResult) -> Table:
     )
     if result.added_time:
         note += f" The roster includes {_time(result, result.added_time)} added to pass this run."
+    if result.rule:
+        note += f" The rule in the model is {point(result.rule, 3)}."
     return Table("The targets", ["target", "achieved", "met", "worst period"], rows, note)
 
 
@@ -152,7 +166,7 @@ def _comparisons(result: StaffResult) -> Table:
     rows = [
         [
             *(_TITLES[x.name], _amount(result, x.rostered_time), _amount(result, x.server_time)),
-            *[format_number(x.cost, 5)] * bool(result.cost),
+            *[_cost(x.cost)] * bool(result.cost),
             ("yes" if x.feasible else "no" if x.server_time else "no, unstable")
             + (", narrowly" if x.is_close else ""),
         ]
@@ -186,8 +200,8 @@ def staff_summary(study: StoredStudy[StaffResult]) -> Summary:
     result = study.result
     answer = [_verdict(result), _against_others(result), *_confirmation(result)]
     if result.rule:
-        answer[2:2] = [_of_the_rule(result), *result.rule_in_words]
-        answer.append(f"In the model, the rule is {point(result.rule, 3)}.")
+        answer[1:1] = [*result.rule_in_words[:1], _of_the_rule(result)]
+        answer += result.rule_in_words[1:]
     title = "The staff needed to meet the waiting-time targets"
     if len(result.roster) == 1:
         return Summary(answer, [_targets(result)], title=title)

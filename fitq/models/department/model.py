@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from fitq.errors import InputError, UnstableError, listed, unknown
+from fitq.errors import unknown
 from fitq.models import checks
 from fitq.models.base import Axis, QueueModel
 from fitq.models.department import arguments
@@ -196,14 +196,7 @@ class Department(QueueModel):
         return greatest_load(self.system)
 
     def _require_stable(self) -> None:
-        if not (load := self._load).is_stable:
-            grows = "grows" if load.utilization >= 1 else "may grow"
-            raise UnstableError(
-                f"The queue of class {listed(self.classes[k] for k in load.places)}, which never "
-                f"leaves, {grows} from cycle to cycle: its work is {load.utilization:.1%} of what "
-                "the roster can do for it. Add servers, lower demand, or give it a mean_patience.",
-                load.utilization,
-            )
+        self._load.require_stable(self.classes)
 
     @cached_property
     def _run(self) -> "Run":
@@ -258,7 +251,7 @@ class Department(QueueModel):
         """
         from fitq.models.department.run import ServedWait
 
-        place = self._place(label)
+        place = self._place(label)  # an unknown class is refused before the run
         return ServedWait(self._run, place)
 
     def _share(self, label: object, time: float | str, of: str) -> "Ratio":
@@ -344,10 +337,4 @@ class Department(QueueModel):
         length = checks.count("customers", length, most=MOST_CUSTOMERS)
         seed = checks.count("seed", self.seed if seed is None else seed, least=0)
         self._require_stable()
-        if length * len(self.roster) > MOST_CUSTOMERS * self.system.arrivals_per_cycle:
-            raise InputError(
-                f"{length:,} customers would take over {MOST_CUSTOMERS:,} periods to arrive: ask "
-                "for fewer.",
-                code="too_many_periods",
-            )
         return records(self.system, length, seed, tuple(self.classes), self.time_unit)

@@ -22,6 +22,7 @@ from fitq.numerics.estimates import Estimate, ratio_estimate
 from fitq.simulation import department as columns
 
 _CORRELATED = 0.6  # successive batches that are independent almost never reach this
+_SETTLING = 8  # relaxation times, after which an empty start no longer shows
 _SHARES = {
     "arrivals": (columns.SERVED_WITHIN, columns.ARRIVED),
     "served": (columns.SERVED_WITHIN, columns.SERVED),
@@ -117,7 +118,7 @@ class Run(Totals):
     """A whole run, which keeps every customer's wait."""
 
     def __init__(self, system: System, customers: int, seed: int) -> None:
-        self.length = RunLength.of(system, customers)
+        self.length = RunLength.of(system, customers, _SETTLING * system.relaxation_time)
         replications, lengths, places = [], [], range(len(system.rates))
         for number in range(self.length.replications):
             drawn = Customers.draw(system, self.length, seed, number)
@@ -148,11 +149,12 @@ class Run(Totals):
         for mean, shape, share in zip(system.mean_service, system.service, shares, strict=True):
             mix[mean, shape] += share
         counted = round(self.length.total_cycles * system.arrivals_per_cycle)
-        if self._batch_correlation() > _CORRELATED:
+        is_slow = self._cycles * system.cycle < 2 * system.relaxation_time  # against one batch
+        if is_slow or self._batch_correlation() > _CORRELATED:
             warn(
                 "short_run",
                 f"A run of {counted:,} customers is too short for a queue that changes so slowly, "
-                f"so its standard errors cannot be trusted: raise {option('customers')}.",
+                f"so its values and their errors cannot be trusted: raise {option('customers')}.",
             )
         else:
             moment = 2 if system.never_leaves.any() else 1

@@ -8,10 +8,12 @@ remaining cases are settled by simulating the class with a queue that never empt
 its throughput with its arrivals.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fitq.errors import UnstableError, listed
 from fitq.models.department.replication import Customers
 from fitq.models.department.system import RunLength, System
 from fitq.numerics.arrays import Flags
@@ -35,6 +37,16 @@ class Load:
         """A load that cannot be told from 1 has no steady state that a run could measure."""
         return self.utilization + 2 * self.standard_error < 1 - 1e-12
 
+    def require_stable(self, classes: Sequence[str]) -> None:
+        if not self.is_stable:
+            grows = "grows" if self.utilization >= 1 else "may grow"
+            raise UnstableError(
+                f"The queue of class {listed(classes[k] for k in self.places)}, which never "
+                f"leaves, {grows} from cycle to cycle: its work is {self.utilization:.1%} of what "
+                "the roster can do for it. Add servers, lower demand, or give it a mean_patience.",
+                self.utilization,
+            )
+
 
 def greatest_load(system: System) -> Load:
     """The load of the classes that never leave. Where it is stable, it may be an upper bound."""
@@ -57,13 +69,11 @@ def _load(system: System, group: Flags, rivals: Flags) -> Load:
     some_leave = (rivals & (system.loads > 0) & ~system.never_leaves).any()
     if bound < 0.98 or not (has_overtime or some_leave):
         return Load(bound, places)
-    simulated = Load(*_saturated(system, group, rivals, places))
+    simulated = _saturated(system, group, rivals, places)
     return Load(bound, places) if bound < min(simulated.utilization, 1) else simulated
 
 
-def _saturated(
-    system: System, group: Flags, rivals: Flags, places: tuple[int, ...]
-) -> tuple[float, tuple[int, ...], float]:
+def _saturated(system: System, group: Flags, rivals: Flags, places: tuple[int, ...]) -> Load:
     flooded = replace(
         system,
         rates=system.rates * np.where(group, _EXCESS, rivals)[:, None],
@@ -83,4 +93,4 @@ def _saturated(
         shares.append(work / (system.loads[group].sum() * np.diff(edges)))
     done = mean_estimate(np.concatenate(shares))
     utilization = 1 / max(done, 1e-3)
-    return utilization, places, done.standard_error * utilization**2
+    return Load(utilization, places, done.standard_error * utilization**2)

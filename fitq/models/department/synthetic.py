@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fitq.errors import InputError
 from fitq.models.department.replication import Customers
 from fitq.models.department.system import RunLength, System
+from fitq.models.run_length import MOST_CUSTOMERS
 from fitq.models.runs import as_records
 
 if TYPE_CHECKING:
@@ -17,6 +19,12 @@ def records(
     system: System, customers: int, seed: int, classes: tuple[str, ...], time_unit: str | None
 ) -> "WaitingList":
     """The first `customers` who come to an empty department, from the start of a cycle."""
+    if customers * system.periods > MOST_CUSTOMERS * system.arrivals_per_cycle:
+        raise InputError(
+            f"{customers:,} customers would take over {MOST_CUSTOMERS:,} periods to arrive: ask "
+            "for fewer.",
+            code="too_many_periods",
+        )
     cycles = int((customers + 12 * customers**0.5 + 50) / system.arrivals_per_cycle) + 2
     drawn = Customers.draw(system, RunLength(1, 1, cycles, 0, 0), seed, 0)
     outcome = drawn.serve(system)

@@ -47,8 +47,27 @@ class System:
         return np.asarray(self.rates.mean(axis=1) * self.mean_service)
 
     @property
+    def loads_by_period(self) -> Floats:
+        """The number of servers that each period's arrivals would keep busy."""
+        return np.asarray(self.mean_service @ self.rates)
+
+    @property
     def never_leaves(self) -> Flags:
         return np.asarray(np.isinf(self.mean_patience) & (self.loads > 0))
+
+    @property
+    def relaxation_time(self) -> float:
+        """About how long a queue that leaving keeps in check takes to forget its past.
+
+        Under overload that is the mean patience. Otherwise it may be sooner, as in heavy traffic.
+        """
+        patience = self.mean_patience[self.loads > 0]
+        longest = float(patience[np.isfinite(patience)].max(initial=0))
+        load, servers = self.loads.sum(), self.roster.mean()
+        if load >= servers:
+            return longest
+        service = self.loads @ self.mean_service / load
+        return min(longest, float(2 * service * servers / (servers - load) ** 2))
 
 
 @dataclass(frozen=True)
@@ -66,8 +85,8 @@ class RunLength:
     cool_down: int
 
     @classmethod
-    def of(cls, system: System, customers: float) -> Self:
-        """The run that counts about this many customers."""
+    def of(cls, system: System, customers: float, settling: float = 0.0) -> Self:
+        """The run that counts about this many customers, after at least a `settling` time."""
         # Where most periods are empty, it is the periods that cost time and memory.
         per_cycle = max(system.arrivals_per_cycle, system.periods / 2)
         cycles = max(customers / per_cycle, _FEWEST_CYCLES)
@@ -76,8 +95,8 @@ class RunLength:
         batches = max(min(_BATCHES, round(cycles)) // replications, 1)
         each = max(round(cycles / (replications * batches)), 1)
         periods = batches * each * system.periods
-        services = math.ceil(30 * system.mean_service.max() / system.period)
-        warm_up = min(max(math.ceil(periods / 20), services), periods)
+        settling = max(settling, 30 * system.mean_service.max())
+        warm_up = math.ceil(min(max(periods / 20, settling / system.period), periods))
         return cls(replications, batches, each, warm_up, math.ceil(warm_up / 4))
 
     @property

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fitq
+from fitq.jobs.calibrate import diagnostics
 from fitq.jobs.calibrate.options import CalibrateOptions
 from fitq.jobs.calibrate.run import Calibration
 from tests.departments import call_centre, reference_department
@@ -76,6 +77,26 @@ def test_with_no_ends_and_no_times_of_leaving():
     assert study.model.mean_patience[0] == pytest.approx(60, rel=0.1)
     assert study.model.leaving_share() == pytest.approx(records.removed / len(records), rel=0.04)
     assert {("abandoned", None), ("mean_wait", None)} <= roles(study)
+
+
+def test_the_queue_at_opening_is_not_taken_for_more_servers():
+    real = clinic(arrival_rates=[[0.005, 0.1, 0.1, 0]], roster=[0, 5, 5, 5], mean_patience=None)
+    records = replace(real.simulate(30_000), end=None)
+    found = first_estimate(records, period=360, mean_service=20).first_model
+    assert found.roster[:3] == pytest.approx([0, 5, 5], rel=0.1)
+
+
+def test_nobody_is_kept_overnight_if_nobody_was_in_the_records():
+    real = clinic(arrival_rates=[[0, 0.2, 0.06, 0]], roster=[0, 5, 5, 1], mean_patience=None)
+    records = real.simulate(3_000)
+    assert not (records.service % 1440 > 1080).any()  # no service shows the last server
+    assert first_estimate(records, period=360).first_model.roster == (0, 5, 5, 1)
+
+
+def test_rates_that_the_records_barely_show_are_warned_of():
+    quiet, busy = (reference_department(demand=x).simulate(4_000) for x in (0.45, 1))
+    assert [each.code for each in diagnostics.of_the_rule(quiet)] == ["few_choices"]
+    assert not list(diagnostics.of_the_rule(busy))
 
 
 def test_a_given_roster_is_kept_and_makes_the_mean_wait_a_check():

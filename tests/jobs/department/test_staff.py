@@ -146,6 +146,30 @@ def test_targets_that_cannot_be_met_give_the_nearest(targets, options, code, ros
     assert "No roster" in str(study)
 
 
+def test_the_remedy_for_a_missed_target_is_one_that_can_work():
+    closed = desk(roster=[0, 7, 7, 7], mean_patience=10)
+    for model, options, remedies in (
+        (desk(), {"max_servers": 6}, ("max_servers",)),
+        (closed, {"shifts": [("06:00", "18 hours")]}, ()),
+    ):
+        found = fitq.staff(model, EVERY_PERIOD, **options).diagnostics
+        assert [x.options for x in found if x.code == "target_not_met"] == [remedies]
+
+
+def test_a_target_too_strict_for_the_short_sample_to_see_a_miss_is_met(capfd):
+    targets = [fitq.Target(1, within=0, share=0.999, every_period=True)]
+    study = fitq.staff(reference_department(customers=20_000), targets)
+    assert study.feasible
+    assert study.model.servers <= 22  # Erlang C asks for 19
+    assert not capfd.readouterr().out
+
+
+def test_customers_left_waiting_at_closing_are_warned_of():
+    model, target = desk(arrival_rates=[[0, 0.8, 1.4, 0]]), fitq.Target(1, within=10, share=0.6)
+    assert "waiting_while_closed" in codes(fitq.staff(model, [target]))
+    assert "waiting_while_closed" not in codes(fitq.staff(model, [target], min_servers=1))
+
+
 def test_a_closed_period_needs_no_shift():
     model = desk(arrival_rates=[[0.01, 0.8, 1.4, 0]], roster=[0, 7, 7, 7])
     study = fitq.staff(

@@ -91,6 +91,17 @@ def test_a_short_run_of_a_busy_department_warns():
     assert [each.code for each in found] == ["short_run"]
 
 
+@pytest.mark.parametrize(("patience", "codes"), [(100, []), (1500, ["short_run"])])
+def test_an_overloaded_queue_is_given_time_to_fill(patience, codes):
+    model = fitq.Department(
+        arrival_rates=[15], roster=10, mean_service=1, mean_patience=patience, customers=400_000
+    )
+    with collecting_diagnostics() as found:
+        queue = model.metrics()["mean_queue_length"]
+    assert queue == pytest.approx(5 * patience, rel=0.04)  # the excess arrivals all leave
+    assert [each.code for each in found] == codes
+
+
 def test_tune_sweep_and_sensitivity_take_a_department():
     model = reference_department(customers=40_000)
     tuned = fitq.tune(

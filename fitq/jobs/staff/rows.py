@@ -1,25 +1,19 @@
-"""From a confirmed roster to the parts of the result, and the reasons to doubt it."""
+"""From a confirmed roster to the rows of its result: targets, shifts and periods."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from fitq.diagnostics import Diagnostic, option
-from fitq.errors import listed
 from fitq.jobs.staff.descent import Candidate
-from fitq.jobs.staff.limits import NEARLY_ALL, Limit
-from fitq.jobs.staff.result import PeriodStaff, ShiftCount, StaffResult, TargetMet
-from fitq.jobs.staff.search import Staffing
+from fitq.jobs.staff.limits import Limit
+from fitq.jobs.staff.result import PeriodStaff, ShiftCount, TargetMet
 from fitq.jobs.staff.shifts import Shifts
 from fitq.models.department import Department
 from fitq.numerics.arrays import Integers
-from fitq.objectives.leaving import NOTABLE
 from fitq.objectives.targets import Requirement, Target
 from fitq.reporting.formatting import plural
 
-_FAR_BELOW = 0.15  # a period's share this far below a target for the whole cycle is worth a word
-_DOUBTFUL = 0.01  # a share that may be this far short of its target is too close to call
 _ENOUGH_TO_TELL = 0.05  # the standard error above which one period's share says little
 
 
@@ -109,7 +103,7 @@ def periods(
 ) -> Iterator[PeriodStaff]:
     system, reading = model.system, found.reading
     arrivals = system.rates.sum(axis=0) * model.cycle / system.periods
-    loads = system.mean_service @ system.rates
+    loads = system.loads_by_period
     ratios = {
         "utilization": reading.utilization,
         "mean_wait": reading.mean_wait,
@@ -127,75 +121,4 @@ def periods(
             erlang_c=None if erlang is None else erlang[p],
             present=present[p],
             **{name: _known(column[p]) for name, column in values.items()},
-        )
-
-
-def diagnostics(
-    result: StaffResult, question: Staffing, requirements: Mapping[str, Requirement]
-) -> Iterator[Diagnostic]:
-    if result.server_time is None:
-        yield Diagnostic(
-            "unstable",
-            "With the most servers that are allowed, the queue of a class that never leaves still "
-            f"grows from cycle to cycle: raise {option('max_servers')}, or add shifts.",
-            serious=True,
-        )
-        return
-    for limit, target in zip(question.limits, result.targets, strict=True):
-        yield from _of_a_target(result, limit, target, _asks_for_all(requirements[limit.name]))
-    unstaffed = [
-        x.start
-        for x, most in zip(result.periods, question.most, strict=True)
-        if most and x.arrivals and not x.roster
-    ]
-    if unstaffed:
-        yield Diagnostic(
-            "unstaffed_periods",
-            f"The targets allow nobody to be on duty at {listed(unstaffed)}, although customers "
-            f"arrive then: give {option('min_servers', 1)} if someone must always be there.",
-            serious=True,
-        )
-
-
-def _of_a_target(
-    result: StaffResult, limit: Limit, target: TargetMet, asks_for_all: bool
-) -> Iterator[Diagnostic]:
-    if asks_for_all:
-        yield Diagnostic(
-            "unreachable_target",
-            f"No roster can meet {target.target}, since some wait will always be longer. The "
-            f"roster is for {NEARLY_ALL:.1%}: ask for a share such as 99% instead.",
-            serious=True,
-        )
-    elif not target.met:
-        yield Diagnostic(
-            "target_not_met",
-            f"No roster that is allowed was found to meet {target.target}: relax it, add shifts "
-            f"where nobody can be on duty, or raise {option('max_servers')}.",
-            serious=True,
-        )
-    if not limit.is_share or target.achieved is None:
-        return
-    if target.met and target.achieved - 2 * (target.standard_error or 0) < limit.value - _DOUBTFUL:
-        yield Diagnostic(
-            "too_close_to_call",
-            f"The simulation is too short to be sure of {target.target}, which could be over a "
-            f"point short: raise the model's {option('customers')}.",
-            serious=True,
-        )
-    if target.met and target.worst_period and (target.worst_share or 0) < limit.value - _FAR_BELOW:
-        yield Diagnostic(
-            "period_far_below",
-            f"The target of {target.target} is met over the whole cycle, but for arrivals at "
-            f"{target.worst_period} the share is {target.worst_share:.0%}: give it "
-            f"{option('every_period', True)} if it must hold at all times.",
-            serious=True,
-        )
-    if limit.of != "arrivals" and (result.abandoned or 0) > NOTABLE:
-        yield Diagnostic(
-            "unserved_not_counted",
-            f"{result.abandoned:.1%} of arrivals leave unserved under this roster, and the target "
-            f"of {target.target} does not count them as misses: give it "
-            f"{option('of', 'arrivals')}.",
-            serious=True,
         )

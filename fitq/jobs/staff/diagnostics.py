@@ -1,0 +1,130 @@
+"""Reasons to doubt a roster."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fitq.diagnostics import Diagnostic, option
+from fitq.errors import listed
+from fitq.jobs.staff.limits import NEARLY_ALL, Limit
+from fitq.jobs.staff.result import StaffResult, TargetMet
+from fitq.jobs.staff.search import Staffing
+from fitq.objectives.leaving import NOTABLE
+from fitq.reporting.formatting import format_number, joined, plural
+
+_FAR_BELOW = 0.15  # a period's share this far below a target for the whole cycle is worth a word
+_DOUBTFUL = 0.01  # a share that may be this far short of its target is too close to call
+_LEFT_AT_CLOSING = 0.01  # of a period's arrivals
+
+
+def of_the_roster(result: StaffResult, question: Staffing) -> Iterator[Diagnostic]:
+    if result.server_time is None:
+        yield Diagnostic(
+            "unstable",
+            "With the most servers that are allowed, the queue of a class that never leaves still "
+            f"grows from cycle to cycle: raise {option('max_servers')}, or add shifts.",
+            serious=True,
+        )
+        return
+    yield from _of_missed_targets(result, question)
+    for limit, target in zip(question.limits, result.targets, strict=True):
+        yield from _of_a_target(result, limit, target)
+    yield from _of_empty_periods(result, question)
+
+
+def _of_missed_targets(result: StaffResult, question: Staffing) -> Iterator[Diagnostic]:
+    """Say what stands in the way, so that the remedy is one that can work."""
+    missed = [x.target for x in result.targets if not x.met and not x.asks_for_all]
+    if not missed:
+        return
+    starts = np.array([x.start for x in result.periods])
+    has_arrivals = np.array([x.arrivals > 0 for x in result.periods])
+    is_uncovered = has_arrivals & ~question.units.is_covered
+    is_full = has_arrivals & (result.roster == question.most) & ~is_uncovered
+    facts, remedies = [], []
+    if is_uncovered.any():
+        facts.append(f" No shift covers the arrivals at {listed(starts[is_uncovered])}.")
+        remedies.append("add a shift")
+    if is_full.any():
+        when = f" at {listed(starts[is_full])}" if len(starts) > 1 else ""
+        facts.append(f" The roster has the most servers allowed{when}.")
+        remedies.append(f"raise {option('max_servers')}")
+    remedy = " or ".join([*remedies, f"relax the target{'s' * (len(missed) > 1)}"])
+    yield Diagnostic(
+        "target_not_met",
+        f"No roster was found that meets {joined(missed)}.{''.join(facts)} "
+        f"{remedy[0].upper()}{remedy[1:]}.",
+        serious=True,
+    )
+
+
+def _of_a_target(result: StaffResult, limit: Limit, target: TargetMet) -> Iterator[Diagnostic]:
+    if target.asks_for_all:
+        yield Diagnostic(
+            "unreachable_target",
+            f"No roster can meet {target.target}, since some wait will always be longer. The "
+            f"roster is for {NEARLY_ALL:.1%}: ask for a share such as 99% instead.",
+            serious=True,
+        )
+    if not limit.is_share or target.achieved is None:
+        return
+    if target.met and target.achieved - 2 * (target.standard_error or 0) < limit.value - _DOUBTFUL:
+        yield Diagnostic(
+            "too_close_to_call",
+            f"The simulation is too short to be sure of {target.target}, which could be over a "
+            f"point short: raise the model's {option('customers')}.",
+            serious=True,
+        )
+    if target.met and target.worst_period and (target.worst_share or 0) < limit.value - _FAR_BELOW:
+        yield Diagnostic(
+            "period_far_below",
+            f"The target of {target.target} is met over the whole cycle, but for arrivals at "
+            f"{target.worst_period} the share is {target.worst_share:.0%}: give it "
+            f"{option('every_period', True)} if it must hold at all times.",
+            serious=True,
+        )
+    if limit.of != "arrivals" and (result.abandoned or 0) > NOTABLE:
+        yield Diagnostic(
+            "unserved_not_counted",
+            f"{result.abandoned:.1%} of arrivals leave unserved under this roster, and the target "
+            f"of {target.target} does not count them as misses: give it "
+            f"{option('of', 'arrivals')}.",
+            serious=True,
+        )
+
+
+def _of_empty_periods(result: StaffResult, question: Staffing) -> Iterator[Diagnostic]:
+    """A target on a share is indifferent to how long those who miss it wait."""
+    unstaffed = [
+        x.start
+        for x, most in zip(result.periods, question.most, strict=True)
+        if most and x.arrivals and not x.roster
+    ]
+    if unstaffed:
+        yield Diagnostic(
+            "unstaffed_periods",
+            f"The targets allow nobody to be on duty at {listed(unstaffed)}, although customers "
+            f"arrive then: give {option('min_servers', 1)} if someone must always be there.",
+            serious=True,
+        )
+    service = question.model.system.mean_service.max()
+    for p, last in enumerate(result.periods):
+        closed = int(np.argmax(np.roll(result.roster, -p - 1) > 0))  # periods, after this one
+        gap = closed * result.period
+        usual = max([service, *(x.time for x in question.limits)])
+        if (
+            last.roster
+            and gap > 4 * usual
+            and (last.mean_wait or 0) > _LEFT_AT_CLOSING * gap + usual
+        ):
+            closes, opens = (result.periods[(p + x) % len(result.roster)] for x in (1, closed + 1))
+            yield Diagnostic(
+                "waiting_while_closed",
+                f"Anyone still waiting at {closes.start} has nobody to serve them until "
+                f"{opens.start}, so arrivals in the period from {last.start} wait "
+                f"{format_number(last.mean_wait)} {plural(result.time_unit)} on average: keep "
+                f"someone on duty at {closes.start}, with {option('min_servers')} or a later "
+                "shift, to clear the queue.",
+                serious=True,
+            )
+            return
