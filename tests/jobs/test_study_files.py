@@ -1,3 +1,5 @@
+import re
+import runpy
 import shlex
 
 import pytest
@@ -69,8 +71,13 @@ def test_every_bundled_study_runs_and_gives_a_report_from_the_store(path, tmp_pa
 
 @pytest.mark.parametrize("card", sorted(bundled("datasets").glob("*.md")), ids=lambda p: p.stem)
 def test_a_cards_command_makes_its_dataset_again(card, cli, tmp_path):
-    [command] = (line for line in card.read_text().splitlines() if "fitq generate" in line)
-    cli(*shlex.split(command)[1:])
+    text = card.read_text(encoding="utf-8")
+    if script := re.search(r"```python\n(.*?)```", text, re.S):
+        (tmp_path / "make.py").write_text(script[1], encoding="utf-8")
+        runpy.run_path("make.py")
+    else:
+        [command] = (line for line in text.splitlines() if "fitq generate" in line)
+        cli(*shlex.split(command)[1:])
     assert (tmp_path / f"{card.stem}.csv").read_text() == card.with_suffix(".csv").read_text()
 
 
