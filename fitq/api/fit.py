@@ -13,7 +13,7 @@ def fit(
     records: Any,
     model: str = FitOptions.model,
     *,
-    vary: Mapping[str, Any] | Sequence[str] | None = FitOptions.vary,
+    vary: Mapping[str, object] | Sequence[str] | None = FitOptions.vary,
     fixed: Mapping[str, float] | None = FitOptions.fixed,
     warm_up: float | str = FitOptions.warm_up,
     slot_time: float | str = FitOptions.slot_time,

@@ -10,6 +10,7 @@ import numpy as np
 
 from fitq.diagnostics import warn
 from fitq.errors import InputError
+from fitq.jobs.rank.options import RankOptions
 from fitq.jobs.rank.order import RankedList, ranked_list
 from fitq.jobs.rank.rule import RankingRule, rule_of_model, rule_of_study
 from fitq.jobs.records_source import RecordsSource
@@ -46,8 +47,9 @@ def rank(
             hold only those who are waiting.
         study_or_model: A finished fit or tune, whose own records are not needed, or a model such
             as an `APQ` or a fit's `model`. Its time unit need not be the list's.
-        targets: `Target`s, or the name of a standard. A time that is a number is in the rule's
-            unit, or else the list's. By default, those of a tuned study, or none.
+        targets: `Target`s, the name of a standard, or text such as ``"Urgent=14 days"``. A time
+            that is a number is in the rule's unit, or else the list's. By default, those of a
+            tuned study, or none.
         as_of: When to rank: a date, which means the end of that day, or a date and time, or a
             number where the list's times are numbers. By default, the last time in the records.
         reading: The arguments of `read`, for a file or DataFrame. By default it is read as the
@@ -68,7 +70,8 @@ def rank(
     >>> fitq.rank(today, rule, as_of=50)[["class", "wait", "score"]].values.tolist()
     [['1', 20.0, 20.0], ['2', 50.0, 12.5], ['1', 5.0, 5.0]]
     """
-    ranked = rank_with_diagnostics(records, study_or_model, targets, as_of, reading or {})
+    options = RankOptions(targets=targets, as_of=as_of)
+    ranked = rank_with_diagnostics(records, study_or_model, options, reading or {})
     for each in ranked.diagnostics:
         warn(each.code, each.message)
     ranked.table.attrs.update(
@@ -78,18 +81,18 @@ def rank(
 
 
 def rank_with_diagnostics(
-    records: Any, ruler: Any, targets: Any, as_of: object, reading: Mapping[str, object]
+    records: Any, study_or_model: object, options: RankOptions, reading: Mapping[str, object]
 ) -> RankedList:
     """As `rank`, for a caller that shows the warnings itself."""
-    if isinstance(ruler, Study):
-        used = rule_of_study(ruler._stored, lambda: ruler.model)
-        corrected = [each for each in ruler.diagnostics if each.code == "corrected_method"]
+    if isinstance(study_or_model, Study):
+        used = rule_of_study(study_or_model._stored, lambda: study_or_model.model)
+        corrected = [each for each in study_or_model.diagnostics if each.code == "corrected_method"]
         used = replace(used, diagnostics=[*corrected, *used.diagnostics])
     else:
-        used = rule_of_model(ruler)
+        used = rule_of_model(study_or_model)
     if not used.rule.discipline.has_score:  # it refuses itself, before any file is read
         used.rule.score(np.zeros(0, np.int64), np.zeros(0))
-    return ranked_list(_todays_list(records, used, reading), used, targets, as_of)
+    return ranked_list(_todays_list(records, used, reading), used, options)
 
 
 def _todays_list(source: Any, used: RankingRule, reading: Mapping[str, object]) -> WaitingList:

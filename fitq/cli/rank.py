@@ -1,25 +1,24 @@
 """The command that puts today's list in order."""
 
-from collections.abc import Sequence
+import datetime
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from fitq.cli import options as o
 from fitq.cli import output
 from fitq.errors import InputError
-from fitq.options import parse_value
+from fitq.jobs.rank.options import RankOptions
 from fitq.reading.options import ReadOptions
 from fitq.reporting.summary import Summary, Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from fitq.jobs.results import Row
-
 _FORMATS = (".csv", ".xlsx", ".json")
 
 
-@o.with_options(reading=ReadOptions)
+@o.with_options(options=RankOptions, reading=ReadOptions)
 def rank(
     files: o.Files,
     *,
@@ -30,13 +29,7 @@ def rank(
             "Write a .csv, .xlsx or .json file; else print the list.", "FILE", "--output", "-o"
         ),
     ] = None,
-    targets: Annotated[
-        o.Texts,
-        o.option("A standard, or a TOML file of targets; else the study's.", "NAME", "--target"),
-    ] = None,
-    as_of: Annotated[
-        str | None, o.option("When to rank; else the last time in the file.", "DATE")
-    ] = None,
+    options: o.Given,
     reading: o.Given,
     storage: o.Storage = None,
     as_json: o.Json = False,
@@ -56,19 +49,26 @@ def rank(
         path = check_output(path, [*([named] if isinstance(named, str) else named), storage])
         if path.suffix.lower() not in _FORMATS:
             raise InputError(f"Cannot tell the format of {path}: end it in .csv, .xlsx or .json.")
-    moment = None if as_of is None else parse_value(as_of)
-    ranked = rank_with_diagnostics(named, load(study, storage), targets or None, moment, reading)
-    rows, header = _plain_rows(ranked.table), list(ranked.table.columns)
+    asked = RankOptions(**options)
+    ranked = rank_with_diagnostics(named, load(study, storage), asked, reading)
+    typed, header = _rows(ranked.table), list(ranked.table.columns)
+    rows, warnings = [*map(_with_text_dates, typed)], [x.message for x in ranked.diagnostics]
     whole = {
         "study": study,
         "as_of": ranked.as_of,
         "waiting": len(rows),
-        "warnings": [each.message for each in ranked.diagnostics],
+        "warnings": warnings,
         "diagnostics": [asdict(each) for each in ranked.diagnostics],
     }
     answer = [f"Ranked {count(len(rows), 'patient')} waiting as of {ranked.as_of}, by {study}."]
-    if as_of is None:
+    heading = [*answer, *ranked.notes]
+    if asked.as_of is None:
         answer.append("That is the last time in the file: give --as-of for another.")
+    if ranked.table["overdue"].notna().any():
+        answer.append(f"Already past their target: {int(ranked.table['overdue'].sum()):,}.")
+    elif rows:
+        answer.append("Nobody has a target: give --target to see when each one passes it.")
+    answer += ranked.notes
     tables: Sequence[Table] = ()
     if path is None:
         cells = [
@@ -77,12 +77,13 @@ def rank(
         ]
         whole, tables = whole | {"table": rows}, [Table("Next first", header, cells)]
     else:
-        filled = rows or [dict.fromkeys(header)]
         match path.suffix.lower():
             case ".csv":
                 contents = export.csv_bytes(rows) or ",".join(header).encode() + b"\n"
-            case ".xlsx":
-                contents = export.workbook_bytes({"ranked": filled})
+            case ".xlsx":  # which is handed on, so it takes its date and its warnings with it
+                notes = [{"note": output.respelt(text)} for text in (*heading, *warnings)]
+                sheets = {"ranked": typed or [dict.fromkeys(header)], "notes": notes}
+                contents = export.workbook_bytes(sheets)
             case _:
                 contents = export.json_bytes(whole | {"table": rows})
         write_whole(path, contents)
@@ -90,13 +91,15 @@ def rank(
     output.show(Summary(answer, tables, ranked.diagnostics), whole, as_json)
 
 
-def _plain_rows(table: "pd.DataFrame") -> "list[Row]":
-    """Rows of plain values, with each date as ISO text and None for a missing value."""
+def _rows(table: "pd.DataFrame") -> list[dict[str, object]]:
+    """Rows of Python's own values, with None for one that is missing."""
     due = table["passes_target"]
     if due.dtype.kind == "M":
         is_dates = due.dropna().dt.normalize().equals(due.dropna())
-        table = table.assign(
-            passes_target=due.dt.strftime("%Y-%m-%d" + " %H:%M:%S" * (not is_dates))
-        )
+        table = table.assign(passes_target=due.dt.date if is_dates else due.dt.floor("s"))
     plain = table.astype(object).where(table.notna(), None)
     return [{str(name): cell for name, cell in row.items()} for row in plain.to_dict("records")]
+
+
+def _with_text_dates(row: Mapping[str, object]) -> dict[str, object]:
+    return {name: str(x) if isinstance(x, datetime.date) else x for name, x in row.items()}

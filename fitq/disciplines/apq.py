@@ -67,7 +67,7 @@ class AccumulatingPriority(LinearDiscipline):
 
 def mean_waits(waits: ClassWaits) -> Floats:
     """The mean wait of each class that has patients, kept above zero."""
-    return np.array([each.mean() for each in waits.present.values()]) + 1e-3 * waits.time_scale
+    return np.array([each.mean() + 1e-3 * waits.time_scale for each in waits.present.values()])
 
 
 def level_rates(waits: ClassWaits, delays: Floats) -> dict[str, float]:

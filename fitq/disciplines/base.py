@@ -15,6 +15,8 @@ from fitq.errors import InputError, unknown
 from fitq.numerics.arrays import Floats, Integers
 from fitq.records.waiting_list import WaitingList
 
+NO_CLASSES = ("1", "2")  # of a list with no priorities, on which everyone arrives in the first
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -97,6 +99,7 @@ class Discipline(ABC):
     needs_favour: ClassVar[bool] = False  # whether `serve` reads `Traffic.favour`
     takes_covariates: ClassVar[bool] = False
     has_score: ClassVar[bool] = True
+    has_noise: ClassVar[bool] = False  # whether chance can overturn the order of the scores
     has_downgrades: ClassVar[bool] = False
     fitted_by: ClassVar[Literal["distance", "likelihood"]] = "distance"
 
@@ -177,5 +180,5 @@ class Rule:
 
 
 def classes_of(records: WaitingList) -> tuple[str, ...]:
-    """A list with no priorities has two classes, and everyone arrives in the first."""
-    return records.classes if len(records.classes) > 1 else ("1", "2")
+    """The classes that a rule has on a list."""
+    return records.classes if len(records.classes) > 1 else NO_CLASSES

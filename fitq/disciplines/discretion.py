@@ -15,6 +15,7 @@ class Discretion(AccumulatingPriority):
     parameters = (RATES, Parameter("sigma", high=3.0, most=20.0))
     needs_classes = False
     needs_favour = True
+    has_noise = True
 
     def coefficients(self, rule: Rule) -> Coefficients:
         return Coefficients(b=rule.array("b"), sigma=rule.values["sigma"])

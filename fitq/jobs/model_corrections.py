@@ -1,12 +1,19 @@
 """Corrections of models, which affect a study of any job."""
 
+import re
 from typing import Any
 
+import numpy as np
+
+from fitq.errors import InputError
 from fitq.jobs.corrections import Correction
-from fitq.jobs.patience_correction import PATIENCE
-from fitq.jobs.stored import StoredStudy
+from fitq.jobs.results import Frozen
+from fitq.jobs.stored import RecordsFile, StoredStudy
 from fitq.models.distributions import Distribution
 from fitq.models.run_length import has_heavy_tail
+from fitq.records.waiting_list import WaitingList
+
+_UNDATED = re.compile(r"([\d,]+) removals \(.*\) have no date")  # a warning of version 0.1.0
 
 
 def _is_heavy_tailed(study: StoredStudy[Any]) -> bool:
@@ -27,6 +34,57 @@ HEAVY_TAIL = Correction(
     "Its service time has a heavy tail, so its simulated values may be too low by more than their "
     "standard errors.",
     _is_heavy_tailed,
+)
+
+
+class _Counts(Frozen):
+    removed: int
+
+
+class _StoredFit(Frozen):
+    """What a fit of one list, or of several groups, stored about its removals."""
+
+    data: _Counts | None = None
+    warnings: tuple[str, ...] = ()
+    groups: tuple["_StoredFit", ...] = ()
+
+    @property
+    def undated_removals(self) -> int:
+        if self.groups:
+            return sum(group.undated_removals for group in self.groups)
+        return sum(int(x[1].replace(",", "")) for x in map(_UNDATED.match, self.warnings) if x)
+
+
+def _has_dated_removals(records: WaitingList) -> bool:
+    return not np.isnan(records.removal).all()
+
+
+def _file_has_dated_removals(file: RecordsFile) -> bool:
+    """By reading the records again, or else by how they were read."""
+    from fitq.reading.reader import read
+
+    try:
+        return _has_dated_removals(read(file.path, **file.options))
+    except InputError:
+        return file.options.get("removal") not in (None, "none", ["none"])
+
+
+def _replayed_dated_removals(study: StoredStudy[Any]) -> bool:
+    file = study.model.timeline
+    if study.model.kind != "replay" or file is None or study.options.get("method") == "queue":
+        return False
+    fit = _StoredFit.model_validate(study.attributes.get("result", {}))
+    if fit.data is not None:
+        return fit.data.removed > fit.undated_removals
+    if (timeline := getattr(study.live_model, "timeline", None)) is not None:
+        return _has_dated_removals(timeline.source)
+    return bool(file.paths) and _file_has_dated_removals(file)
+
+
+PATIENCE = Correction(
+    "Its replay removed patients at random, whatever they had waited, which biases the rule and "
+    "the waits where the chance of leaving changes with the wait.",
+    _replayed_dated_removals,
 )
 
 MODEL_CORRECTIONS: tuple[Correction, ...] = (HEAVY_TAIL, PATIENCE)

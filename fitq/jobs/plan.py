@@ -1,7 +1,5 @@
 """A job that has been checked and is ready to run, and the hash that identifies it."""
 
-import hashlib
-import json
 import platform
 import re
 from collections.abc import Callable, Mapping
@@ -13,7 +11,7 @@ from importlib import metadata
 from typing import Any
 
 from fitq.diagnostics import Diagnostic
-from fitq.jobs.released_wording import as_released
+from fitq.jobs.identity import job_hash
 from fitq.jobs.results import JobResult
 from fitq.models import checks
 from fitq.models.identity import model_settings
@@ -50,16 +48,7 @@ class Job:
 
     @property
     def identity(self) -> str:
-        """A hash of what is asked. Records count by their content, not by where they lie."""
-        settings = plain(self.settings)
-        for key in ("path", "options"):
-            settings["model"].get("timeline", {}).pop(key, None)
-        if cautions := settings["model"].get("cautions"):
-            settings["model"]["cautions"] = [as_released(text) for text in cautions]
-        text = json.dumps(
-            [self.kind, self.seed, settings, list(self.space.dimensions)], sort_keys=True
-        )
-        return hashlib.sha256(text.encode()).hexdigest()
+        return job_hash(self.kind, self.seed, self.settings, self.space.dimensions)
 
     @property
     def default_name(self) -> str:

@@ -1,6 +1,7 @@
 """Rows as CSV or a workbook, and plain data as JSON or TOML. Text never becomes a formula."""
 
 import csv
+import datetime
 import io
 import json
 import math
@@ -59,12 +60,20 @@ def workbook_bytes(sheets: Mapping[str, Rows]) -> bytes:
 
     file = io.BytesIO()
     with Workbook(file, {"in_memory": True}) as book:
+        dates = book.add_format({"num_format": "yyyy-mm-dd"})
+        times = book.add_format({"num_format": "yyyy-mm-dd hh:mm"})
         for title, rows in sheets.items():
             sheet = book.add_worksheet(title)
             for down, row in enumerate(_cells(rows)):
                 for across, cell in enumerate(row):
-                    write = sheet.write_string if isinstance(cell, str) else sheet.write
-                    write(down, across, cell)
+                    if isinstance(cell, str):
+                        sheet.write_string(down, across, cell)
+                    elif isinstance(cell, datetime.date):
+                        has_clock = isinstance(cell, datetime.datetime)
+                        sheet.write_datetime(down, across, cell, times if has_clock else dates)
+                        sheet.set_column(across, across, 17)  # autofit allows only for a date
+                    else:
+                        sheet.write(down, across, cell)
             sheet.freeze_panes(1, 0)
             sheet.autofit()
     return file.getvalue()

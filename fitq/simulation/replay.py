@@ -108,9 +108,18 @@ def replay(
     is_tracked = leaves_before is not None or bool((kinds == RESERVED).any())
     tracked = arrivals.shape[1] if is_tracked else 0
     _replay(
-        *(arrivals, recorded, np.empty((0, 0)) if favour is None else favour),
+        arrivals,
+        recorded,
+        np.empty((0, 0)) if favour is None else favour,
         np.empty((0, 0), np.int64) if leaves_before is None else leaves_before,
-        *(times, kinds, np.cumsum(theta, axis=1), b, d, float(sigma), seed_key, outcomes),
+        times,
+        kinds,
+        np.cumsum(theta, axis=1),
+        b,
+        d,
+        float(sigma),
+        seed_key,
+        outcomes,
         mean_backlog=mean_backlog,
         is_pooled=bool((kinds == AT_RANDOM).any()),
         tracking=(

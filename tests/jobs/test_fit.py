@@ -70,6 +70,15 @@ def test_known_accumulation_rates_come_back():
     assert fitq.fit(records, "priority").result["rejected"]
 
 
+def test_switching_among_three_classes_finds_the_true_basin_on_any_number_of_workers():
+    true = {"theta.U.S": 0.02, "theta.S.U": 0.2, "theta.S.R": 0.15, "theta.R.S": 0.04}
+    classes = {"U": 2, "S": 3, "R": 5}
+    records = fitq.generate(1200, "switching", true, classes=classes, backlog=50, seed=16)
+    one, two = (fitq.fit(records, intervals=False, replicates=6, workers=n) for n in (1, 2))
+    assert one.value <= 1.1 * fitq.fit(records, fixed=true, intervals=False, replicates=6).value
+    assert one.parameters == two.parameters
+
+
 def test_cutting_the_list_moves_the_estimate_by_less_than_its_interval():
     whole = fitq.generate(1500, parameters={"theta.1.2": 0.03, "theta.2.1": 0.05}, seed=14)
     date = whole.arrival[1000]

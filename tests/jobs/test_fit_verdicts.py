@@ -8,7 +8,7 @@ import pytest
 
 import fitq
 from fitq.jobs.fit.fitted import fit_rule
-from fitq.jobs.released_wording import as_released
+from fitq.jobs.identity import hashed_text
 from fitq.search.loop import Loop
 from fitq.search.progress import Progress
 from fitq.search.workers import LocalWorkers
@@ -92,7 +92,7 @@ def test_downgrades_are_mentioned_only_for_a_rule_that_has_them():
     assert "downgrade" not in str(rigid)
     assert "downgrades" in str(switching)
     # The warning is part of a what-if's name, which must stay as it was released.
-    assert as_released(rigid.model.cautions[-1]).endswith(
+    assert hashed_text(rigid.model.cautions[-1]).endswith(
         "fairer than it was: downgrades come out too slow and upgrades too fast. Give their dates "
         "with --removal."
     )

@@ -1,6 +1,8 @@
+import datetime
 import json
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
@@ -60,6 +62,7 @@ def test_the_rules_time_unit_need_not_be_the_lists(today):
     weeks = fitq.rank(today, in_weeks, fitq.Target("Urgent", 2, 0.9))
     assert weeks["id"].tolist() == days["id"].tolist() == ["=1+1", "007", "C", "B"]
     assert weeks["score"].tolist() == pytest.approx((days["score"] / 7).tolist())
+    assert weeks["wait"].tolist() == pytest.approx((days["wait"] / 7).tolist(), abs=1e-6)
     assert weeks["passes_target"].equals(days["passes_target"])
     assert refusal(today, apq(d=[0, 35], time_unit=None)) == "no_time_unit"
     assert len(fitq.rank(today, apq(time_unit=None))) == 4
@@ -91,6 +94,36 @@ def test_a_stored_fit_or_tune_ranks_without_its_own_file(today, tmp_path):
     by_tune = fitq.rank(today, fitq.load("tune", store))
     assert by_tune["score"].tolist() == pytest.approx([30, 8.9, 2.9, 0])
     assert by_tune["passes_target"][0] == pd.Timestamp("2025-03-11")
+
+
+def test_a_forecast_and_its_tune_rank_without_their_own_file(today, tmp_path):
+    path, store = tmp_path / "past.csv", tmp_path / "s.db"
+    history().to_frame().to_csv(path, index=False)
+    run = {"storage": store, "workers": 1}
+    fixed = {"model": "apq", "fixed": {"b.Routine": 0.5}, "horizon": "4 weeks", "futures": 20}
+    ahead = fitq.forecast(path, name="ahead", **fixed, **run)
+    target = fitq.Target("Urgent", within=60, share=0.5)
+    fitq.tune(ahead.model, {"b.Routine": [0.1]}, targets=target, name="tune", **run)
+    path.unlink()
+    assert fitq.rank(today, fitq.load("ahead", store))["score"].tolist() == [44.5, 30, 14.5, 0]
+    by_tune = fitq.rank(today, fitq.load("tune", store))
+    assert by_tune["score"].tolist() == pytest.approx([30, 8.9, 2.9, 0])
+
+
+def test_a_limit_can_be_given_as_text(today):
+    table = fitq.rank(today, apq(), ["urgent=2 weeks", "Routine=100"])
+    assert table["overdue"].tolist() == [False, True, False, False]
+    assert table["passes_target"][0] == pd.Timestamp("2025-04-11")
+    assert refusal(today, apq(), 14) == "not_a_target"
+
+
+def test_a_mistyped_year_or_a_blank_class_is_named_by_its_line(today):
+    today.write_text(TODAY.replace("2025-03-02", "2095-03-02"))
+    with pytest.warns(UserWarning, match="line 4"):
+        fitq.rank(today, apq())
+    today.write_text(TODAY.replace("B,Routine", "B,"))
+    with pytest.raises(fitq.InputError, match="line 4"):
+        fitq.rank(today, apq())
 
 
 def test_a_bias_that_was_found_does_not_become_the_rule():
@@ -157,3 +190,13 @@ def test_the_command_writes_only_where_it_is_told_and_keeps_text_as_text(today, 
     ]
     assert (store.read_bytes(), today.read_text()) == (stored, TODAY)
     assert set(tmp_path.iterdir()) == files | {out}
+
+    book = tmp_path / "out.xlsx"
+    assert CliRunner().invoke(app, [*command, "-o", str(book)]).exit_code == 0
+    sheets = openpyxl.load_workbook(book)
+    first, second = list(sheets["ranked"].iter_rows())[1:3]
+    assert [(row[1].value, row[1].data_type) for row in (first, second)] == [
+        *(("007", "s"), ("=1+1", "s"))
+    ]
+    assert second[6].value == datetime.datetime(2025, 3, 4)
+    assert "31 March 2025" in sheets["notes"]["A2"].value

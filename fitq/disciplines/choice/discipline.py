@@ -33,6 +33,7 @@ class Choice(Discipline):
         Parameter("odds", log=True, **_ODDS),  # type: ignore[arg-type]
     )
     takes_covariates = True
+    has_noise = True
     fitted_by = "likelihood"
 
     def defaults(self, records: WaitingList) -> dict[str, float]:

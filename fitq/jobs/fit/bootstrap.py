@@ -83,9 +83,10 @@ def bootstrap(
     relative = [name for name in estimate if discipline.parameter(name).relative]
     with threadpool_limits(1):  # the matrices are small, and sums must not depend on the cores
         refitter = Refitter(problem, objective, centre, replays, one_swap)
-        refitter.explore([name in relative for name in estimate])
+        spans = refitter.explore([name in relative for name in estimate])
         *usual, observed = city_block(samples, refitter.centre)
         if observed < 2 * max(*usual, search_error):  # else no precision could save the rule
+            refitter.fill(spans)
             refitter.follow(replays)
         refits, least = refitter.refit(samples)
         step = LAST_STEP

@@ -63,7 +63,7 @@ def _far_off(result: FitResult) -> list[WaitGap]:
         for gap in class_gaps(result)
         if gap.share > _FAR_OFF
         and gap.size >= result.data.tick  # the records cannot show a smaller one
-        and not gap.wait.low <= gap.wait.observed <= gap.wait.high
+        and not gap.is_chance
     ]
 
 

@@ -11,10 +11,10 @@ from fitq.errors import InputError, listed
 from fitq.jobs.fit.options import FitOptions
 from fitq.jobs.fit.plan import list_job
 from fitq.jobs.fit.result import FitResult, GroupedResult, GroupFit
+from fitq.jobs.identity import hashed_text
 from fitq.jobs.journal import FinishedJob, StoreJournal, run_in_memory
 from fitq.jobs.plan import Job
 from fitq.jobs.records_source import list_name
-from fitq.jobs.released_wording import as_released
 from fitq.records.summary import RecordsSummary, tick_name
 from fitq.records.waiting_list import WaitingList
 from fitq.search.loop import Loop
@@ -176,7 +176,7 @@ def grouped_job(
 def _hash(groups: Mapping[str, WaitingList | str]) -> str:
     """Of each group's records, or else of its error."""
     parts = [
-        (label, as_released(x) if isinstance(x, str) else (x.fingerprint(), int(x.rejected)))
+        (label, hashed_text(x) if isinstance(x, str) else (x.fingerprint(), int(x.rejected)))
         for label, x in groups.items()
     ]
     return hashlib.sha256(repr(parts).encode()).hexdigest()

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 from fitq.options import Flag, parse_assignments, parse_ranges, parse_value
 
@@ -36,11 +36,11 @@ class FitOptions:
         None
     )
     vary: Annotated[
-        Mapping[str, Any] | Sequence[str] | None,
+        Mapping[str, object] | Sequence[str] | None,
         Flag("Free a parameter, or bound it.", "NAME[=LOW:HIGH]", repeats=True, parse=parse_ranges),
     ] = None
     fixed: Annotated[
-        Mapping[str, Any] | None,
+        Mapping[str, float] | None,
         Flag(
             "Hold a parameter at a value.",
             "NAME=VALUE",
@@ -83,4 +83,6 @@ class FitOptions:
     trials: Annotated[
         int | None, Flag("The most points that the search may try.", "N", type=int)
     ] = None
-    replicates: Annotated[int | None, Flag("Replays for each point tried.", "N", type=int)] = None
+    replicates: Annotated[
+        int | None, Flag("Replays for each point; 2 to 64 unless given.", "N", type=int)
+    ] = None

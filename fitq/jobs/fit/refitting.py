@@ -92,20 +92,23 @@ class Refitter:
         steps = [sign * offset * directions for offset in _OFFSETS for sign in (1, -1)]
         self.simulate(self.estimate + np.concatenate(steps))
 
-    def explore(self, is_relative: Sequence[bool]) -> None:
-        """Find how far each axis reaches, look into rival basins, then fill in around them."""
-        dimensions, count = len(self.estimate), self.batch
+    def explore(self, is_relative: Sequence[bool]) -> Floats:
+        """Look along each axis and into rival basins. Returns how far each axis reaches."""
+        dimensions = len(self.estimate)
         # Where only ratios matter, ridges run along which all from some class on move as one.
         together = (np.triu(np.ones((dimensions, dimensions))) * is_relative)[list(is_relative)]
         self._probe(np.eye(dimensions))
-        reach = np.abs(self.units[self.is_near] - self.estimate).max(axis=0).clip(_OFFSETS[0], 0.3)
+        spans = np.abs(self.units[self.is_near] - self.estimate).max(axis=0).clip(_OFFSETS[0], 0.3)
         if len(together) > 1:
             self._probe(together[:-1])
         self.simulate(np.array(basins(self.problem, 12 + 2 * dimensions, apart=0.04)))
-        around = self.random.choice(self.units[self.is_near], count)
-        self.simulate(
-            around + self.random.normal(size=around.shape) * reach / (2 * dimensions**0.5)
-        )
+        return np.asarray(spans, dtype=float)
+
+    def fill(self, spans: Floats) -> None:
+        """Simulate around the near points, by a part of how far each axis reaches."""
+        around = self.random.choice(self.units[self.is_near], self.batch)
+        shifts = self.random.normal(size=around.shape) * spans / (2 * len(spans) ** 0.5)
+        self.simulate(around + shifts)
 
     @property
     def emulator(self) -> Emulator:

@@ -26,6 +26,7 @@ from fitq.jobs.fit.result import (
 from fitq.jobs.fit.verdict import explained_share
 from fitq.jobs.results import Frozen
 from fitq.models.replay.model import Replay
+from fitq.numerics.plain import plain
 from fitq.objectives.overtakes import OvertakeDistance
 from fitq.records.history import list_history
 from fitq.search.loop import Loop
@@ -146,7 +147,7 @@ class Fit:
             **dict(checks.distances),
             **dict(checks.comparison),
             **dict(checks.uncertainty),
-            bounds=candidate.space.settings(),
+            bounds=plain(candidate.space.settings()),
             details=estimator.details,
             rejected=is_rejected(checks.uncertainty),
             explained=explained_share(checks.distances.value, checks.distances.fcfs_distance),

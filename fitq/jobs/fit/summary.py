@@ -16,6 +16,7 @@ from fitq.reporting.records_summary import counts, how_it_was_read
 from fitq.reporting.summary import HEADLINE_SENTENCES, Summary, Table
 
 _MOST_IN_A_SENTENCE = 3
+_FAR_BEHIND = 0.01  # a rate this small says more beside that of the class above
 _CLOSE = 0.1  # of an observed mean wait
 
 
@@ -26,7 +27,8 @@ class _Asked:
 
 def _meaning(name: str, rule: Rule, result: FitResult) -> str:
     """What one fitted value says about the list."""
-    if (ratio := result.ratios.get(name)) and name in result.not_pinned_down:
+    ratio = result.ratios.get(name)
+    if ratio and (name in result.not_pinned_down or result.parameters[name] < _FAR_BEHIND):
         low, high = (format_number(end, 2) for end in ratio.interval)
         label, above = name.partition(".")[2], ratio.to.partition(".")[2]
         times = f"{format_number(ratio.value, 2)} ({low} to {high})"
@@ -77,7 +79,9 @@ def _searched_rule(rule: Rule, result: FitResult) -> Summary:
         estimate = f"{format_number(value, _digits(name, result))} {unit}".strip()
         rows.append([name, estimate, interval_text(name, result), meaning])
     if len(meanings) > _MOST_IN_A_SENTENCE:
-        meanings[_MOST_IN_A_SENTENCE - 1 :] = ["the rest are in the table"]
+        vague = set(result.not_pinned_down) - result.ratios.keys()
+        surest = sorted(rows, key=lambda row: row[0] in vague)[: _MOST_IN_A_SENTENCE - 1]
+        meanings = [*(row[-1] for row in surest), "the rest are in the table"]
     if meanings[1:]:
         meanings[-1] = f"and {meanings[-1]}"
     return Summary(
@@ -103,8 +107,8 @@ def _nearness_of_waits(result: FitResult) -> str:
     if not (gaps := telling_gaps(result)):
         return ""
     whom = "in every class" if result.waits[1:] else "for those bumped up and down"
-    large = [gap for gap in gaps if gap.share > _CLOSE and gap.size >= result.data.tick]
-    if large:
+    visible = [gap for gap in gaps if gap.share > _CLOSE and gap.size >= result.data.tick]
+    if large := [gap for gap in visible if not gap.is_chance]:
         worst = max(large, key=lambda gap: gap.share)
         modelled, observed = (format_number(x) for x in (worst.wait.modelled, worst.wait.observed))
         return (
@@ -113,8 +117,10 @@ def _nearness_of_waits(result: FitResult) -> str:
         )
     close = [gap.share for gap in gaps if gap.share <= _CLOSE]
     limits = [f"{int(100 * max(close)) + 1}%"] if close else []
-    if len(close) < len(gaps):
+    if len(close) + len(visible) < len(gaps):
         limits.append(f"the records' tick ({result.data.tick_name})")
+    if visible:
+        limits.append("chance variation")
     return f"its mean waits are within {' or '.join(limits)} of the observed ones {whom}"
 
 

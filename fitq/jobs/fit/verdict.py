@@ -20,6 +20,11 @@ class WaitGap:
     def size(self) -> float:
         return abs(self.wait.modelled - self.wait.observed)
 
+    @property
+    def is_chance(self) -> bool:
+        """Whether single replays often come out as far from the model's mean."""
+        return self.wait.low <= self.wait.observed <= self.wait.high
+
 
 def explained_share(distance: float | None, fcfs_distance: float | None) -> float | None:
     """How much of the list's distance from first come, first served a rule removes."""

@@ -1,24 +1,24 @@
 """Score those who are waiting, and sort them. Ties go to the more urgent class, then by arrival."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
-from os import PathLike
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fitq.diagnostics import Diagnostic, option
-from fitq.errors import InputError, listed, unknown
+from fitq.errors import InputError, listed
 from fitq.jobs.fit.record_diagnostics import FEWEST_SERVED
 from fitq.jobs.forecast import times
+from fitq.jobs.rank.limits import study_targets, wait_limits
+from fitq.jobs.rank.options import RankOptions
 from fitq.jobs.rank.rule import RankingRule
 from fitq.models import checks
 from fitq.numerics.arrays import Flags, Floats, Integers
-from fitq.objectives.measures import one_or_many
-from fitq.objectives.standards import standard_for
-from fitq.objectives.targets import Target
+from fitq.reading.columns.priorities import MISSING_CLASS
 from fitq.records.waiting_list import WaitingList
-from fitq.units import seconds_in
+from fitq.units import date_at, seconds_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,14 +30,8 @@ _ROUNDING = 12  # digits, so that a conversion of units breaks no tie
 class RankedList:
     table: "pd.DataFrame"
     as_of: str  # in words
+    notes: Sequence[str]
     diagnostics: Sequence[Diagnostic]
-
-
-@dataclass(frozen=True)
-class _Classes:
-    """As much of a model as a standard needs."""
-
-    classes: Sequence[str]
 
 
 def _moment(records: WaitingList, as_of: object) -> float:
@@ -47,9 +41,9 @@ def _moment(records: WaitingList, as_of: object) -> float:
         return times.time_of("as_of", as_of, records)
     if records.origin is not None:
         raise InputError(
-            f"as_of is {as_of!r}, but the records are dated: give a date such as 2027-03-31.",
+            f"{option('as_of')} is {as_of!r}, but the records are dated: give a date such as "
+            "2027-03-31, with a time of day if you need one.",
             code="not_a_date",
-            options=["as_of"],
         )
     return checks.number("as_of", as_of)
 
@@ -59,6 +53,13 @@ def _waiting_at(records: WaitingList, now: float) -> Flags:
     left = np.where(records.is_served, records.service, records.removal)
     is_open: Flags = ~records.is_served & ~records.is_removed
     return (records.arrival <= now) & (is_open | (left > now))
+
+
+def _where(records: WaitingList, rows: Integers) -> str:
+    """The first few of some records' lines in their file."""
+    source = records.source_rows
+    word, lines = ("row", rows + 1) if source is None else (source.line_word, source.lines[rows])
+    return f"{word}{'s' * (len(rows) > 1)} {listed(np.sort(lines).tolist())}"
 
 
 def _rule_classes(records: WaitingList, used: RankingRule, is_waiting: Flags) -> Integers:
@@ -77,7 +78,15 @@ def _rule_classes(records: WaitingList, used: RankingRule, is_waiting: Flags) ->
     is_ordered = records.options.get("classes") and len(records.classes) == len(rule.classes)
     if is_ordered and np.all(found < 0):  # other names for the same classes
         return priority
-    if strays := [records.classes[k] for k in np.unique(priority) if found[k] < 0]:
+    strays = [records.classes[k] for k in np.unique(priority) if found[k] < 0]
+    if strays == [MISSING_CLASS]:
+        rows = np.flatnonzero(is_waiting)[found[priority] < 0]
+        raise InputError(
+            f"The class is blank for {len(rows):,} of those waiting ({_where(records, rows)}), so "
+            f"they cannot be ranked: fill it in, or leave those rows out with {option('where')}.",
+            code="unknown_class",
+        )
+    if strays:
         raise InputError(
             f"The rule has no value for the class {listed(strays)}; its classes are "
             f"{listed(used.classes)}. If the list only names them differently, give its names in "
@@ -115,58 +124,9 @@ def _scores(records: WaitingList, used: RankingRule, priority: Integers, waits: 
     return scores
 
 
-def _limit(target: Target, records: WaitingList, used: RankingRule) -> float:
-    """A target's time in the records' unit. A number is in the rule's, if it has one."""
-    if not isinstance(target.within, str) and not used.time_unit:
-        return float(target.within)
-    if records.time_unit is None:
-        raise InputError(
-            f"The target of {target} has a unit of time, and the list's times have none: give "
-            f"{option('time_unit')}.",
-            code="no_time_unit",
-        )
-    unit = seconds_in(records.time_unit)
-    if isinstance(target.within, str):
-        return seconds_in(target.within) / unit
-    return target.within * seconds_in(str(used.time_unit)) / unit
-
-
-def _limits(
-    records: WaitingList, used: RankingRule, targets: object, labels: Sequence[Sequence[str]]
-) -> Floats:
-    """The earliest target of each patient, who has the list's label and the rule's. Else NaN."""
-    known = list(dict.fromkeys([*used.classes, *records.classes])) or [used.rule.classes[0]]
-    parsed: list[object] = []
-    for given in one_or_many(targets):
-        is_standard = isinstance(given, str | PathLike)
-        classes = _Classes(used.classes or known)
-        parsed += standard_for(given, classes) if is_standard else one_or_many(given)
-    limits = np.full(len(labels[0]), np.nan)
-    for target in parsed:
-        if not isinstance(target, Target):
-            raise InputError(
-                f"{target!r} is not a target: give a fitq.Target or the name of a standard.",
-                code="not_a_target",
-            )
-        if target.label is not None and str(target.label) not in known:
-            raise unknown("class", target.label, known)
-        applies = np.any(np.equal(labels, str(target.label)), axis=0) | (target.label is None)
-        limits[applies] = np.fmin(limits[applies], _limit(target, records, used))
-    return limits
-
-
-def _own_targets(records: WaitingList, used: RankingRule) -> tuple[object, list[Diagnostic]]:
-    """The study's targets, unless their times cannot be put on the list's clock."""
-    if not used.targets or bool(used.time_unit) == bool(records.time_unit):
-        return list(used.targets), []
-    whose = "the list's times have no unit" if used.time_unit else "their times have no unit"
-    message = f"The study's targets are left out, since {whose}: give {option('targets')}."
-    return [], [Diagnostic("targets_left_out", message)]
-
-
 def _about_rule(used: RankingRule, priority: Integers, waits: Floats) -> list[Diagnostic]:
     discipline, found = used.rule.discipline, list(used.diagnostics)
-    if discipline.needs_favour or discipline.fitted_by == "likelihood":
+    if discipline.has_noise:
         message = (
             f"{discipline.title.capitalize()} has chance in it, so this order is by its "
             "noise-free score."
@@ -197,6 +157,33 @@ def _about_list(records: WaitingList, waits: Floats) -> list[Diagnostic]:
     return found
 
 
+def _future_arrivals(records: WaitingList) -> list[Diagnostic]:
+    """One mistyped year would move the default time of ranking, and with it every wait."""
+    if records.origin is None or records.time_unit is None:
+        return []
+    last = int(records.arrival.argmax())
+    date = date_at(float(records.arrival[last]), records.origin, records.time_unit).date()
+    if date <= datetime.date.today() + datetime.timedelta(days=1):  # in any time zone
+        return []
+    message = (
+        f"The last arrival is on {date}, which is still to come "
+        f"({_where(records, np.array([last]))}), so every wait is counted up to then: correct "
+        f"that date, or give {option('as_of')}."
+    )
+    return [Diagnostic("future_arrivals", message, serious=True)]
+
+
+def _shown_unit(records: WaitingList, used: RankingRule) -> tuple[str | None, float]:
+    """The unit for the waits, and how many of it make one of the records' own.
+
+    Dates come with no unit of their own, so unless one was asked for they take the rule's.
+    """
+    ours, theirs = records.time_unit, used.time_unit
+    if ours and theirs and records.origin is not None and not records.options.get("time_unit"):
+        return theirs, seconds_in(ours) / seconds_in(theirs)
+    return ours, 1.0
+
+
 def _who(records: WaitingList, rows: Integers) -> dict[str, object]:
     """The identifier, or else the line in the file, or else the place in the records."""
     if records.source_rows is None:
@@ -207,40 +194,41 @@ def _who(records: WaitingList, rows: Integers) -> dict[str, object]:
     return ({} if source.files is None else {"file": source.files}) | {"line": source.lines}
 
 
-def ranked_list(
-    records: WaitingList, used: RankingRule, targets: object, as_of: object
-) -> RankedList:
+def ranked_list(records: WaitingList, used: RankingRule, options: RankOptions) -> RankedList:
     """Those waiting at a time, in the rule's order."""
     import pandas as pd
 
     from fitq.records.frames import time_column
 
-    now = _moment(records, as_of)
+    now, targets = _moment(records, options.as_of), options.targets
     is_waiting = _waiting_at(records, now)
     rows, waits = np.flatnonzero(is_waiting), now - records.arrival[is_waiting]
     priority = _rule_classes(records, used, is_waiting)
     scores = _scores(records, used, priority, waits)
     diagnostics = [*_about_rule(used, priority, waits), *_about_list(records, waits)]
+    if options.as_of is None:
+        diagnostics += _future_arrivals(records)
     if targets is None:
-        targets, left_out = _own_targets(records, used)
+        targets, left_out = study_targets(records, used)
         diagnostics += left_out
     names = np.array(records.classes or [""])[records.priority[rows]]
     in_rule = (
         np.array(used.rule.classes)[priority] if used.by_class or not records.classes else names
     )
-    limits = _limits(records, used, targets, [names.tolist(), in_rule.tolist()])
+    limits = wait_limits(records, used, targets, [names.tolist(), in_rule.tolist()])
     order = _order(scores, priority, waits)
     rows, waits, limits = rows[order], waits[order], limits[order]
     due = time_column(records.arrival[rows] + limits, records.origin, records.time_unit)
     is_overdue = pd.array(waits > limits * (1 + 1e-9), dtype="boolean")
     is_overdue[np.isnan(limits)] = pd.NA
+    wait_unit, scale = _shown_unit(records, used)
     table = pd.DataFrame(
         {
             "place": np.arange(1, len(rows) + 1),
             **_who(records, rows),
             "class": names[order] if records.classes else None,
-            "wait": waits.round(9),
-            "time_unit": records.time_unit,
+            "wait": (waits * scale).round(6),
+            "time_unit": wait_unit,
             "score": scores[order],
             "passes_target": due,
             "overdue": is_overdue,
@@ -248,4 +236,5 @@ def ranked_list(
     )
     unit = records.time_unit
     with_clock = bool(unit) and records.tick * seconds_in(str(unit)) < seconds_in("days")
-    return RankedList(table, times.shown(now, records.origin, unit, with_clock), diagnostics)
+    moment = times.shown(now, records.origin, unit, with_clock)
+    return RankedList(table, moment, used.notes, diagnostics)

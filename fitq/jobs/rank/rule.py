@@ -8,20 +8,21 @@ import numpy as np
 
 from fitq.diagnostics import Diagnostic
 from fitq.disciplines.apq import AccumulatingPriority
-from fitq.disciplines.base import Rule
+from fitq.disciplines.base import NO_CLASSES, Rule
 from fitq.disciplines.delayed_apq import DelayedAccumulatingPriority
 from fitq.disciplines.switching import PrioritySwitching
 from fitq.errors import InputError
 from fitq.jobs.fit.result import FitResult, GroupedResult
 from fitq.jobs.fit.stored_rule import fitted_rule, stored_rule
+from fitq.jobs.forecast.result import ForecastResult
 from fitq.jobs.stored import StoredStudy
 from fitq.jobs.tune.result import TuneResult
 from fitq.models.protocol import time_unit_of
-from fitq.models.replay.model import Replay
 from fitq.models.replay.rerun import QueueRerun
 from fitq.models.replay.rules import RuleModel
 from fitq.models.switching.model import Switching
 from fitq.objectives.targets import Target
+from fitq.records.summary import ClassSummary, RecordsSummary
 
 
 @runtime_checkable
@@ -47,6 +48,7 @@ class RankingRule:
     classes: tuple[str, ...]  # for which it has values; empty if it came from a list with none
     targets: Sequence[Target] = ()
     reading: Mapping[str, object] = field(default_factory=dict)  # how its records were read
+    notes: Sequence[str] = ()
     diagnostics: Sequence[Diagnostic] = ()
 
     @property
@@ -87,40 +89,29 @@ def rule_of_model(model: object) -> RankingRule:
     return RankingRule(rule, time_unit_of(model), rule.classes if rule.classes[1:] else ())
 
 
-def rule_of_study(study: StoredStudy[Any], model: Callable[[], object]) -> RankingRule:
-    """From what is stored, where that is enough. `model` may need the study's records."""
-    if not study.finished:
-        raise InputError(
-            f"The study {study.name!r} is unfinished: run it again to finish it, and then rank.",
-            code="unfinished",
-        )
-    result, records = study.result, study.model.timeline
-    reading = records.options if records else {}
-    if isinstance(result, GroupedResult):
-        raise InputError(
-            f"Each group has its own rule: name the study {study.name + '/GROUP'!r}.",
-            code="grouped_fit",
-        )
-    if isinstance(result, FitResult):
-        rule, counted = fitted_rule(study.model, result), result.data.classes
-        classes = _known_classes(rule, [x.label for x in counted if x.rows]) if counted[1:] else ()
-        return RankingRule(rule, result.time_unit, classes, reading=reading)
-    if not isinstance(result, TuneResult):
-        if records is None and "feasible" not in type(result).model_fields:
-            raise InputError(
-                f"A {study.heading.job} study chooses no rule: give a fit or a tune.",
-                code="no_rule",
-            )
-        return rule_of_model(model())
+def _rule_of_list(
+    study: StoredStudy[Any], rule: Rule, counted: Sequence[ClassSummary]
+) -> RankingRule:
+    """A rule that was found on a list, whose classes had these counts."""
+    classes = _known_classes(rule, [x.label for x in counted if x.rows]) if counted[1:] else ()
+    return RankingRule(rule, study.result.time_unit, classes, reading=_reading(study))
+
+
+def _reading(study: StoredStudy[Any]) -> Mapping[str, object]:
+    return study.model.timeline.options if study.model.timeline else {}
+
+
+def _tuned_rule(study: StoredStudy[TuneResult], model: Callable[[], object]) -> RankingRule:
+    result = study.result
     if not result.parameters:
         raise InputError(
             f"The study {study.name!r} has no single answer, so no rule to apply: show it to see "
             "why, or give a model at the point that you choose.",
             code="no_rule",
         )
-    if study.model.kind == Replay.kind and result.classes:
+    if study.model.timeline and result.classes:  # whose model would need its records
         rule = stored_rule(study.model, result.classes, result.parameters)
-        found = RankingRule(rule, result.time_unit, result.classes, reading=reading)
+        found = RankingRule(rule, result.time_unit, result.classes, reading=_reading(study))
     else:
         found = rule_of_model(model())
     targets = [
@@ -130,4 +121,34 @@ def rule_of_study(study: StoredStudy[Any], model: Callable[[], object]) -> Ranki
     ]
     message = "The tuned rule does not meet all its targets: it is only the nearest that was found."
     missed = [] if result.feasible else [Diagnostic("targets_missed", message, serious=True)]
-    return replace(found, targets=targets, diagnostics=missed)
+    note = "The order is that of the tuned values, and can differ from the rule in round numbers."
+    notes = [note] if result.policy else []
+    return replace(found, targets=targets, notes=notes, diagnostics=missed)
+
+
+def rule_of_study(study: StoredStudy[Any], model: Callable[[], object]) -> RankingRule:
+    """The rule that a study found. `model` is called only where it needs no records."""
+    if not study.finished:
+        raise InputError(
+            f"The study {study.name!r} is unfinished: run it again to finish it, and then rank.",
+            code="unfinished",
+        )
+    match result := study.result:
+        case GroupedResult():
+            raise InputError(
+                f"Each group has its own rule: name the study {study.name + '/GROUP'!r}.",
+                code="grouped_fit",
+            )
+        case FitResult():
+            return _rule_of_list(study, fitted_rule(study.model, result), result.data.classes)
+        case ForecastResult(data=RecordsSummary() as data):
+            changes = result.rule.changes if result.rule else {}
+            classes = result.classes if result.classes[1:] else NO_CLASSES
+            return _rule_of_list(study, stored_rule(study.model, classes, changes), data.classes)
+        case TuneResult():
+            return _tuned_rule(study, model)
+    if study.heading.job in ("calibrate", "staff"):
+        return replace(rule_of_model(model()), reading=_reading(study))
+    raise InputError(
+        f"A {study.heading.job} study chooses no rule: give a fit or a tune.", code="no_rule"
+    )

@@ -158,7 +158,7 @@ def _patience(
             raise InputError(f"A patience shape needs a mean: give {option('mean_patience')}.")
         if not leaving_rate:
             return np.full(patients, np.inf)
-        return random.geometric(leaving_rate, patients) - 1.0
+        return (random.geometric(leaving_rate, patients) - 1).astype(float)
     if leaving_rate:
         raise InputError(
             f"{option('leaving_rate')} and {option('mean_patience')} both say how soon patients "
