@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Self
 
 import numpy as np
@@ -39,8 +39,8 @@ class Departures:
     step: float  # waits are counted in whole steps: the tick, unless that would be too slow
     wait_unit: float
     usual_pause: float = 1.0  # the median time from one slot's step to the next
-    knots: tuple[tuple[float, ...], ...] = ()  # of each class's curve, as waits
-    coefficients: tuple[float, ...] = ()  # in the order of `Layout`; none for the core alone
+    knots: tuple[tuple[float, ...], ...] = field(default=(), repr=False)  # as waits, by class
+    coefficients: tuple[float, ...] = field(default=(), repr=False)  # as `Layout` orders them
 
     @classmethod
     def none(cls, records: WaitingList) -> Self:

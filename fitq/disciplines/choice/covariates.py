@@ -15,6 +15,7 @@ from fitq.records.covariates import MISSING_LEVEL, CategoricalCovariate, Numeric
 from fitq.records.waiting_list import WaitingList
 
 FEWEST_IN_A_LEVEL = 10
+MEAN_REFERENCE = "the mean"  # what a missing number is compared with
 _POOLED = "pooled"
 MOST_LOG_ODDS = 300.0  # of one patient, so that sums of odds stay finite
 
@@ -77,7 +78,7 @@ def _number(covariate: NumericCovariate) -> list[Term]:
         Term(covariate.name, np.where(is_missing, 0, covariate.values - centre), centre=centre)
     ]
     if np.count_nonzero(is_missing) >= FEWEST_IN_A_LEVEL:
-        terms.append(Term(covariate.name, is_missing, MISSING_LEVEL, "the mean"))
+        terms.append(Term(covariate.name, is_missing, MISSING_LEVEL, MEAN_REFERENCE))
     return terms
 
 

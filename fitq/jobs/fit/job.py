@@ -5,6 +5,7 @@ from typing import Any
 
 from fitq.errors import InputError
 from fitq.jobs.fit.candidates import ListModel
+from fitq.jobs.fit.choice.references import with_shared_references
 from fitq.jobs.fit.group_summary import group_rows, groups_summary
 from fitq.jobs.fit.groups import grouped_job
 from fitq.jobs.fit.options import FitOptions
@@ -29,7 +30,8 @@ def _plan(source: RecordsSource, options: FitOptions, seed: int) -> Job:
     from fitq.reading.reader import read_groups
 
     table, reading = source.unread()
-    return grouped_job(read_groups(table, options.by, **reading), options, options.by, seed)
+    groups = with_shared_references(read_groups(table, options.by, **reading))
+    return grouped_job(groups, options, options.by, seed)
 
 
 def _summary(study: StoredStudy[Any]) -> Summary:

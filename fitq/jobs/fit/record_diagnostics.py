@@ -60,6 +60,7 @@ def about_records(timeline: Timeline, discipline: Discipline, warm_up: float) ->
         *_undated(timeline.source, discipline),
         *_stale(timeline),
         *_small_classes(timeline),
+        *_ignored_covariates(source, discipline),
     ]
     if is_first_come_first_served(timeline):
         message = (
@@ -68,6 +69,17 @@ def about_records(timeline: Timeline, discipline: Discipline, warm_up: float) ->
         )
         return [Diagnostic("already_fcfs", message), *found]
     return found + _cut_ends(timeline, discipline, warm_up)
+
+
+def _ignored_covariates(records: WaitingList, discipline: Discipline) -> list[Diagnostic]:
+    """Rules are ranked by overtakes, in which a covariate's effect barely shows."""
+    if discipline.takes_covariates or not records.covariates:
+        return []
+    message = (
+        f"The chosen rule, {discipline.name}, ignores covariates, so this fit does not say whether "
+        f"they matter. For their odds ratios, give {option('model', 'choice')}."
+    )
+    return [Diagnostic("covariates_ignored", message, serious=True)]
 
 
 def _undated(records: WaitingList, discipline: Discipline) -> list[Diagnostic]:

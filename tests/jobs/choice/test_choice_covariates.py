@@ -3,6 +3,7 @@ import pytest
 
 import fitq
 from fitq.jobs.fit.choice.checks import usable_terms
+from fitq.jobs.fit.choice.estimation import fit_choice
 from tests.jobs.choice.lists import plain_list
 
 SIZE = 600
@@ -27,6 +28,9 @@ def terms(table, covariates, **columns):
         ("constant_covariate", lambda table: 7),
         ("constant_covariate", lambda table: np.where(ROWS < 9, 1, 0)),
         ("constant_covariate", lambda table: np.where(ROWS < 9, "rare", "usual")),
+        ("constant_covariate", lambda table: np.where(ROWS < 50, 1, np.nan)),
+        ("covariate_scale", lambda table: (ROWS % 7) / 1e5),
+        ("covariate_scale", lambda table: (ROWS % 7) * 1e10),
         ("small_reference", lambda table: np.where(ROWS < 20, (ROWS % 5).astype(str), "x")),
         ("repeated_covariate", lambda table: table["priority"].astype(str) + " again"),
         ("repeated_covariate", lambda table: np.where(table["priority"] == "Urgent", 1, 0)),
@@ -71,6 +75,60 @@ def test_a_missing_value_is_a_level_of_its_own(table):
     assert list(found) == ["odds.sex.M", "odds.sex.missing", "odds.age", "odds.age.missing"]
     assert found["odds.age.missing"].values.sum() == 40
     assert np.isfinite(found["odds.age"].values).all()
+
+
+def test_a_few_missing_numbers_count_as_the_mean(table):
+    found, codes = terms(table, ["age"], age=table["age"].mask(ROWS < 9))
+    assert (list(found), codes) == (["odds.age"], ["levels_pooled"])
+    assert np.count_nonzero(found["odds.age"].values == 0) == 9
+
+
+def test_covariates_and_their_references_are_part_of_a_studys_identity(table, tmp_path):
+    table.to_csv(path := tmp_path / "list.csv", index=False)
+    names = [
+        fitq.fit(path, "choice", reading={"covariates": each}, intervals=False).name
+        for each in (None, ["sex=F"], ["sex=M"], ["sex=F", "age"], ["sex=F"])
+    ]
+    assert len(set(names)) == 4
+    assert names[1] == names[-1]
+
+
+def test_groups_share_a_reference_level(table, tmp_path):
+    site = np.where(ROWS % 2, "North", "South")
+    is_commoner = ROWS % np.where(site == "North", 3, 5) > 0
+    cover = np.where(is_commoner == (site == "North"), "private", "public")
+    table.assign(site=site, cover=cover).to_csv(path := tmp_path / "list.csv", index=False)
+    reading, storage = {"covariates": ["cover", "age"]}, tmp_path / "store.db"
+    study = fitq.fit(path, by="site", reading=reading, intervals=False, storage=storage, workers=1)
+    for group in study.result["groups"]:
+        model = fitq.load(group["study"], storage).model  # which reads the group's rows again
+        assert model.parameters["odds.cover.private"] == group["parameters"]["odds.cover.private"]
+
+
+def test_a_simpler_rule_that_is_chosen_says_that_it_ignores_them():
+    records = fitq.generate(300, "fcfs", covariates={"sex": {"F": 1, "M": 1}}, backlog=20)
+    study = fitq.fit(records, "all", intervals=False, trials=10, replicates=2, workers=1)
+    assert study.result["discipline"] == "fcfs"
+    assert "choice" in [row["discipline"] for row in study.result["ranking"]]
+    assert "covariates_ignored" in [each.code for each in study.diagnostics]
+
+
+def test_the_generator_makes_levels_and_numbers_with_the_given_odds():
+    true = {"odds.sex.M": 0.6, "odds.age": 1.02}
+    covariates = {"sex": {"F": 3, "M": 1}, "age": (20, 80)}
+    records = fitq.generate(3000, "choice", true, covariates=covariates)
+    sex, age = records.covariates
+    assert sex.codes.mean() == pytest.approx(0.25, abs=0.03)
+    assert (age.values.min(), age.values.max()) == (20, 80)
+    found = fit_choice(records).values
+    for name, value in true.items():
+        assert np.log(found[name]) == pytest.approx(np.log(value), rel=0.2)
+
+
+@pytest.mark.parametrize("given", [{"a": {"x": 1}}, {"a": (3, 3)}, {"a": (0.1, 0.5)}, ["a"]])
+def test_the_generator_refuses_a_covariate_that_it_cannot_make(given):
+    with pytest.raises(fitq.InputError, match="'a'"):
+        fitq.generate(50, "choice", covariates=given)
 
 
 def test_two_covariates_that_are_missing_together_share_one_missing_level(table):

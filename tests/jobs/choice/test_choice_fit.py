@@ -2,6 +2,7 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import fitq
@@ -205,6 +206,24 @@ def test_a_perfect_order_has_open_intervals_and_no_huge_number():
     assert study.value < 0.02 * study.result["fcfs_distance"]
 
 
+def test_an_order_of_arrival_in_continuous_time_is_replayed_as_one():
+    arrival = np.random.RandomState(0).exponential(size=300).cumsum()
+    table = pd.DataFrame({"arrival": arrival[:-10], "service": arrival[10:] + 0.01})
+    study = fitq.fit(table, "choice", intervals=False)
+    assert "perfect_order" in codes(study)
+    assert study.value < 0.02  # the core alone, at its strictest, gives 0.22
+
+
+def test_the_odds_of_the_first_in_line_are_found():
+    def favours_the_first(patients, waited, progress):
+        return np.log(6) * (waited == waited.max(initial=0))
+
+    records = plain_list(0, 1500, favours_the_first, per_day=1, backlog=15, covariates=())
+    classless = replace(records, priority=0 * records.priority, classes=())
+    first = fitq.fit(classless, "choice", intervals=False).result["details"]["first_in_line"]
+    assert 4 < first["low"] < 6 < first["high"] < 9
+
+
 def test_a_level_that_is_always_first_is_open_and_biases_nothing_else():
     def men_first(patients, waited, progress):
         return usual_score(patients, waited, progress) + 100 * patients["male"]
@@ -213,6 +232,9 @@ def test_a_level_that_is_always_first_is_open_and_biases_nothing_else():
     assert "open_interval" in codes(study)
     assert study.result["not_pinned_down"] == ["odds.sex.M"]
     assert 50 < study.parameters["odds.sex.M"] < 1001
+    extra = study.result["details"]["covariates"][0]["wait"]["extra"]
+    assert extra["low"] is None
+    assert extra["high"] == extra["value"] < 0
     low, high = study.intervals["strictness"]
     assert low < STRICTNESS < high
 

@@ -6,15 +6,16 @@ from fitq.diagnostics import Diagnostic
 from fitq.disciplines.choice.covariates import FEWEST_IN_A_LEVEL, Term, reference_level, terms_of
 from fitq.errors import InputError
 from fitq.numerics.arrays import Floats
-from fitq.records.covariates import MISSING_LEVEL, CategoricalCovariate, Covariate
+from fitq.records.covariates import MISSING_LEVEL, CategoricalCovariate, Covariate, NumericCovariate
 from fitq.records.waiting_list import WaitingList
 from fitq.reporting.formatting import count, joined
 
 MOST_LEVELS = 20
+_SPREADS = (0.01, 1e9)  # of a number, beyond which its odds per unit cannot be written down
 _ALIASED = 1e-8  # the share of a term's variance that others may leave unexplained
 
 
-def _check_levels(covariate: Covariate) -> None:
+def _check_levels(covariate: Covariate, records: WaitingList) -> None:
     name = covariate.name
     if isinstance(covariate, CategoricalCovariate):
         sizes = np.bincount(covariate.codes, minlength=len(covariate.levels))
@@ -30,9 +31,12 @@ def _check_levels(covariate: Covariate) -> None:
         sizes = np.unique(covariate.values[np.isfinite(covariate.values)], return_counts=True)[1]
     if (others := int(sizes.sum() - sizes.max(initial=0))) < FEWEST_IN_A_LEVEL:
         but = f" for all but fewer than {FEWEST_IN_A_LEVEL} patients" if others else ""
+        remedy = "leave it out"
+        if len(sizes) == 1 and len(records) - sizes[0] >= FEWEST_IN_A_LEVEL:
+            remedy += ", or name that value as the reference to compare it with the blanks"
         raise InputError(
             f"The covariate {name!r} has only one value{but}, so there is nothing to compare: "
-            "leave it out.",
+            f"{remedy}.",
             code="constant_covariate",
             options=["covariates"],
         )
@@ -45,6 +49,18 @@ def _check_levels(covariate: Covariate) -> None:
             f"The reference level of the covariate {name!r} has fewer than {FEWEST_IN_A_LEVEL} "
             f"patients: {remedy}.",
             code="small_reference",
+            options=["covariates"],
+        )
+
+
+def _check_spread(covariate: NumericCovariate) -> None:
+    spread, (least, most) = float(covariate.values[np.isfinite(covariate.values)].std()), _SPREADS
+    if not least <= spread <= most:
+        remedy = "multiply" if spread < least else "divide"
+        raise InputError(
+            f"The covariate {covariate.name!r} has a standard deviation of {spread:.2g}, so its "
+            f"odds per unit could not be read: {remedy} it to bring that nearer to 1.",
+            code="covariate_scale",
             options=["covariates"],
         )
 
@@ -80,7 +96,9 @@ def _repeats(name: str, what: str) -> InputError:
 def usable_terms(records: WaitingList) -> tuple[list[Term], list[Diagnostic]]:
     """The terms to fit, less any that others determine, and what a reader should know of them."""
     for covariate in records.covariates:
-        _check_levels(covariate)
+        _check_levels(covariate, records)
+        if isinstance(covariate, NumericCovariate):
+            _check_spread(covariate)
     terms = terms_of(records)
     if not terms:
         return [], []
@@ -115,14 +133,20 @@ def _aliased(term: Term) -> Diagnostic:
 
 
 def _pooling(covariate: Covariate, terms: list[Term]) -> list[Diagnostic]:
-    if not isinstance(covariate, CategoricalCovariate):
-        return []
+    if isinstance(covariate, NumericCovariate):
+        message = (
+            f"The covariate {covariate.name!r} is missing for fewer than {FEWEST_IN_A_LEVEL} "
+            "patients. They were counted at its mean, so that no result points to a person."
+        )
+        is_few = 0 < np.count_nonzero(~np.isfinite(covariate.values)) < FEWEST_IN_A_LEVEL
+        return [Diagnostic("levels_pooled", message)] if is_few else []
     sizes = np.bincount(covariate.codes)
     small = int(np.count_nonzero((sizes > 0) & (sizes < FEWEST_IN_A_LEVEL)))
     pool = next((term for term in terms if term.pooled), None)
     where = f"pooled as {pool.level!r}" if pool else f"counted with {terms[0].reference!r}"
     message = (
         f"The covariate {covariate.name!r} has {count(small, 'level')} with fewer than "
-        f"{FEWEST_IN_A_LEVEL} patients. They were {where}, so that no result points to a person."
+        f"{FEWEST_IN_A_LEVEL} patients. Those patients were {where}, so that no result "
+        "points to a person."
     )
     return [Diagnostic("levels_pooled", message)] if small else []

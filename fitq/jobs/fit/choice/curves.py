@@ -73,6 +73,18 @@ def priority_curves(fit: ChoiceFit) -> tuple[Curve, ...]:
     return (curves[0], *later)
 
 
+def first_in_line(fit: ChoiceFit) -> Estimate | None:
+    """The odds of a class's longest waiter against the next, from their places in line alone."""
+    whole, order = fit.whole, fit.likelihood.layout.order
+    if "order" not in fit.kept or fit.is_ordered or is_flat(whole.objective, whole.point).any():
+        return None
+    contrast = np.zeros(len(fit.estimate))
+    contrast[order] = -math.log(2), 1
+    margin = Z_95 * float(whole.standard_errors(contrast))
+    low, value, high = np.exp(contrast @ whole.point.coefficients + np.array([-margin, 0, margin]))
+    return Estimate(value=value, low=low, high=high)
+
+
 def equivalent_b(fit: ChoiceFit, reference: int) -> dict[str, Estimate]:
     """Each class's rate against the reference's, if the core describes the list about as well."""
     layout, interval = fit.likelihood.layout, fit.intervals.get("strictness")

@@ -3,20 +3,21 @@
 from fitq.diagnostics import Diagnostic, option
 from fitq.jobs.fit.choice.estimation import ChoiceFit
 from fitq.jobs.fit.choice.result import ChoiceResult, ParameterEstimate
-from fitq.jobs.fit.choice.wording import change_text, duration, label_of
+from fitq.jobs.fit.choice.wording import change_text, duration, label_of, reference_of
 from fitq.records.waiting_list import WaitingList
 from fitq.reporting.formatting import count, joined
 
 _FEWEST_SLOTS = 30
 
 
-def _perfect_order() -> Diagnostic:
+def _perfect_order(fit: ChoiceFit) -> Diagnostic:
+    rigid = f" A rigid rule may describe it better: try {option('model', 'all')}."
     return Diagnostic(
         "perfect_order",
         "The list is in perfect order, or very nearly: class and time waited decide who is chosen. "
         "A stricter rule always fits at least as well, so the intervals of strictness and of the "
-        "classes' odds are open, and the values shown are only bounds. A rigid rule, such as "
-        f"{option('model', 'apq')}, may describe it better.",
+        "classes' odds are open, and the values shown are only bounds."
+        + (rigid if fit.values["strictness"] > 0 else ""),
         serious=True,
     )
 
@@ -29,7 +30,7 @@ def _open_interval(estimate: ParameterEstimate, result: ChoiceResult) -> Diagnos
     elif effect.level is None:
         who, others = f"with a higher {effect.covariate}", "with a lower one"
     else:
-        who, others = f"with {label_of(effect)}", f"with {effect.reference}"
+        who, others = f"with {label_of(effect)}", f"with {reference_of(effect)}"
     return Diagnostic(
         "open_interval",
         f"Patients {who} were always, or almost always, chosen "
@@ -39,8 +40,8 @@ def _open_interval(estimate: ParameterEstimate, result: ChoiceResult) -> Diagnos
     )
 
 
-def _open_intervals(result: ChoiceResult, bounded: set[str]) -> list[Diagnostic]:
-    found, vague = [_perfect_order()] if result.is_ordered else [], []
+def _open_intervals(fit: ChoiceFit, result: ChoiceResult, bounded: set[str]) -> list[Diagnostic]:
+    found, vague = [_perfect_order(fit)] if result.is_ordered else [], []
     for each in (each for each in result.estimates if each.is_open):
         if each.name in bounded:
             message = f"The interval of {each.name} reaches the end of its range: give a wider "
@@ -67,7 +68,8 @@ def _changes(result: ChoiceResult, records: WaitingList) -> list[Diagnostic]:
     since = float(f"{max(each.time for each in changes) - records.arrival[0]:.4g}")
     message = (
         f"The rule changed during the period: {joined([change_text(c, result) for c in changes])}. "
-        f"The estimates average over the period. To fit only the later part, give "
+        "A change in practice could cause this, as could one in the list's length or case mix. "
+        "The estimates average over the period. To fit only the later part, give "
         f"{option('warm_up', int(since) if since.is_integer() else since)}."
     )
     return [Diagnostic("rule_changed", message, serious=True)]
@@ -77,7 +79,7 @@ def diagnose(
     fit: ChoiceFit, result: ChoiceResult, records: WaitingList, bounded: set[str]
 ) -> list[Diagnostic]:
     """`bounded` names the parameters to which the user gave a range."""
-    found = [*_open_intervals(result, bounded), *_changes(result, records), *fit.diagnostics]
+    found = [*_open_intervals(fit, result, bounded), *_changes(result, records), *fit.diagnostics]
     if result.slots < _FEWEST_SLOTS:
         few = f"Only {count(result.slots, 'slot')}" if result.slots else "No slot"
         message = (

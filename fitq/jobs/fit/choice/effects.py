@@ -81,14 +81,14 @@ def _wait_effects(
             settings.append({term.name: by_name[term.name].value(far_ends[term.name])})
     replays = loop.map("covariates' waits", partial(_group_waits, patients), model, [{}, *settings])
     fitted, *others = replays
-    effects, remaining = {}, iter(others)
+    effects, remaining, records = {}, iter(others), model.timeline.records
     for term in terms:
         name, interval = term.name, fit.intervals[term.name]
         without = next(remaining)[name]
         at_end = next(remaining)[name] if name in far_ends else without
         is_known = np.isfinite(fitted[name] + without + at_end)
-        group, above = _group(model.timeline.records, term)
-        if is_known.sum() < 2 or group.sum() < FEWEST_IN_A_LEVEL:
+        group, above = _group(records, term)
+        if is_known.sum() < 2 or np.count_nonzero(group & records.is_served) < FEWEST_IN_A_LEVEL:
             continue
         gaps = (fitted[name] - without)[is_known]
         extra = Estimate(value=gaps.mean())
@@ -97,6 +97,11 @@ def _wait_effects(
             noise = Z_95 * gaps.std(ddof=1) / math.sqrt(len(gaps))
             margin = math.hypot(slope * (interval.high - interval.low) / 2, noise)
             extra = Estimate(value=extra.value, low=extra.value - margin, high=extra.value + margin)
+        elif interval.nearest_zero:  # the odds are only a bound, and so is the wait
+            ends = (extra.value, None) if extra.value > 0 else (None, extra.value)
+            extra = Estimate(value=extra.value, low=ends[0], high=ends[1])
+        else:
+            continue
         means = fitted[name][is_known].mean(), without[is_known].mean()
         effects[name] = WaitEffect(fitted=means[0], without=means[1], extra=extra, above=above)
     return effects

@@ -12,7 +12,7 @@ import numpy as np
 
 from fitq.disciplines.departures import Departures
 from fitq.jobs.fit.choice.newton import Maximum, Objective
-from fitq.numerics.arrays import Floats, Integers
+from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.simulation.choice_score import KNOTS, Layout
 
 _WEIGHTS = (math.inf, *np.logspace(4, -2, 31).tolist())
@@ -57,21 +57,30 @@ def _penalised(core: Objective, kinds: list[Departure], weights: list[float]) ->
     return replace(core, is_free=is_free, penalty=penalty)
 
 
+def _occam(
+    core: Objective, kinds: list[Departure], weights: list[float], point: Maximum
+) -> tuple[float, Flags, Floats]:
+    """Laplace's log Occam factor, and the free coefficients with their precision at a point."""
+    objective, information = _penalised(core, kinds, weights), point.evaluation.information
+    free = objective.is_free
+    # A little precision for the core keeps this finite where the core has no finite maximum.
+    precision = (information + objective.penalty + 1e-2 * np.diag(core.is_free))[np.ix_(free, free)]
+    factor = -np.linalg.slogdet(precision)[1] / 2
+    for kind, weight in zip(kinds, weights, strict=True):
+        if weight < math.inf:  # each penalty's determinant is 1 at a weight of 1
+            factor += len(kind.places) * math.log(weight) / 2 - _LEAST_EVIDENCE
+    return float(factor), free, precision
+
+
 def _evidence(
     core: Objective, kinds: list[Departure], weights: list[float], point: Maximum
 ) -> float:
     """The log marginal likelihood, but for a constant, if the likelihood is quadratic."""
-    objective, (_, gradient, information) = _penalised(core, kinds, weights), point.evaluation
-    free = objective.is_free
+    factor, free, precision = _occam(core, kinds, weights, point)
+    _, gradient, information = point.evaluation
     places = np.concatenate([kind.places for kind in kinds])
     pull = (gradient + information[:, places] @ point.coefficients[places])[free]  # at none
-    # A little precision for the core keeps this finite where the core has no finite maximum.
-    precision = (information + objective.penalty + 1e-2 * np.diag(core.is_free))[np.ix_(free, free)]
-    evidence = pull @ np.linalg.solve(precision, pull) / 2 - np.linalg.slogdet(precision)[1] / 2
-    for kind, weight in zip(kinds, weights, strict=True):
-        if weight < math.inf:  # each penalty's determinant is 1 at a weight of 1
-            evidence += len(kind.places) * math.log(weight) / 2 - _LEAST_EVIDENCE
-    return float(evidence)
+    return float(pull @ np.linalg.solve(precision, pull) / 2 + factor)
 
 
 def _best_weights(core: Objective, kinds: list[Departure], point: Maximum) -> list[float]:
@@ -91,6 +100,7 @@ def fit_departures(
     `core` frees only the core, but its likelihood takes the departures. `start` is its maximum.
     """
     objective, point, weights = core, core.at(start), [math.inf] * len(kinds)
+    tried = [(objective, point, weights)]
     for _ in range(_MOST_ROUNDS):
         chosen = _best_weights(core, kinds, point)
         if all(a == b or 0.6 < a / b < 1.6 for a, b in zip(chosen, weights, strict=True)):
@@ -100,5 +110,10 @@ def fit_departures(
         for kind in kinds:
             start[kind.places] *= objective.is_free[kind.places]
         point = objective.maximize(start, tolerance=1e-4)
+        tried.append((objective, point, weights))
+    # Near a perfect order the likelihood is far from quadratic, and a round can undo the last.
+    objective, point, weights = max(
+        tried, key=lambda each: each[1].value + _occam(core, kinds, each[2], each[1])[0]
+    )
     kept = (kind.name for kind, weight in zip(kinds, weights, strict=True) if weight < math.inf)
     return objective, point, tuple(kept)

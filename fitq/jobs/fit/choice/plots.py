@@ -9,13 +9,16 @@ import numpy as np
 
 from fitq.jobs.fit.choice.newton import Z_95
 from fitq.jobs.fit.choice.result import ChoiceResult, Estimate
-from fitq.jobs.fit.choice.wording import duration, label_of, raised
+from fitq.jobs.fit.choice.wording import duration, label_of, raised, units_of
 from fitq.reporting.formatting import plural
 from fitq.reporting.plotting import BLUE, GREY, SIZE, Plot, finish, label_rows, literal, series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
+    from numpy.typing import ArrayLike
+
+    from fitq.numerics.arrays import Floats
 
 _INCHES_A_ROW = 0.28
 _MOST_LOG_ODDS = 200.0  # that a logarithmic axis can show
@@ -33,8 +36,8 @@ def _plain_log_ticks(axis: Axis, low: float, high: float) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 
 
-def _odds(log_odds: object) -> np.ndarray:
-    return np.exp(np.clip(np.asarray(log_odds), -_MOST_LOG_ODDS, _MOST_LOG_ODDS))
+def _odds(log_odds: ArrayLike) -> Floats:
+    return np.asarray(np.exp(np.clip(np.asarray(log_odds), -_MOST_LOG_ODDS, _MOST_LOG_ODDS)))
 
 
 def _priority(result: ChoiceResult, ax: Axes) -> None:
@@ -66,7 +69,7 @@ def _forest_rows(result: ChoiceResult) -> list[tuple[str, Estimate, bool]]:
     rows: list[tuple[str, Estimate, bool]] = []
     for effect in result.covariates:
         odds = next(each for each in result.estimates if each.name == effect.name)
-        against = f", per {effect.units:g}" if effect.level is None else f" vs {effect.reference}"
+        against = f", per {units_of(effect)}" if effect.level is None else f" vs {effect.reference}"
         rows.append((label_of(effect) + against, raised(odds, effect.units), effect.stands))
     return rows or [
         (f"{label} vs {result.reference_class}", each, each.excludes(1))

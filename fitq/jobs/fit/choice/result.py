@@ -110,6 +110,7 @@ class ChoiceResult(Frozen):
     is_ordered: bool = False
     estimates: tuple[ParameterEstimate, ...]
     equivalent_b: dict[str, Estimate] = {}  # by class, where the core describes the list
+    first_in_line: Estimate | None = None  # the odds of a class's longest waiter against the next
     covariates: tuple[CovariateEffect, ...] = ()
     curves: tuple[Curve, ...] = ()
     prediction: Prediction | None = None

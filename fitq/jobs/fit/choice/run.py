@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fitq.jobs.fit.choice.change import find_changes
-from fitq.jobs.fit.choice.curves import equivalent_b, priority_curves
+from fitq.jobs.fit.choice.curves import equivalent_b, first_in_line, priority_curves
 from fitq.jobs.fit.choice.diagnostics import diagnose
 from fitq.jobs.fit.choice.effects import covariate_effects
 from fitq.jobs.fit.choice.estimation import ChoiceFit, Constraints, fit_choice
@@ -22,7 +22,7 @@ def fit_rule(problem: FitProblem) -> ChoiceFit:
     records, patients = problem.model.timeline.records, problem.patients
     start = records.arrival[patients.start] if patients.start else -math.inf
     stop = records.arrival[patients.stop] if patients.stop < len(records) else math.inf
-    bounds = {name: x and (x.low, x.high) for name, x in problem.vary.items()}
+    bounds = {name: None if x is None else (x.low, x.high) for name, x in problem.vary.items()}
     period = (start - records.tick / 2, stop - records.tick / 2)
     return fit_choice(records, Constraints(fixed=problem.fixed, bounds=bounds, period=period))
 
@@ -85,6 +85,7 @@ def run(problem: FitProblem) -> Estimation[ChoiceResult]:
         reference_odds=math.exp(fit.estimate[reference]),
         estimates=tuple(_estimate(fit, c) for c in fit.coefficients if c.name in fit.intervals),
         equivalent_b=equivalent_b(fit, reference),
+        first_in_line=first_in_line(fit),
         covariates=covariate_effects(
             fit, model, problem.patients, problem.loop if in_full else None
         ),

@@ -9,13 +9,20 @@ from fitq.jobs.fit.choice.wording import (
     p_phrase,
     p_text,
     raised,
+    reference_of,
     rounded,
+    units_of,
     value_text,
 )
 from fitq.reporting.formatting import count, format_number, joined, plural
 from fitq.reporting.summary import Summary, Table
 
 _MOST_IN_A_SENTENCE = 4
+_ASSOCIATION = (
+    "an association, not proof of unfairness: clinical need that is not in the records, or when "
+    "patients are able to attend, could explain it."
+)
+_MATERIAL_ODDS = 1.5  # of the first in line, for that to be worth a sentence
 _DEPARTURES = {
     "order": "each patient's place in the line of their class",
     "curves": "how priority really rises and falls with the wait",
@@ -28,17 +35,22 @@ def _odds(effect: CovariateEffect, result: ChoiceResult) -> Estimate:
     return raised(next(e for e in result.estimates if e.name == effect.name), effect.units)
 
 
-def _with_interval(estimate: Estimate, noun: str) -> str:
-    interval = "" if estimate.is_open else f" (95% interval {interval_text(estimate)})"
-    return f"{value_text(estimate)} {noun}{interval}"
+def _interval(estimate: Estimate) -> str:
+    return "" if estimate.is_open else f" (95% interval {interval_text(estimate)})"
 
 
 def _comparison(effect: CovariateEffect, result: ChoiceResult) -> str:
-    odds = _with_interval(_odds(effect, result), "times the odds of being chosen")
+    odds = _odds(effect, result)
     alike = "the same class and wait" if result.classes else "the same wait"
     if effect.level is None:
-        return f"each {effect.units:g} more of {effect.covariate} gives {odds}, for {alike}"
-    return f"they have {odds}, against {effect.reference} with {alike}"
+        return (
+            f"for {alike}, a rise of {units_of(effect)} in {effect.covariate} multiplies the odds "
+            f"of being chosen by {value_text(odds)}{_interval(odds)}"
+        )
+    return (
+        f"for {alike}, their odds of being chosen are {value_text(odds)} times those of patients "
+        f"with {reference_of(effect)}{_interval(odds)}"
+    )
 
 
 def _strongest(result: ChoiceResult) -> str:
@@ -46,12 +58,13 @@ def _strongest(result: ChoiceResult) -> str:
     standing = [each for each in result.covariates if each.stands]
     effect = max(standing, key=lambda e: (e.wait.extra.value if e.wait else 0, -e.p_value))
     odds, wait = _odds(effect, result), effect.wait
-    if wait is None or not (wait.extra.is_open or wait.extra.excludes(0)):
+    if wait is None or not wait.extra.excludes(0):
         who = f"a higher {effect.covariate}" if effect.level is None else label_of(effect)
         finding = f"Patients with {who} are {'passed over' if odds.value < 1 else 'chosen sooner'}"
     else:
+        gap = ("at least " if wait.extra.is_open else "") + duration(abs(wait.extra.value), result)
         finding = (
-            f"Patients with {group_of(effect)} wait {duration(abs(wait.extra.value), result)} "
+            f"Patients with {group_of(effect)} wait {gap} "
             f"{'longer' if wait.extra.value > 0 else 'less'} on average than they would if that "
             "made no difference"
         )
@@ -76,19 +89,14 @@ def _covariate_sentences(result: ChoiceResult) -> list[str]:
         names = f"{', '.join(others)} or {last}" if others else last
         nearest = min(effects, key=lambda each: each.p_value)
         allowing = f", after allowing for {len(effects)} comparisons" if effects[1:] else ""
-        per = f", per {nearest.units:g}," if nearest.level is None else ""
+        per = f", per {units_of(nearest)}," if nearest.level is None else ""
         return [
             f"Who is chosen shows no clear link with {names}{allowing}.",
-            f"That does not rule one out: the odds ratio for {label_of(nearest)}{per} has a 95% "
-            f"interval of {interval_text(_odds(nearest, result))}.".replace(
-                " of open", " that is open"
-            ),
+            f"That does not rule one out: the 95% interval of the odds ratio for "
+            f"{label_of(nearest)}{per} is {interval_text(_odds(nearest, result))}.",
+            f"Any link would be {_ASSOCIATION}",
         ]
-    sentences = [
-        _strongest(result),
-        "This is an association, not proof of unfairness: need that the records do not hold, or "
-        "when patients are able to attend, could explain it.",
-    ]
+    sentences = [_strongest(result), f"This is {_ASSOCIATION}"]
     if effects[1:]:
         rest = [label_of(each) for each in effects if not each.stands]
         sentence = (
@@ -121,6 +129,17 @@ def _doubling(strictness: Estimate) -> str:
     return f"twice the wait multiplies the odds of being chosen by {value_text(factor)}"
 
 
+def _line_sentences(result: ChoiceResult) -> list[str]:
+    first = result.first_in_line
+    if first is None or first.value < _MATERIAL_ODDS or not first.excludes(1):
+        return []
+    within = " of a class" if result.classes else ""
+    return [
+        f"Place in line counts: the longest waiter{within} has {value_text(first)} times the odds "
+        "of the next, apart from the difference in their waits."
+    ]
+
+
 def _wait_sentences(result: ChoiceResult) -> list[str]:
     strictness = result.estimate("strictness")
     if strictness is None:
@@ -133,13 +152,13 @@ def _wait_sentences(result: ChoiceResult) -> list[str]:
     if strictness.is_open and not strictness.excludes(0):
         return ["There are too few decisions to say how much the time waited counts."]
     if not strictness.excludes(0):
-        opening = "Overall, waiting longer makes no clear difference"
+        opening = "Overall, the length of the wait makes no clear difference"
     elif strictness.value < 0:
         opening = "Overall, later arrivals are favoured"
     else:
         opening = "Waiting longer counts"
     uneven = ", though not evenly at every wait" if "curves" in result.departures else ""
-    return [f"{opening}: {_doubling(strictness)}{uneven}."]
+    return [*_line_sentences(result), f"{opening}: {_doubling(strictness)}{uneven}."]
 
 
 def _check_sentences(result: ChoiceResult) -> list[str]:
@@ -167,7 +186,7 @@ def _meaning(estimate: ParameterEstimate, result: ChoiceResult) -> str:
     for effect in (each for each in result.covariates if each.name == estimate.name):
         if effect.level is None:
             return f"the odds ratio for each unit of {effect.covariate}"
-        return f"the odds of {label_of(effect)} against {effect.reference}"
+        return f"the odds of {label_of(effect)} against {reference_of(effect)}"
     label = estimate.name.partition(".")[2]
     meaning = f"the odds against class {result.reference_class}"
     if (b := result.equivalent_b.get(label)) is not None:
@@ -181,6 +200,8 @@ def _estimates(result: ChoiceResult) -> Table:
         for e in result.estimates
     ]
     note = f"From {count(result.slots, 'slot')} at which someone else kept waiting."
+    if result.ties == "exact":
+        note += " Many slots share a tick, so ties take the exact likelihood, and not Efron's."
     if result.departures:
         extras = joined([_DEPARTURES[kind] for kind in result.departures])
         note += f" The replay and any covariates' odds also allow for {extras}."
@@ -195,12 +216,12 @@ def _covariates(result: ChoiceResult) -> Table:
         odds, extra = _odds(effect, result), "–"
         if effect.wait is not None:
             gap = effect.wait.extra
-            extra = rounded(gap.value, gap)
+            extra = value_text(gap)
             extra += "" if gap.is_open else f" ({interval_text(gap)})"
             extra += "" if effect.wait.above is None else f" for {group_of(effect)}"
         rows.append(
             [
-                label_of(effect) + (f", per {effect.units:g}" if effect.level is None else ""),
+                label_of(effect) + (f", per {units_of(effect)}" if effect.level is None else ""),
                 f"{effect.patients:,}",
                 value_text(odds) + ("" if odds.is_open else f" ({interval_text(odds)})"),
                 p_text(effect.adjusted_p_value),

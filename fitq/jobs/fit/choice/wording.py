@@ -3,6 +3,7 @@
 import math
 from datetime import datetime, timedelta
 
+from fitq.disciplines.choice.covariates import MEAN_REFERENCE
 from fitq.jobs.fit.choice.result import Change, ChoiceResult, CovariateEffect, Estimate
 from fitq.reporting.formatting import format_number, plural
 from fitq.units import SECONDS_IN, seconds_in
@@ -43,22 +44,37 @@ def p_text(p_value: float) -> str:
     """Two figures, unless that would round it across the line at 0.05."""
     if p_value < 0.001:
         return "< 0.001"
+    if p_value > 0.99:
+        return "> 0.99"
     return format_number(p_value, 3 if format_number(p_value, 2) == "0.05" else 2)
 
 
 def p_phrase(p_value: float) -> str:
-    return f"p {'' if p_value < 0.001 else '= '}{p_text(p_value)}"
+    text = p_text(p_value)
+    return f"p {'' if text[0] in '<>' else '= '}{text}"
 
 
 def label_of(effect: CovariateEffect) -> str:
     return effect.covariate + ("" if effect.level is None else f" = {effect.level}")
 
 
+def reference_of(effect: CovariateEffect) -> str:
+    """What a level is compared with."""
+    if effect.reference == MEAN_REFERENCE:
+        return f"the mean {effect.covariate}"
+    return f"{effect.covariate} = {effect.reference}"
+
+
+def units_of(effect: CovariateEffect) -> str:
+    """The difference in a number that its odds ratio is shown for."""
+    return format_number(effect.units)
+
+
 def group_of(effect: CovariateEffect) -> str:
     """Whose wait is reported."""
     if effect.wait is None or effect.wait.above is None:
         return label_of(effect)
-    return f"{effect.covariate} ≥ {effect.wait.above:g}"
+    return f"{effect.covariate} ≥ {format_number(effect.wait.above, 6)}"
 
 
 def duration(time: float, result: ChoiceResult, digits: int = 2) -> str:
@@ -91,7 +107,7 @@ def change_text(change: Change, result: ChoiceResult) -> str:
         who = who if effect is None else f"for {label_of(effect)}"
         factor = change.shift ** (effect.units if effect else 1)
         if effect and effect.level is None:
-            who += f", per {effect.units:g},"
+            who += f", per {units_of(effect)},"
         moved = f"{'rose' if factor > 1 else 'fell'} to about {format_number(factor, 2)} times"
         what = f"the odds {who} {moved} their earlier value"
     return f"{what} around {time} (between {earliest} and {latest}; {p_phrase(change.p_value)})"
