@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from fitq.numerics.arrays import Floats, Integers
 from fitq.numerics.compiling import borrowing, inlined
-from fitq.simulation.randomness import exponential, subkey, uniform
+from fitq.simulation.randomness import subkey, uniform
+from fitq.simulation.switches import WAITER, destination, replay_short_queue, stay
 from fitq.simulation.timers import (
     NOBODY,
     TIMER,
@@ -30,6 +31,7 @@ from fitq.simulation.tournament import champion, enter
 # An event gives a waiting patient a slot: by the rule, by the longest wait, or at random.
 SLOT, RESERVED, AT_RANDOM = 0, 1, 2
 UNSERVED = -1  # an outcome; any other is the event that took the patient
+_FEW_WAITING = 16  # up to here it is quicker to look at everyone than to keep timers
 _SHORT_BACKLOG = 32  # up to here the timers' heap is quickest alone, on a single page
 
 # Only those waiting hold a seat, and a seat is one cache line: that keeps a long backlog quick.
@@ -55,20 +57,6 @@ def _join(seats: Seats, seat: int, line: int) -> None:
 def _leave(seats: Seats, seat: int) -> None:
     ahead, behind = seats[seat]["ahead"], seats[seat]["behind"]
     seats[ahead]["behind"], seats[behind]["ahead"] = behind, ahead
-
-
-@inlined
-def _stay(cumulative_theta: Floats, k: int, key: np.uint64) -> float:
-    rate = cumulative_theta[k, -1]
-    return float(exponential(key) / rate) if rate > 0 else np.inf
-
-
-@inlined
-def _destination(cumulative_theta: Floats, k: int, key: np.uint64) -> int:
-    pick, passed = uniform(key) * cumulative_theta[k, -1], 0
-    for other in range(cumulative_theta.shape[1] - 1):
-        passed += cumulative_theta[k, other] < pick
-    return passed
 
 
 @inlined
@@ -104,17 +92,24 @@ def replay(
     a replicate) and `kinds` describe the events in order. Fewer than `room` may wait at once.
     """
     classes, leaves = len(b), 1 << room.bit_length()
-    outcomes = np.empty(arrivals.shape, np.int64)
+    outcomes, cumulative = np.full(arrivals.shape, UNSERVED, np.int64), np.cumsum(theta, axis=1)
+    leaving = np.empty((0, 0), np.int64) if leaves_before is None else leaves_before
+    if theta.any() and not b.any() and (kinds == SLOT).all() and mean_backlog <= _FEW_WAITING:
+        queue = np.empty(room, WAITER)
+        replay_short_queue(
+            arrivals, recorded, leaving, times, cumulative, seed_key, outcomes, queue
+        )
+        return outcomes
     is_tracked = leaves_before is not None or bool((kinds == RESERVED).any())
     tracked = arrivals.shape[1] if is_tracked else 0
     _replay(
         arrivals,
         recorded,
         np.empty((0, 0)) if favour is None else favour,
-        np.empty((0, 0), np.int64) if leaves_before is None else leaves_before,
+        leaving,
         times,
         kinds,
-        np.cumsum(theta, axis=1),
+        cumulative,
         b,
         d,
         float(sigma),
@@ -178,8 +173,6 @@ def _replay(
         for node in range(2 * leaves):
             winner[node], expiry[node] = -1, np.inf
             free[node >> 1], diary[node >> 1] = node >> 1, NOBODY
-        for patient in range(patients):
-            outcomes[row, patient] = UNSERVED
         for event in range(len(first_leaver)):
             first_leaver[event] = NOBODY
         arrived = waiting = timers = opened = oldest = zero
@@ -218,7 +211,7 @@ def _replay(
                         pooled[k] += 1
                     arrived += 1
                     waiting += 1
-                    until = time + _stay(cumulative_theta, k, own)
+                    until = time + stay(cumulative_theta, k, own)
                 else:
                     seat = owner[0]
                     timers = cancel_timer(seats, calendar, timers, opened, seat)
@@ -229,9 +222,9 @@ def _replay(
                         # Stays that end before the next event change nothing, so pass over them.
                         while until <= now:
                             own = subkey(own, zero)
-                            k = _destination(cumulative_theta, k, own)
+                            k = destination(cumulative_theta, k, own)
                             own = subkey(own, zero)
-                            time, until = until, until + _stay(cumulative_theta, k, own)
+                            time, until = until, until + stay(cumulative_theta, k, own)
                 seats[seat]["current"], seats[seat]["key"], seats[seat]["until"] = k, own, until
                 if time <= switch:  # or else come back to join the line when that time comes
                     _join(seats, seat, room + k)

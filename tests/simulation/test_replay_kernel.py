@@ -1,5 +1,6 @@
 """The compiled replay against a slow, plain one that looks at every waiting patient."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -12,6 +13,7 @@ import fitq
 from fitq.models.replay.model import Replay
 from fitq.models.replay.timeline import Timeline
 from fitq.objectives.overtakes import OvertakeDistance
+from fitq.simulation import replay
 from fitq.simulation.randomness import exponential, root_key, subkey, uniform
 
 
@@ -91,6 +93,21 @@ def test_it_agrees_on_a_backlog_long_enough_for_the_timers_calendar(theta, capac
     model = Replay(timeline=timeline, theta=rates, capacity=capacity, replicates=2)
     assert timeline.observed.events.backlogs.mean() > 32
     assert model.histories()[0].left_at[1].tolist() == plain_replay(model, 1).tolist()
+
+
+@pytest.mark.parametrize("leaving_rate", [0, 0.05])
+@pytest.mark.parametrize("tick", [0.0, 1.0])  # with no tick, those who arrive together are tied
+def test_a_short_queue_has_the_same_outcomes_with_timers(leaving_rate, tick, monkeypatch):
+    classes = {1: 1, 2: 1, 3: 1}
+    records = fitq.generate(500, "fcfs", classes=classes, backlog=8, leaving_rate=leaving_rate)
+    timeline = Timeline(dataclasses.replace(records, tick=tick))
+    theta = [[0, 0.3, 0.1], [2, 0, 0], [0, 0.05, 0]]
+
+    def outcomes(few_waiting):
+        monkeypatch.setattr(replay, "_FEW_WAITING", few_waiting)
+        return Replay(timeline=timeline, theta=theta, replicates=3).histories()[0].left_at.tolist()
+
+    assert outcomes(math.inf) == outcomes(0)
 
 
 def with_removals():

@@ -87,7 +87,7 @@ def bootstrap(
         *usual, observed = city_block(samples, refitter.centre)
         if observed < 2 * max(*usual, search_error):  # else no precision could save the rule
             refitter.fill(spans)
-            refitter.follow(replays)
+            refitter.follow(replays, refitter.batch)
         refits, least = refitter.refit(samples)
         step = LAST_STEP
         if np.median(least[:-1]) < one_swap:
@@ -103,7 +103,8 @@ def bootstrap(
             point = {**problem.held, **estimate}
             changes = residual_changes(problem.loop, model, objective, point, REPLAYS)
             refitter.reach(changes)
-            refitter.follow(samples[-1] + changes)
+            # These refits spread far beyond a replay's noise, so fewer points place them as well.
+            refitter.follow(samples[-1] + changes, refitter.batch // 2)
             clouds.append(refitter.refit(samples[-1] + changes)[0])
     found = _intervals(space, estimate, clouds, alike)
     return Bootstrap(

@@ -31,7 +31,6 @@ _SIGNAL = 0.5  # each difference aims to change the gaps by this share of the di
 _REACH = 1.5  # of a step, in each parameter's differences
 _LINE = np.array([0.0, 0.4, 1.0, 1.8])  # the multiples of a step that are tried
 _FLAT = 0.01  # a search stops after two steps in a row that gain less than this share
-_PER_MOVE = 4e-4  # the share added to a distance for each move that the rates allow in a mean wait
 _BACKLOGS_IN_A_PART = 20
 _COVER = 24  # points for each parameter
 
@@ -77,12 +76,10 @@ class _Gaps:
     def __call__(self, rows: Sequence[Floats] | Floats, seed: int) -> Floats:
         problem = self.problem
         shared = {**problem.held, "replicates": self.replicates, "seed": seed}
-        rates = [problem.space.at(row) for row in rows]
-        work, points = partial(signature_at, self.objective), [shared | each for each in rates]
-        found = np.array(list(problem.loop.map(problem.stage, work, self.model, points)))
-        # Ever faster moves to and fro fit alike, and are slow to replay: prefer the slowest.
-        moves = np.array([[sum(x.values())] for x in rates]) * problem.model.timeline.time_scale
-        return np.asarray((found - self.target) * (1 + _PER_MOVE * moves), dtype=float)
+        points = [shared | problem.space.at(row) for row in rows]
+        work = partial(signature_at, self.objective)
+        found: Floats = np.array(list(problem.loop.map(problem.stage, work, self.model, points)))
+        return found - self.target
 
     def distances(self, rows: Sequence[Floats] | Floats, seeds: Sequence[int]) -> Floats:
         pooled = np.mean([self(rows, seed) for seed in seeds], axis=0)
@@ -95,7 +92,7 @@ def _first_part(
     """The list as it stood after some arrivals, or all of it if that would save little."""
     timeline, first = model.timeline, objective.patients.start
     size = max(patients, _BACKLOGS_IN_A_PART * float(np.mean(timeline.observed.events.backlogs)))
-    if len(objective.patients) < 1.5 * size:
+    if len(objective.patients) < 2 * size:
         return model, objective
     end = timeline.records.arrival[first + int(size)]
     part = timeline.records.subset(timeline.records.arrival <= end)

@@ -139,9 +139,9 @@ class Refitter:
             least = np.minimum(least, gaps.min(axis=1))
         return best, least
 
-    def _extend(self, refits: Floats) -> None:
+    def _extend(self, refits: Floats, count: int) -> None:
         """Simulate at and beyond the refits, the outermost first."""
-        emulator, count = self.emulator, self.batch
+        emulator = self.emulator
         white = emulator.whitened(refits)
         outermost = np.argsort(-np.abs(white - np.median(white, axis=0)).max(axis=1), kind="stable")
         chosen = np.append(
@@ -151,10 +151,10 @@ class Refitter:
         jitter = self.random.normal(size=stretched.shape) @ emulator.spread * 0.15
         self.simulate(self.estimate + stretched + jitter)
 
-    def follow(self, samples: Floats) -> None:
-        """Correct the emulator where these samples' refits land."""
+    def follow(self, samples: Floats, count: int) -> None:
+        """Correct the emulator where these samples' refits land, by `count` points a round."""
         for _ in range(_ROUNDS):
-            self._extend(self.refit(samples[::2])[0])
+            self._extend(self.refit(samples[::2])[0], count)
 
     def alike(self) -> Floats:
         """The points whose model cannot be told from the estimate's."""
