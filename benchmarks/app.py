@@ -41,7 +41,7 @@ def seconds_to_redraw(browser):
         for _ in range(MOVES):
             before = page.locator("#forecast_result img").first.get_attribute("src")
             start = time.perf_counter()
-            page.press("#capacity", "PageUp")
+            page.press("#capacity", "ArrowRight")
             page.wait_for_function(IS_REDRAWN, arg=before)
             times.append(time.perf_counter() - start)
         return times

@@ -44,8 +44,7 @@ class Child:
         self._turn = asyncio.Lock()
         self._listener = ThreadPoolExecutor(1)
 
-    def start(self) -> None:
-        """Start it early, and its imports are done by the time that it is needed."""
+    def _start(self) -> None:
         if self._process is None or not self._process.is_alive():
             context = multiprocessing.get_context("spawn")
             self._pipe, theirs = context.Pipe()
@@ -58,8 +57,12 @@ class Child:
         self, work: Callable[[Work], Answer], on_step: Callable[[Step], object] = lambda step: None
     ) -> Answer | Diagnostic:
         """The answer, or the reason that there is none. Cancelling this ends the process."""
+        if is_queued := self._turn.locked():
+            on_step(Step("Waiting for earlier work to finish"))
         async with self._turn:
-            self.start()
+            if is_queued:
+                on_step(Step(""))
+            self._start()
             pipe, wait = self._pipe, asyncio.get_running_loop().run_in_executor
             try:
                 await wait(self._listener, pipe.send, work)

@@ -6,7 +6,7 @@ from shiny import Inputs, ui
 from fitq.app import widgets as w
 from fitq.app.messages import Options
 from fitq.app.typed import number, numbers
-from fitq.app.wording import LABELS
+from fitq.app.wording import LABELS, RULES
 from fitq.errors import InputError
 
 _HOURS, _MINUTES = 24, 60
@@ -45,6 +45,7 @@ def controls() -> list[TagChild]:
             hint="Paste 24 counts or shares from Excel. Leave it blank for steady arrivals.",
         ),
         w.text_box("typed__roster", "4", hint="One number, or 24 from midnight."),
+        w.menu("typed__b", {name: RULES[name] for name in ("priority", "fcfs")}),
     ]
 
 
@@ -91,6 +92,8 @@ def typed_department(input: Inputs, has_shifts: bool) -> Options:
         "mean_patience": [
             None if input[f"typed_patience_{k}"]() is None else value("patience", k) for k in rows
         ],
+        # A class that gains no priority loses ties to those above it, which is strict priority.
+        "b": [1] + [int(input.typed__b() == "fcfs")] * (len(rows) - 1),
         "roster": roster,
         "period": period,
         "time_unit": "minutes",

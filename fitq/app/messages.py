@@ -42,7 +42,7 @@ class Reading:
     sheets: tuple[str, ...]
     columns: tuple[Column, ...]
     problem: Diagnostic | None = None
-    warning: Diagnostic | None = None  # the first serious one that a control would settle
+    warnings: tuple[Diagnostic, ...] = ()  # the serious ones
     html: str = ""
     roles: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the columns used
     classes: tuple[str, ...] = ()
@@ -77,6 +77,12 @@ class StudyLine:
 
 
 @dataclass(frozen=True)
+class StudyList:
+    store: str  # where they are kept, with no password
+    studies: tuple[StudyLine, ...]
+
+
+@dataclass(frozen=True)
 class Goal:
     """Waiting-time targets: a standard, or else the user's own."""
 
@@ -107,5 +113,5 @@ class Step:
     """How far some work has got."""
 
     stage: str
-    done: int
-    total: int
+    done: int = 0
+    total: int = 0  # 0 if it cannot be counted

@@ -1,6 +1,6 @@
 """Serve the app on the loopback address until it is told to stop."""
 
-import os
+import mimetypes
 import secrets
 import signal
 import socket
@@ -30,7 +30,7 @@ def _listen(port: int) -> socket.socket:
     except OSError as error:
         listener.close()
         raise InputError(
-            f"Cannot listen on port {port} ({os.strerror(error.errno or 0)}): choose another, or "
+            f"Cannot listen on port {port} ({error.strerror}): choose another, or "
             "leave it out to take any that is free.",
             code="no_port",
         ) from None
@@ -39,6 +39,9 @@ def _listen(port: int) -> socket.socket:
 
 def serve(port: int, storage: str | None, *, opens_browser: bool) -> None:
     """Print the app's address, and answer requests until Ctrl-C. Port 0 takes any free one."""
+    # Windows takes these from its registry, where they are often wrong, and a browser then refuses.
+    mimetypes.add_type("text/javascript", ".js")
+    mimetypes.add_type("text/css", ".css")
     with _listen(port) as listener, private_folder():
         port, token = listener.getsockname()[1], secrets.token_hex(24)
         config = uvicorn.Config(

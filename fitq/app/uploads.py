@@ -1,8 +1,10 @@
 """Where uploads are kept, and how they are sure to be deleted."""
 
+import ctypes
 import re
 import shutil
 import sqlite3
+import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -14,7 +16,8 @@ from fitq.app.messages import Files
 
 _PREFIX, _LOCK = "fitq-app-", "in-use"
 _NOT_IN_A_NAME = re.compile(r'[<>:"/\\|?*\x00-\x1f]')
-_LONGEST_NAME = 200  # bytes
+_LONGEST_NAME = 120  # bytes; a whole path on Windows may have only 260 characters
+_CONSOLE_CLOSED = 2  # lower events are Ctrl-C and Ctrl-Break; higher are logging off and shutdown
 
 
 def _locked(folder: Path) -> sqlite3.Connection:
@@ -38,12 +41,32 @@ def _delete_abandoned() -> None:
 
 
 @contextmanager
+def _deleted_with_the_console(folder: Path) -> Iterator[None]:
+    """When its window is closed, Windows ends a program before any signal handler can run."""
+    if sys.platform == "win32":
+
+        def delete_folder(event: int) -> bool:
+            if event >= _CONSOLE_CLOSED:
+                shutil.rmtree(folder, ignore_errors=True)
+            return False  # so that the usual handlers run too
+
+        handler = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(delete_folder)
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, True)
+        try:
+            yield
+        finally:
+            ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, False)
+    else:
+        yield
+
+
+@contextmanager
 def private_folder() -> Iterator[Path]:
     """Keep all temporary files, Shiny's too, in one folder that only this user can open."""
     _delete_abandoned()
     usual, folder = tempfile.tempdir, Path(tempfile.mkdtemp(prefix=_PREFIX))
     try:
-        with closing(_locked(folder)):
+        with closing(_locked(folder)), _deleted_with_the_console(folder):
             tempfile.tempdir = str(folder)
             yield folder
     finally:

@@ -8,6 +8,7 @@ from fitq.jobs.forecast.plots import fan_plot
 from fitq.jobs.forecast.result import ForecastResult
 from fitq.jobs.forecast.run import preview
 from fitq.jobs.forecast.summary import forecast_answer
+from fitq.models.forecast.model import FEWEST_FUTURES
 from fitq.objectives.bounds import Bound
 from fitq.objectives.targets import Target
 from fitq.reporting.page import Page
@@ -31,7 +32,14 @@ class WhatIf:
 
     @cached_property
     def _unchanged(self) -> ForecastResult:
+        if (self._model.capacity, self._model.demand) == (1, 1):
+            stored: ForecastResult = self.study._stored.result
+            return stored
         return preview(self._model.replace({"capacity": 1, "demand": 1}), self._targets)
+
+    def prepare(self) -> None:
+        """Load the compiled simulation, by running as little of it as is allowed."""
+        preview(self._model.replace({"futures": FEWEST_FUTURES}), self._targets, self._unchanged)
 
     def page(self, capacity: float, demand: float) -> Page:
         result = self._unchanged

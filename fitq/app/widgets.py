@@ -16,6 +16,7 @@ from fitq.errors import InputError
 from fitq.reading.limits import MOST_BYTES
 
 _DOWNLOADS = {"html": "Page", "xlsx": "Workbook", "toml": "Study file"}
+_OUTDATED = "You have changed a setting since this answer was made. Run it again to update it."
 
 
 def tab(title: str, controls: list[TagChild], *results: TagChild) -> Tag:
@@ -24,7 +25,12 @@ def tab(title: str, controls: list[TagChild], *results: TagChild) -> Tag:
     return tags.div(
         tags.section(*controls, class_="controls", aria_label=f"{title}: settings"),
         tags.section(
-            status_bar(name), *results, class_="results", aria_label=f"{title}: results", tabindex=0
+            status_bar(name),
+            tags.p(_OUTDATED, class_="outdated", role="status"),
+            *results,
+            class_="results",
+            aria_label=f"{title}: results",
+            tabindex=0,
         ),
         class_="columns",
         id=f"{name}_tab",
@@ -67,7 +73,7 @@ def slider(id: str, label: str) -> Tag:
     return tags.div(
         tags.label(label, for_=id, class_="control-label"),
         tags.output(for_=id, aria_hidden="true"),
-        tags.input(id=id, type="range", min=-50, max=50, value=0, class_="change"),
+        tags.input(id=id, type="range", min=-50, max=100, value=0, class_="change"),
         class_="slider",
     )
 
@@ -172,7 +178,7 @@ class JobPanel(Task[Report]):
 
         @reactive.effect
         def _point() -> None:
-            space.point_at(name, self.problem())
+            space.point_at(name, *filter(None, [self.problem()]))
 
         @space.session.output(id=f"{name}_list")
         @render.ui
@@ -183,6 +189,14 @@ class JobPanel(Task[Report]):
                 return tags.p("First read a list on the ", link, ".", class_="list-name")
             names = ", ".join(reading.source.files.names)
             return tags.p("List: ", tags.strong(names), class_="list-name")
+
+    def start(self, label: str, work: Callable[[Work], Report]) -> None:
+        self._space.mark(f"{self._name}_tab", "changed", False)
+        super().start(label, work)
+
+    def replace(self, outcome: Report | Diagnostic | None) -> None:
+        self._space.mark(f"{self._name}_tab", "changed", False)
+        super().replace(outcome)
 
     def on_press(
         self, id: str, label: str, request: Callable[[], Callable[[Work], Report]]

@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import dataclass
 
 from fitq.diagnostics import OPTION_IN_TEXT
 
@@ -38,6 +39,7 @@ LABELS = {
     "roster": "Staff on duty now",
     "mean_service": "Minutes with each patient",
     "mean_patience": "Minutes before leaving",
+    "b": "Who goes next now",
     "shifts": "Shifts",
     "min_servers": "Fewest on duty",
     "max_servers": "Most on duty",
@@ -60,21 +62,40 @@ _COMMANDS = {"describe": "Data", "fit": "Rule", "forecast": "Forecast", "calibra
 _COMMAND_IN_TEXT = re.compile(rf"`fitq ({'|'.join(_COMMANDS)})`")
 
 
-def _value_in_words(name: str, text: str) -> str:
+@dataclass(frozen=True)
+class Remedy:
+    """An option that a message names, with any values that it gives."""
+
+    option: str
+    values: tuple[str, ...]
+
+    def __str__(self) -> str:
+        words = {"none": NO_COLUMN, "True": ""} | _VALUES.get(self.option, {})
+        label = LABELS.get(self.option, self.option.replace("_", " "))
+        values = ", ".join(words.get(each, each) for each in self.values)
+        return f"{label}: {values}" if values else label
+
+
+def _remedy(found: re.Match[str]) -> Remedy:
     try:
-        value = json.loads(text)
+        value = json.loads(found[2])
     except json.JSONDecodeError:
-        return "" if text == "True" else text
-    words = {"none": NO_COLUMN} | _VALUES.get(name, {})
-    values = value if isinstance(value, list) else [value]
-    return ", ".join(words.get(str(each), str(each)) for each in values)
+        value = found[2] or []
+    return Remedy(found[1], tuple(map(str, value if isinstance(value, list) else [value])))
+
+
+def remedies(message: str) -> list[Remedy]:
+    """The settings that a message suggests.
+
+    >>> remedies('Give `removal="left"`, or name the `service=`.')
+    [Remedy(option='removal', values=('left',))]
+    """
+    found = map(_remedy, OPTION_IN_TEXT.finditer(message))
+    return [each for each in dict.fromkeys(found) if each.values]
 
 
 def _control(found: re.Match[str]) -> str:
-    name, value = found[1], _value_in_words(found[1], found[2])
-    label = LABELS.get(name, name.replace("_", " "))
-    quoted = f"“{label}: {value}”" if value else f"“{label}”"
-    return quoted if name in LABELS else f"{quoted} (an option outside this app)"
+    return f"“{_remedy(found)}”" + ("" if found[1] in LABELS else " (an option outside this app)")
 
 
 def in_plain_words(message: str) -> str:

@@ -23,6 +23,7 @@ from fitq.app.messages import (
     Source,
     Staffing,
     StudyLine,
+    StudyList,
 )
 from fitq.app.wording import in_plain_words
 from fitq.errors import InputError
@@ -69,8 +70,8 @@ class Work:
             return replace(reading, problem=error.diagnostic)
         roles = {k: (x,) if isinstance(x, str) else tuple(x) for k, x in records.columns.items()}
         html = _html(records_page(records))
-        warning = next((x for x in records.diagnostics if x.serious and x.options), None)
-        return replace(reading, warning=warning, html=html, roles=roles, classes=records.classes)
+        serious = tuple(each for each in records.diagnostics if each.serious)
+        return replace(reading, warnings=serious, html=html, roles=roles, classes=records.classes)
 
     def reading_page(self, source: Source) -> bytes:
         from fitq.reporting.records_page import records_page
@@ -85,6 +86,13 @@ class Work:
         options = {**options, "targets": _targets(goal)}
         study = self._run(fitq.forecast, self._records(source), options)
         return replace(self._report(study), files=source.files)
+
+    def prepare_for_sliders(self, name: str | None = None, files: Files | None = None) -> None:
+        """Do all that a slider's first move would wait for, or the part that needs no study."""
+        import fitq.app.what_if  # noqa: F401
+
+        if name:
+            self._what_if(name, files).prepare()
 
     def what_if(self, name: str, files: Files | None, capacity: float, demand: float) -> str:
         """A stored forecast with another capacity and demand. Nothing is stored."""
@@ -115,11 +123,13 @@ class Work:
         model = model.replace({"customers": asked.customers})
         return self._report(self._run(fitq.staff, model, options))
 
-    def studies(self) -> list[StudyLine]:
+    def studies(self) -> StudyList:
         from fitq.api.studies import listings
+        from fitq.storage.databases import open_database
 
-        found = reversed(listings(self._storage))
-        return [StudyLine(x.name, x.job or "", x.created or "", x.state) for x in found]
+        found, store = reversed(listings(self._storage)), open_database(self._storage).label
+        lines = tuple(StudyLine(x.name, x.job or "", x.created or "", x.state) for x in found)
+        return StudyList(store if "://" in store else str(Path(store).resolve()), lines)
 
     def reopen(self, name: str) -> Report:
         return self._report(fitq.load(name, self._storage))

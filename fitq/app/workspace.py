@@ -3,7 +3,7 @@
 import asyncio
 import shutil
 import tempfile
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Collection, Coroutine
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -12,7 +12,7 @@ from shiny import Session, reactive
 
 from fitq.app.child import Child
 from fitq.app.messages import Reading, Report, Source, Step
-from fitq.app.wording import in_plain_words
+from fitq.app.wording import in_plain_words, remedies
 from fitq.app.work import Work
 from fitq.diagnostics import Diagnostic
 from fitq.errors import InputError
@@ -56,10 +56,24 @@ class Workspace:
         """Give a message to its handler in app.js."""
         self.in_background(self.session.send_custom_message(kind, message))
 
-    def point_at(self, tab: str, problem: Diagnostic | None) -> None:
-        """Put a refusal beside the control that settles it, or clear the last one."""
-        text = problem and in_plain_words(problem.message)
-        self.send("problem", tab=tab, text=text, options=problem.options if problem else ())
+    def mark(self, id: str, style: str, is_on: bool) -> None:
+        """Give an element a class of app.css, or take it away."""
+        self.send("mark", id=id, style=style, on=is_on)
+
+    def point_at(self, tab: str, *problems: Diagnostic, offered: Collection[str] = ()) -> None:
+        """Put each problem beside the control that settles it, in place of the last ones.
+
+        Each remedy that a problem names has a button, if it is among those `offered`.
+        """
+        notes = [
+            {
+                "text": in_plain_words(each.message),
+                "options": each.options,
+                "remedies": [x for x in map(str, remedies(each.message)) if x in offered],
+            }
+            for each in problems
+        ]
+        self.send("problems", tab=tab, problems=notes)
 
     def _close(self) -> None:
         for task in self._running:

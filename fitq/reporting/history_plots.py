@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from fitq.units import date_at, each_in_words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_TOTAL = "all classes"
+_TOTAL_STYLE: Any = {"color": "black", "linewidth": 2.2}
 
 
 def time_axis(
@@ -44,10 +47,9 @@ def _lines(
         ax.plot(
             times[known],
             values[known],
-            linewidth=1.3,
             marker="" if known.all() else ".",
             label=shown,
-            **series(place),
+            **(_TOTAL_STYLE if name == _TOTAL else {"linewidth": 1.3, **series(place)}),
         )
     ax.set_ylim(bottom=0)
     finish(ax, time_label(history.origin, history.time_unit), label, title)
@@ -60,7 +62,7 @@ def history_plots(history: ListHistory | None) -> dict[str, Plot]:
     classes = [each for each in history.classes if any(each.arrivals) or any(each.size)]
     sizes = {each.label: floats(each.size) for each in classes}
     if len(sizes) > 1:
-        sizes["all classes"] = np.sum(list(sizes.values()), axis=0)
+        sizes[_TOTAL] = np.sum(list(sizes.values()), axis=0)
     flows = {
         "arrivals": np.sum([each.arrivals for each in history.classes], axis=0, dtype=float),
         "slots used": np.sum([each.slots for each in history.classes], axis=0, dtype=float),

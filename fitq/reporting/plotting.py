@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours. Series also differ in dash or marker, so none rests on colour alone.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 BLUE, RED, GREEN, GREY = COLOURS[0], COLOURS[1], COLOURS[2], "#666666"
-DASHES = ("-", "--", "-.", ":")
+# Lengths of dashes and gaps, in line widths. Later series have a long dash and ever more dots.
+_DASHES = ("-", "--", "-.", ":", (0, (9, 2)), (0, (3, 1.5, 1, 1.5, 1, 1.5)), (0, (1, 4)))
 MARKERS = "os^Dv<>P"
 SIZE = (5.8, 3.9)  # inches
 
@@ -39,11 +40,14 @@ def literal(text: object) -> str:
 
 class LineStyle(TypedDict):
     color: str
-    linestyle: str
+    linestyle: Any
 
 
 def series(place: int) -> LineStyle:
-    return {"color": COLOURS[place % len(COLOURS)], "linestyle": DASHES[place % len(DASHES)]}
+    """A colour, and a dash pattern that no other place has."""
+    more = place - len(_DASHES)
+    dashes = _DASHES[place] if more < 0 else (0, (9, 1.5, *(1, 1.5) * (more + 2)))
+    return {"color": COLOURS[place % len(COLOURS)], "linestyle": dashes}
 
 
 def floats(values: Any) -> Floats:
@@ -64,6 +68,8 @@ def finish(ax: Axes, x_label: str, y_label: str, legend_title: str | None = None
             borderaxespad=0,
             ncols=int(np.clip(room // (max(map(len, labels)) + 6), 1, 6)),
             frameon=False,
+            handlelength=2.8,  # long enough to show a dash pattern
+            columnspacing=1.2,
             fontsize="small",
             title=legend_title and literal(legend_title),
             title_fontsize="small",

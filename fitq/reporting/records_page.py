@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
@@ -54,6 +55,7 @@ def _when(history: ListHistory, time: float) -> str:
 def records_page(records: WaitingList) -> Page:
     history, summary = list_history(records), records_summary(records.summary())
     tables = [*summary.tables, *([_history_table(records, history)] if history.times else [])]
-    title = "How the list was read"
+    names = [Path(path).name for path in records.paths]
+    title = f"How {names[0] if len(names) == 1 else 'the list'} was read"
     summary = replace(summary, title=title, tables=tables, diagnostics=records.diagnostics)
     return Page(summary, list(history_plots(history).values()))

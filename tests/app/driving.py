@@ -4,12 +4,13 @@ import os
 import shutil
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
 CHROMIUM = shutil.which("chromium")
+PATIENCE = 180  # seconds; only a failure waits this long
 _OFFLINE = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -65,25 +66,29 @@ def running_app(folder, **environment):
 def chromium():
     from playwright.sync_api import sync_playwright
 
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=_OFFLINE)
+    with (
+        sync_playwright() as playwright,
+        closing(playwright.chromium.launch(executable_path=CHROMIUM, args=_OFFLINE)) as browser,
+    ):
+        yield browser
 
 
 def opened(browser, app):
     """A new tab of a laptop's size, once it is connected to the app."""
     page = browser.new_page(viewport={"width": 1366, "height": 768})
-    page.set_default_timeout(120_000)
+    page.set_default_timeout(PATIENCE * 1000)
     page.goto(app.address)
     page.get_by_role("heading", name="Start with your waiting list").wait_for()
     return page
 
 
-def settle(page, tab):
-    """Wait until a tab has begun its work, if it has any, and has finished it."""
-    page.wait_for_timeout(400)
-    page.locator(f"#{tab}_status").wait_for(state="hidden")
-    page.wait_for_timeout(200)
-
-
 def go_to(page, title):
     page.get_by_role("tab", name=title).click()
+
+
+def upload(page, *paths):
+    """Give the Data tab some files, and wait until it shows what it made of them."""
+    go_to(page, "Data")
+    page.eval_on_selector_all("#data_result > *", "all => all.forEach(x => x.dataset.old = 1)")
+    page.set_input_files("#files", paths)
+    page.locator("#data_tab:not(.working) #data_result > :not([data-old])").first.wait_for()

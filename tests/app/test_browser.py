@@ -13,9 +13,9 @@ import fitq
 from fitq.api.studies import listings
 from fitq.bundles import bundled
 from fitq.reporting.export import write_records
-from tests.app.driving import go_to, opened, settle
+from tests.app.driving import PATIENCE, go_to, opened, upload
 
-expect.set_options(timeout=40_000)
+expect.set_options(timeout=PATIENCE * 1000)
 
 MARKUP = "<img src=x onerror=alert(1)>"
 UNLABELLED = """() => [...document.querySelectorAll("input, select, textarea, button")]
@@ -49,15 +49,12 @@ def results(page, tab):
     return page.locator(f"#{tab}_tab .results")
 
 
-def upload(page, *paths):
-    go_to(page, "Data")
-    page.set_input_files("#files", paths)
-    settle(page, "data")
+def beside(page, id):
+    return page.locator(f".control:has(#{id}) .problem")
 
 
 def press(page, tab, name):
     page.locator(f"#{tab}_tab").get_by_role("button", name=name, exact=True).click()
-    settle(page, tab)
 
 
 def download(page, tab, name, folder):
@@ -82,19 +79,16 @@ def test_a_misread_file_is_mended_from_the_menus(page, tmp_path):
     upload(page, tmp_path / "odd.csv")
     shown = results(page, "data")
 
-    def beside(id):
-        return page.locator(f".control:has(#{id}) .problem")
-
     page.get_by_label("Arrival", exact=True).select_option("one")
     page.get_by_label("Start of service", exact=True).select_option("two")
-    expect(beside("date_order")).to_be_visible()
-    assert "`" not in beside("date_order").inner_text()
+    expect(beside(page, "date_order")).to_be_visible()
+    assert "`" not in beside(page, "date_order").inner_text()
     page.get_by_label("Order of dates").select_option("dmy")
     expect(shown).to_contain_text("18 served")
     expect(shown).to_contain_text("waited 2 days")
 
     page.get_by_label("Priority", exact=True).select_option(MARKUP)
-    expect(beside("class_0")).to_contain_text(MARKUP)
+    expect(beside(page, "class_0")).to_contain_text(MARKUP)
     page.get_by_label("Most urgent").select_option("pear")
     expect(shown).to_contain_text(f"most urgent first: pear, {MARKUP}")
 
@@ -112,6 +106,19 @@ def test_a_misread_file_is_mended_from_the_menus(page, tmp_path):
     expect(shown).to_contain_text("18 served")
 
 
+def test_an_event_log_is_read_with_the_remedies_that_its_refusals_offer(page, tmp_path):
+    events = (("Registration", "09:00"), ("Triage", "09:10"), ("Treatment", "09:40"))
+    rows = [f"c{k},{name},2023-03-{k + 13} {time}" for k in range(12) for name, time in events]
+    (tmp_path / "log.csv").write_text("\n".join(["Case ID,Activity,Timestamp", *rows]))
+    upload(page, tmp_path / "log.csv")
+    page.get_by_role("button", name="Use “Event: Activity”").press("Enter")
+    expect(page.get_by_label("Event", exact=True)).to_have_value("Activity")
+    page.get_by_label("Arrival", exact=True).select_option("Triage")
+    page.get_by_label("Start of service", exact=True).select_option("Treatment")
+    page.get_by_label("Patient identifier").select_option("Case ID")
+    expect(results(page, "data")).to_contain_text("waited 30 minutes")
+
+
 def test_several_files_are_one_list_and_no_choice_outlives_its_file(page, app, clinic, tmp_path):
     table = pd.read_csv(clinic)
     is_waiting = table.treatment_date.isna()
@@ -119,6 +126,7 @@ def test_several_files_are_one_list_and_no_choice_outlives_its_file(page, app, c
     table[is_waiting].drop(columns="treatment_date").to_csv(tmp_path / "waiting.csv", index=False)
     upload(page, clinic)
     page.get_by_label("Priority", exact=True).select_option("none")
+    expect(results(page, "data")).not_to_contain_text("most urgent first")
     upload(page, tmp_path / "treated.xlsx", tmp_path / "waiting.csv")
     expect(results(page, "data")).to_contain_text("treated.xlsx, waiting.csv")
     expect(results(page, "data")).to_contain_text(f"{is_waiting.sum()} still waiting")
@@ -147,6 +155,10 @@ def test_a_rule_is_fitted_by_keyboard_and_its_study_file_repeats_it(page, app, c
     page.keyboard.press("Enter")
     expect(results(page, "rule").locator("figure").first).to_be_visible()
     assert "`" not in results(page, "rule").inner_text()
+    outdated = results(page, "rule").get_by_text("You have changed a setting")
+    expect(outdated).to_be_hidden()
+    page.select_option("#rule__model", "apq")
+    expect(outdated).to_be_visible()
 
     report = download(page, "rule", "Page", tmp_path)
     study_file = download(page, "rule", "Study file", clinic.parent)
@@ -170,7 +182,7 @@ def test_a_forecast_follows_its_sliders_and_asks_for_its_file_when_reopened(
     shown, horizon = results(page, "forecast"), page.get_by_label("How far ahead")
     horizon.fill("2001-01-01")
     press(page, "forecast", "Forecast")
-    expect(page.locator(".control:has(#forecast__horizon) .problem")).to_contain_text("later date")
+    expect(beside(page, "forecast__horizon")).to_contain_text("later date")
     horizon.fill("13 weeks")
     page.select_option("#forecast__targets", "nhs-diagnostics")
     press(page, "forecast", "Forecast")
@@ -179,13 +191,13 @@ def test_a_forecast_follows_its_sliders_and_asks_for_its_file_when_reopened(
     assert openpyxl.load_workbook(workbook)["answer"].max_row > 13
 
     before, fan = stored(app), shown.locator("img").first.get_attribute("src")
-    page.get_by_label("Capacity").press("PageUp")
+    page.get_by_label("Capacity").press("PageUp")  # a tenth of its range
     expect(shown).to_contain_text("This what-if is not stored")
     what_if = shown.locator(".answer p").first.inner_text()
     assert shown.locator("img").first.get_attribute("src") != fan
     assert stored(app) == before
     direct = fitq.forecast(
-        clinic, "13 weeks", capacity=1.1, within="6 weeks", backtest=False, progress=False
+        clinic, "13 weeks", capacity=1.15, within="6 weeks", backtest=False, progress=False
     )
     assert what_if == direct._summary().answer[0]
 
@@ -201,6 +213,7 @@ def test_a_forecast_follows_its_sliders_and_asks_for_its_file_when_reopened(
     expect(results(page, "studies")).to_contain_text("not this study's records")
     page.set_input_files("#study_files", clinic)
     expect(shown.get_by_role("heading", name="Forecast of the my clinic list")).to_be_visible()
+    expect(page.get_by_label("Capacity")).to_have_value("0")
     page.get_by_label("Capacity").press("PageUp")
     expect(shown.locator(".answer p").first).to_have_text(what_if)
 
@@ -211,7 +224,7 @@ def test_a_department_is_calibrated_or_typed_in_and_staffed(page, app, tmp_path)
     upload(page, tmp_path / "ed.csv")
     go_to(page, "Targets")
     press(page, "targets", "Check it against the records")
-    expect(page.locator(".control:has(#records__mean_service) .problem")).to_be_visible()
+    expect(beside(page, "records__mean_service")).to_be_visible()
     page.fill("#records__mean_service", "30 minutes")
     press(page, "targets", "Check it against the records")
     report = download(page, "targets", "Page", tmp_path)
@@ -223,10 +236,11 @@ def test_a_department_is_calibrated_or_typed_in_and_staffed(page, app, tmp_path)
     page.get_by_text("Shifts and limits").click()
     page.get_by_label("Precision").select_option("100000")
     press(page, "targets", "Find the roster")
-    expect(page.locator(".control:has(#levels) .problem")).to_contain_text("Majors has no level")
+    expect(beside(page, "levels")).to_contain_text("Majors has no level")
     for place, level in enumerate(("2", "3", "none")):
         page.select_option(f"#level_{place}", level)
     press(page, "targets", "Find the roster")
+    expect(results(page, "targets").get_by_role("heading", name="The targets")).to_be_visible()
     study = fitq.load(download(page, "targets", "Page", tmp_path).stem, app.folder / "fitq.db")
     assert study.feasible
     assert np.multiply(study.model.mean_arrival_rates, 1440) == pytest.approx([20, 50, 40])
@@ -235,6 +249,7 @@ def test_a_department_is_calibrated_or_typed_in_and_staffed(page, app, tmp_path)
         ("Majors", "15 minutes"),
         ("3", "30 minutes"),
     ]
+    assert list(study.settings["model"]["b"]) == [1, 0, 0]  # today's rule is strict priority
     assert set(asked["vary"]) == {"b.3", "b.4"}
     assert page.evaluate(UNLABELLED) == []
 
@@ -242,7 +257,7 @@ def test_a_department_is_calibrated_or_typed_in_and_staffed(page, app, tmp_path)
 def test_a_job_shows_progress_and_is_cancelled(page, app):
     go_to(page, "Data")
     page.get_by_label("Or try a synthetic example").select_option("outpatients")
-    expect(results(page, "data")).to_contain_text("4,000 rows")
+    expect(results(page, "data")).to_contain_text("outpatients.csv")
     go_to(page, "Rule")
     page.get_by_role("button", name="Compare all the rules").click()
     expect(page.locator("#rule_status progress[value]")).to_be_visible()

@@ -1,32 +1,39 @@
 """Who may reach the app, and what it leaves behind."""
 
 import http.client
+import os
 import re
 import signal
 import sys
 import time
+from functools import partial
 
 import psutil
 import pytest
 from websockets.exceptions import InvalidStatus
-from websockets.sync.client import connect
+from websockets.sync import client
 
-from tests.app.driving import opened, running_app
+from tests.app.driving import PATIENCE, opened, running_app
 
 ROW = "2024-01-01,2024-01-09"
 
 
 def answer(app, path, method="GET", **headers):
-    connection = http.client.HTTPConnection("127.0.0.1", app.port, timeout=60)
+    connection = http.client.HTTPConnection("127.0.0.1", app.port, timeout=PATIENCE)
     connection.request(method, path, headers={k.replace("_", "-"): x for k, x in headers.items()})
     return connection.getresponse()
 
 
 def soon(condition):
-    deadline = time.monotonic() + 30
+    deadline = time.monotonic() + PATIENCE
     while not condition() and time.monotonic() < deadline:
         time.sleep(0.05)
     return condition()
+
+
+def files_in(app):
+    """The lists in its temporary folder. `os.walk` bears with one that is deleted as it looks."""
+    return [x for _, _, names in os.walk(app.temporary) for x in names if x.endswith(".csv")]
 
 
 def is_alive(process):
@@ -70,11 +77,12 @@ def test_every_request_needs_the_token_and_its_own_host_and_origin(app):
 
 def test_the_websocket_needs_the_token_and_its_own_origin(app):
     own = f"127.0.0.1:{app.port}"
-    with connect(f"ws://{own}/{app.token}/websocket/", origin=f"http://{own}", proxy=None) as ws:
+    connect = partial(client.connect, proxy=None, open_timeout=PATIENCE)
+    with connect(f"ws://{own}/{app.token}/websocket/", origin=f"http://{own}") as ws:
         assert "sessionId" in ws.recv()
     for path, origin in (("", f"http://{own}"), (f"/{app.token}", "http://example.org")):
         with pytest.raises(InvalidStatus, match="403"):
-            connect(f"ws://{own}{path}/websocket/", origin=origin, proxy=None).close()
+            connect(f"ws://{own}{path}/websocket/", origin=origin).close()
 
 
 def test_an_upload_must_state_a_length_within_the_limit(app):
@@ -96,7 +104,7 @@ def test_uploads_and_children_end_with_the_tab_or_the_app(browser, tmp_path, end
     with running_app(tmp_path) as app:
         page = opened(browser, app)
         page.set_input_files("#files", tmp_path / "list.csv")
-        assert soon(lambda: list(app.temporary.rglob("list.csv")))
+        assert soon(lambda: "list.csv" in files_in(app))
         children = psutil.Process(app.process.pid).children()
         workers = [each for each in children if "spawn_main" in " ".join(each.cmdline())]
         assert workers
@@ -104,10 +112,10 @@ def test_uploads_and_children_end_with_the_tab_or_the_app(browser, tmp_path, end
             page.close()
         else:
             app.process.send_signal(getattr(signal, ending))
-            assert app.process.wait(30) == (-9 if ending == "SIGKILL" else 0)
+            assert app.process.wait(PATIENCE) == (-9 if ending == "SIGKILL" else 0)
             page.get_by_text("fitq has stopped").wait_for()
             page.close()
         assert soon(lambda: not any(map(is_alive, workers)))
-        assert not list(app.temporary.rglob("*.csv"))
+        assert soon(lambda: not files_in(app))
     assert app.log() == ""
     assert ending == "SIGKILL" or not list(app.temporary.iterdir())

@@ -9,9 +9,12 @@ import subprocess
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 import fitq
+from fitq.reading.limits import MOST_CLASSES
 from fitq.reporting.formatting import format_number, with_error
+from fitq.reporting.plotting import series
 from tests.examples import JOBS, TARGETS, answer, two_doctors
 
 AWKWARD = "<script>x</script> $x^$ [bold]"
@@ -148,3 +151,8 @@ def test_figures_are_rounded_to_what_is_known():
         "12,346",
         "–",
     ]
+
+
+def test_no_two_classes_differ_by_colour_alone():
+    lines = [Line2D([], [], **series(place)) for place in range(MOST_CLASSES + 1)]
+    assert len({str(line._unscaled_dash_pattern) for line in lines}) == len(lines)

@@ -25,7 +25,7 @@ Shiny.inputBindings.register(
     },
     receiveMessage(slider, { value }) {
       slider.min = Math.min(-50, value);
-      slider.max = Math.max(50, value);
+      slider.max = Math.max(100, value);
       slider.value = value;
       slider.dispatchEvent(new Event("input"));
     },
@@ -95,34 +95,60 @@ Shiny.addCustomMessageHandler("status", ({ bar, label, step }) => {
   }
   const [title, progress, detail] = status.children;
   if (title.textContent !== (label ?? "")) title.textContent = label;
-  detail.textContent = step ? `${step.stage}: ${step.done} of ${step.total}` : "";
-  if (step) Object.assign(progress, { max: step.total, value: step.done });
+  detail.textContent = step?.total ? `${step.stage}: ${step.done} of ${step.total}` : (step?.stage ?? "");
+  if (step?.total) Object.assign(progress, { max: step.total, value: step.done });
   else progress.removeAttribute("value");
 });
 
-Shiny.addCustomMessageHandler("stale", ({ id, stale }) => {
-  element(id).classList.toggle("stale", stale);
+Shiny.addCustomMessageHandler("mark", ({ id, style, on }) => {
+  element(id).classList.toggle(style, on);
 });
 
-Shiny.addCustomMessageHandler("problem", ({ tab, text, options }) => {
+// An answer must not seem to belong to settings that it was not made with. Sliders redraw it.
+document.addEventListener("input", ({ target }) => {
+  if (target.matches(".controls :not(.change)")) target.closest(".columns").classList.add("changed");
+});
+
+// Each arrow key changes a menu, which must not then be scrolled out of sight.
+let isUsingArrows = false;
+document.addEventListener("keydown", ({ key }) => (isUsingArrows = key.startsWith("Arrow")));
+document.addEventListener("pointerdown", () => (isUsingArrows = false));
+
+function remedyButton(words) {
+  const button = document.createElement("button");
+  button.dataset.sends = "remedy";
+  const properties = { type: "button", value: words, textContent: `Use “${words}”` };
+  return Object.assign(button, properties, { className: "btn btn-plain" });
+}
+
+Shiny.addCustomMessageHandler("problems", ({ tab, problems }) => {
   const pane = element(`${tab}_tab`);
-  for (const old of pane.querySelectorAll(".control > .problem")) old.remove();
+  const earlier = [...pane.querySelectorAll(".control > .problem")];
+  const hadFocus = earlier.some((old) => old.contains(document.activeElement));
+  for (const old of earlier) old.remove();
   for (const old of pane.querySelectorAll("[aria-invalid]")) {
     old.removeAttribute("aria-invalid");
     old.removeAttribute("aria-describedby");
   }
   const isOffered = (control) => control.closest("[data-display-if]")?.style.display !== "none";
-  const control = options
-    .flatMap((name) => [...pane.querySelectorAll(`[data-options~="${CSS.escape(name)}"]`)])
-    .find((each) => tab === "data" || isOffered(each));
-  if (!control) return;
-  const message = Object.assign(note(control, text), { id: `${tab}_problem` });
-  const input = control.querySelector("select, input");
-  input?.setAttribute("aria-invalid", true);
-  input?.setAttribute("aria-describedby", message.id);
-  control.closest("details")?.setAttribute("open", "");
-  if (document.activeElement.matches(".control :is(select, input)")) return; // still choosing
-  setTimeout(() => control.scrollIntoView({ block: "nearest" }), 100);
+  const messages = problems.flatMap(({ text, options, remedies }, place) => {
+    const control = options
+      .flatMap((name) => [...pane.querySelectorAll(`[data-options~="${CSS.escape(name)}"]`)])
+      .find((each) => tab === "data" || isOffered(each));
+    if (!control) return [];
+    const message = Object.assign(note(control, text), { id: `${tab}_problem_${place}` });
+    message.append(...remedies.map(remedyButton));
+    const input = control.querySelector("select, input");
+    input?.setAttribute("aria-invalid", true);
+    input?.setAttribute("aria-describedby", message.id);
+    control.closest("details")?.setAttribute("open", "");
+    return [message];
+  });
+  const fresh = messages.find((x) => !earlier.some((old) => old.textContent === x.textContent));
+  if (hadFocus) (fresh?.querySelector("button") ?? pane.querySelector(".results")).focus();
+  if (fresh && !isUsingArrows) {
+    setTimeout(() => fresh.parentElement?.scrollIntoView({ block: "nearest" }), 100);
+  }
 });
 
 // The first choice of a menu says which column the reader found.

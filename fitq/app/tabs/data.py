@@ -9,15 +9,21 @@ from shiny import reactive, render, ui
 from fitq.app import uploads
 from fitq.app import widgets as w
 from fitq.app.messages import Files, Reading, Source
-from fitq.app.reading_form import CONTROLS, LAYOUT, ReadingForm, RowRule
+from fitq.app.reading_form import CONTROLS, ROW_OPTIONS, SETTINGS, ReadingForm, RowRule
 from fitq.app.tabs.data_panel import columns_table, examples, welcome
+from fitq.app.wording import remedies
 from fitq.app.work import Work
 from fitq.app.workspace import CANCELLED, Task, Workspace
 from fitq.bundles import bundled
+from fitq.diagnostics import Diagnostic
 from fitq.reading.limits import MOST_CLASSES
 
 # The reader looks for the end of service only when it is asked to.
 _EXAMPLE_CHOICES = {"department": {"end": "finished"}}
+
+
+def _problems(reading: Reading) -> tuple[Diagnostic, ...]:
+    return (reading.problem,) if reading.problem else reading.warnings
 
 
 class _Data:
@@ -35,11 +41,17 @@ class _Data:
             uploads.delete(earlier)
         self.files.set(files)
         self.space.reading.set(None)
+        self.space.point_at("data")
+        ui.update_select("row_option", selected=ROW_OPTIONS[0])
+        self.fill_in(ReadingForm(chosen), CONTROLS)
+
+    def fill_in(self, form: ReadingForm, controls: tuple[str, ...]) -> None:
+        """Read with a form that did not come from the controls. Menus of columns follow later."""
         self._menus.clear()
-        for name in CONTROLS:
-            blank = False if name == "no_header" else ""
-            self.space.session.send_input_message(name, {"value": chosen.get(name, blank)})
-        self.read(ReadingForm(chosen))
+        for name in controls:
+            value = name in form.chosen if name == "no_header" else form.chosen.get(name, "")
+            self.space.session.send_input_message(name, {"value": value})
+        self.read(form)
 
     def read(self, form: ReadingForm) -> None:
         self.form.set(form)
@@ -48,14 +60,15 @@ class _Data:
             self.task.start("Reading…", partial(Work.read, source=Source(files, form.options())))
 
     def choose(self, name: str, value: str) -> None:
-        form = self.form()
-        if value == form.chosen.get(name, ""):
-            return
-        chosen = {key: x for key, x in {**form.chosen, name: value}.items() if x}
-        if name in LAYOUT and name != "encoding":  # the columns are now different ones
-            form = ReadingForm()
-        classes = () if name == "priority" else form.classes
-        self.read(replace(form, chosen=chosen, classes=classes))
+        if value != self.form().chosen.get(name, ""):
+            self.read(self.form().with_choice(name, value))
+
+    def suggested(self, reading: Reading) -> dict[str, ReadingForm]:
+        """By its words, the form that each remedy in a refusal or a warning would make."""
+        form, problems = self.form(), _problems(reading)
+        found = (remedy for each in problems for remedy in remedies(each.message))
+        forms = {str(each): form.with_remedy(each, reading) for each in found}
+        return {words: each for words, each in forms.items() if each != form}
 
     def put_class(self, place: int, label: str) -> None:
         order = list(self.order)
@@ -81,13 +94,11 @@ class _Data:
 
     def show(self, reading: Reading) -> None:
         form = self.form()
-        menus = form.menus(reading)
-        if reading.columns:
-            valid = {k: x for k, x in form.chosen.items() if x in menus.get(k, (x,))}
-            if valid != form.chosen:
-                self.read(replace(form, chosen=valid))
-                return
-        for id, choices in menus.items():
+        if form != form.offered(reading):
+            self.read(form.offered(reading))
+            return
+        self.space.point_at("data", *_problems(reading), offered=self.suggested(reading))
+        for id, choices in form.menus(reading).items():
             self.offer(id, choices, form.chosen.get(id, ""))
         for number in (1, 2):
             self.offer(f"row_column_{number}", {"": ""} | {x.name: x.name for x in reading.columns})
@@ -139,8 +150,18 @@ def connect(space: Workspace) -> None:
     @reactive.event(data.task.outcome, ignore_init=True)
     def _show() -> None:
         space.is_reading, reading = False, data.task.answer()
-        space.point_at("data", (reading.problem or reading.warning) if reading else None)
-        data.show(reading) if reading else space.reading.set(None)
+        if reading:
+            data.show(reading)
+        else:
+            space.point_at("data")
+            space.reading.set(None)
+
+    @reactive.effect
+    @reactive.event(input.remedy)
+    def _remedy() -> None:
+        reading = space.reading()
+        if reading and (form := data.suggested(reading).get(input.remedy())):
+            data.fill_in(form, SETTINGS)
 
     @output(suspend_when_hidden=False)
     @render.text
@@ -155,11 +176,12 @@ def connect(space: Workspace) -> None:
             return TagList(w.refusal(problem), again if problem is CANCELLED else None)
         if reading is None:
             return welcome()
+        names = ", ".join(reading.source.files.names)
         if reading.problem:
-            refusal = w.refusal(reading.problem, "This list cannot be read yet")
+            refusal = w.refusal(reading.problem, f"{names} cannot be read yet")
             return TagList(refusal, columns_table(reading) if reading.columns else None)
         toolbar = tags.div(
-            tags.strong(", ".join(reading.source.files.names)),
+            tags.strong(names),
             w.sender("go_to", "rule", "Find its rule", class_="btn btn-primary"),
             w.sender("go_to", "forecast", "Forecast it", class_="btn btn-primary"),
             tags.span("Download:"),

@@ -84,6 +84,7 @@ def connect(space: Workspace) -> None:
             if (text := input[f"forecast__{name}"]().strip())
         }
         options |= {"model": input.forecast__model(), "keep_stale": input.forecast__keep_stale()}
+        space.in_background(space.pages.call(Work.prepare_for_sliders))
         return partial(Work.forecast, source=source, goal=goal, options=options | factors())
 
     job.on_press("forecast", "Forecasting…", request)
@@ -115,27 +116,30 @@ def connect(space: Workspace) -> None:
 
     @reactive.effect(priority=1)
     @reactive.event(job.outcome)
-    def _forget_what_if() -> None:
+    def _new_forecast() -> None:
         what_if.outcome.set(None)
+        if report := job.answer():
+            work = partial(Work.prepare_for_sliders, name=report.name, files=report.files)
+            space.in_background(space.pages.call(work))
 
     @reactive.effect
     def _redraw() -> None:
-        # This also runs as soon as there is a forecast, so the first move finds its model ready.
-        if report := job.answer():
+        if (report := job.answer()) and is_moved():
             capacity, demand = factors().values()
             work = partial(Work.what_if, name=report.name, files=report.files)
             what_if.start("", partial(work, capacity=capacity, demand=demand))
 
     shown: reactive.Value[str | None] = reactive.value(None)
 
-    @reactive.effect
+    @reactive.effect(priority=-1)
     def _choose_what_to_show() -> None:
         answer, problem = what_if.answer(), what_if.problem()
+        factors()  # each move starts a redraw, during which the last one is dimmed
         if not is_moved():
             shown.set(None)
         elif not what_if.is_running:
             shown.set(str(w.refusal(problem)) if problem else answer)
-        space.send("stale", id="forecast_result", stale=is_moved() and what_if.is_running)
+        space.mark("forecast_result", "stale", is_moved() and what_if.is_running)
 
     @render.ui
     def forecast_result() -> TagChild:

@@ -3,12 +3,12 @@
 from datetime import datetime
 from functools import partial
 
-from htmltools import Tag, TagChild, tags
+from htmltools import Tag, TagChild, TagList, tags
 from shiny import reactive, render, ui
 
 from fitq.app import uploads
 from fitq.app import widgets as w
-from fitq.app.messages import Files, Report, StudyLine
+from fitq.app.messages import Files, Report, StudyLine, StudyList
 from fitq.app.work import NEEDS_ITS_FILE, Work
 from fitq.app.workspace import Task, Workspace
 
@@ -33,7 +33,7 @@ def _line(study: StudyLine) -> Tag:
 
 def connect(space: Workspace) -> None:
     input = space.input
-    listing = Task[list[StudyLine]](space, space.pages, None)
+    listing = Task[StudyList](space, space.pages, None)
     opened = Task[Report](space, space.pages, "studies")
     with_records = Task[Report](space, space.pages, "studies")
     given: list[Files] = []  # uploaded on this tab
@@ -46,16 +46,19 @@ def connect(space: Workspace) -> None:
 
     @render.ui
     def study_menu() -> TagChild:
-        studies, problem = listing.answer(), listing.problem()
+        found, problem = listing.answer(), listing.problem()
         if problem:
             return w.refusal(problem, "The studies cannot be listed")
-        if not studies:
-            return tags.p("Looking…" if studies is None else "There are no stored studies yet.")
+        if found is None:
+            return tags.p("Looking…")
+        store = tags.p(f"Studies are kept in {found.store}", class_="hint store")
+        if not found.studies:
+            return TagList(tags.p("There are no stored studies yet."), store)
         with reactive.isolate():
             selected = input.study() if "study" in input else None
-        choices = {each.name: _line(each) for each in studies}
+        choices = {each.name: _line(each) for each in found.studies}
         label = "Stored studies, newest first"
-        return ui.input_radio_buttons("study", label, choices, selected=selected)
+        return TagList(ui.input_radio_buttons("study", label, choices, selected=selected), store)
 
     @reactive.effect
     def _open() -> None:
