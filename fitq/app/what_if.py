@@ -1,6 +1,5 @@
 """The page that follows the sliders. Only a child process imports this."""
 
-from functools import cached_property
 from typing import Any
 
 from fitq.diagnostics import Diagnostic
@@ -9,6 +8,7 @@ from fitq.jobs.forecast.result import ForecastResult
 from fitq.jobs.forecast.run import preview
 from fitq.jobs.forecast.summary import forecast_answer
 from fitq.models.forecast.model import FEWEST_FUTURES
+from fitq.numerics.caching import cached_property
 from fitq.objectives.bounds import Bound
 from fitq.objectives.targets import Target
 from fitq.reporting.page import Page
