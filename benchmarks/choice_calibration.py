@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+import fitq
 from benchmarks.harness import Figure
 from fitq.jobs.fit.choice.change import find_changes
 from fitq.jobs.fit.choice.estimation import fit_choice
+from fitq.records.covariates import CategoricalCovariate
+from fitq.records.waiting_list import WaitingList
 from tests.jobs.choice.lists import (
     CLASS_ODDS,
     MALE_ODDS,
@@ -23,6 +27,32 @@ TRUE = {
     "strictness": ("strictness", STRICTNESS),
     "class_odds.Routine": ("a class's odds", math.log(CLASS_ODDS[2])),
 }
+
+
+def switching_list(seed: int) -> WaitingList:
+    """Under another rule, with the same kind of null covariate."""
+    rates = {"theta.Routine.Soon": 0.02, "theta.Soon.Urgent": 0.02, "theta.Urgent.Soon": 0.01}
+    classes = {"Urgent": 2, "Soon": 3, "Routine": 5}
+    records = fitq.generate(4000, "switching", rates, classes=classes, seed=seed)
+    arrival, gone = records.arrival, np.sort(records.service)
+    size = np.searchsorted(arrival, arrival) - np.searchsorted(gone, arrival)
+    chance = 0.1 + 0.25 * (records.priority == 2) + 0.35 * (size > np.median(size))
+    codes = np.random.default_rng(seed).binomial(1, chance)
+    return replace(records, covariates=(CategoricalCovariate("rural", codes, ("no", "yes"), "no"),))
+
+
+def under_another_rule() -> Iterator[Figure]:
+    covered, odds, alarms = [], [], []
+    for records in map(switching_list, range(LISTS)):
+        fit = fit_choice(records)
+        interval = fit.intervals["odds.rural.yes"]
+        covered.append(interval.low <= 0 <= interval.high)
+        odds.append(fit.values["odds.rural.yes"])
+        alarms.append(bool(find_changes(fit, records).changes))
+    method = f"{LISTS} synthetic lists of 4,000; its mean odds ratio is {np.mean(odds):.2f}"
+    work = "Coverage for the null covariate, where the true rule is `switching`"
+    yield Figure(work, 100 * np.mean(covered), "%", method)
+    yield Figure("A change reported there", 100 * np.mean(alarms), "%", "The same lists")
 
 
 def figures() -> Iterator[Figure]:
@@ -49,3 +79,4 @@ def figures() -> Iterator[Figure]:
     yield Figure(work, 100 * np.mean(found), "%", method, at_least=90)
     yield Figure("That class named first", 100 * np.mean(named), "%", "Of those found")
     yield Figure("The true date within the interval", 100 * np.mean(dated), "%", "Of those found")
+    yield from under_another_rule()

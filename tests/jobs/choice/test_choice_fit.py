@@ -131,6 +131,16 @@ def test_a_departure_from_the_core_is_kept_and_replayed():
         assert row["p90"]["modelled"] == pytest.approx(row["p90"]["observed"], rel=0.06)
 
 
+def test_place_in_line_does_not_make_the_replay_run_away():
+    rates = {"theta.Routine.Soon": 0.02, "theta.Soon.Urgent": 0.02, "theta.Urgent.Soon": 0.01}
+    classes = {"Urgent": 1, "Soon": 2, "Routine": 4}
+    records = fitq.generate(12_000, "switching", rates, classes=classes, per_day=20, backlog=1400)
+    study = fitq.fit(records, "choice", intervals=False, workers=1)
+    assert not study.result["details"]["replays_order"]
+    urgent = study.result["waits"][0]["mean"]
+    assert urgent["modelled"] == pytest.approx(urgent["observed"], abs=1)
+
+
 def test_fixed_and_bounded_parameters_are_respected():
     options = {"fixed": {"odds.sex.M": 1}, "vary": {"strictness": (0, 1)}, "intervals": False}
     study = fitq.fit(plain_list(0, 1000), **options)

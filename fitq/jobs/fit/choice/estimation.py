@@ -59,6 +59,7 @@ class ChoiceFit:
     estimate: Floats  # as reported: the core's coefficients, and the whole model's covariates
     intervals: dict[str, Interval]  # of the fitted parameters, on their coefficients' scale
     diagnostics: tuple[Diagnostic, ...]
+    without_order: Floats | None = None  # the coefficients to replay, if not the whole model's
 
     @property
     def values(self) -> dict[str, float]:
@@ -69,7 +70,8 @@ class ChoiceFit:
 
     @property
     def departures(self) -> Departures:
-        gaps = (self.whole.point.coefficients - self.estimate)[: self.likelihood.layout.size]
+        whole = self.whole.point.coefficients if self.without_order is None else self.without_order
+        gaps = (whole - self.estimate)[: self.likelihood.layout.size]
         return replace(self.likelihood.decisions.scale, coefficients=tuple(gaps.tolist()))
 
     def draws(self, count: int, seed: int) -> list[dict[str, float]]:

@@ -100,6 +100,8 @@ def fit_departures(
     `core` frees only the core, but its likelihood takes the departures. `start` is its maximum.
     """
     objective, point, weights = core, core.at(start), [math.inf] * len(kinds)
+    if not kinds:
+        return objective, point, ()
     tried = [(objective, point, weights)]
     for _ in range(_MOST_ROUNDS):
         chosen = _best_weights(core, kinds, point)

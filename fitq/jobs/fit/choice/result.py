@@ -107,6 +107,7 @@ class ChoiceResult(Frozen):
     slots: int  # at those ticks
     ties: Literal["efron", "exact"]  # of the core
     departures: tuple[str, ...]
+    replays_order: bool = True  # False if place in line made the replay run away
     is_ordered: bool = False
     estimates: tuple[ParameterEstimate, ...]
     equivalent_b: dict[str, Estimate] = {}  # by class, where the core describes the list

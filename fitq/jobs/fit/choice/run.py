@@ -12,6 +12,7 @@ from fitq.jobs.fit.choice.estimation import ChoiceFit, Constraints, fit_choice
 from fitq.jobs.fit.choice.parameters import MOST_OPEN_ODDS, MOST_STRICTNESS, Coefficient
 from fitq.jobs.fit.choice.prediction import predict
 from fitq.jobs.fit.choice.result import ChoiceResult, ParameterEstimate
+from fitq.jobs.fit.choice.stability import with_stable_replay
 from fitq.jobs.fit.method import Estimation, FitProblem, PointEstimate
 
 _DRAWS = 200
@@ -24,7 +25,8 @@ def fit_rule(problem: FitProblem) -> ChoiceFit:
     stop = records.arrival[patients.stop] if patients.stop < len(records) else math.inf
     bounds = {name: None if x is None else (x.low, x.high) for name, x in problem.vary.items()}
     period = (start - records.tick / 2, stop - records.tick / 2)
-    return fit_choice(records, Constraints(fixed=problem.fixed, bounds=bounds, period=period))
+    fit = fit_choice(records, Constraints(fixed=problem.fixed, bounds=bounds, period=period))
+    return with_stable_replay(fit, problem)
 
 
 def point_estimate(fit: ChoiceFit) -> PointEstimate:
@@ -81,6 +83,7 @@ def run(problem: FitProblem) -> Estimation[ChoiceResult]:
         slots=int(decisions.slots.sum()),
         ties=fit.likelihood.ties,
         departures=fit.kept,
+        replays_order=fit.without_order is None,
         is_ordered=fit.is_ordered,
         reference_odds=math.exp(fit.estimate[reference]),
         estimates=tuple(_estimate(fit, c) for c in fit.coefficients if c.name in fit.intervals),

@@ -24,8 +24,8 @@ _ASSOCIATION = (
 )
 _MATERIAL_ODDS = 1.5  # of the first in line, for that to be worth a sentence
 _DEPARTURES = {
-    "order": "each patient's place in the line of their class",
-    "curves": "how priority really rises and falls with the wait",
+    "order": "place in line",
+    "curves": "uneven gains in priority with the wait",
     "pauses": "the pause before the next slot",
 }
 
@@ -204,9 +204,11 @@ def _estimates(result: ChoiceResult) -> Table:
         note += " Many slots share a tick, so ties take the exact likelihood, and not Efron's."
     if result.departures:
         extras = joined([_DEPARTURES[kind] for kind in result.departures])
-        note += f" The replay and any covariates' odds also allow for {extras}."
+        note += f" The whole model also allows for {extras}."
         if result.prediction is not None:
             note += f" Without that, R² is {result.prediction.core_r_squared:.2f}."
+    if not result.replays_order:
+        note += " The replay leaves out place in line, as it comes nearer to the records without."
     return Table("Estimates", ["parameter", "estimate", "95% interval", "meaning"], rows, note)
 
 
