@@ -114,6 +114,13 @@ def test_patience_that_shortens_with_the_wait_biases_neither_the_rule_nor_a_what
     assert "patience" in study.plots
 
 
+def test_patience_does_not_hide_that_the_answer_depends_on_the_time_of_the_slots():
+    shape = {"classes": {1: 1, 2: 2}, "backlog": 40, "mean_patience": 15, "patience_shape": 3}
+    records = fitq.generate(2500, "apq", {"b.2": 0.3}, **shape)
+    study = fitq.fit(records, "apq", replicates=3)
+    assert study.result["slots_spread"]["parameters"]["b.2"] < study.intervals["b.2"][0]
+
+
 def test_another_job_gets_the_rule_and_draws_with_no_trials_in_its_study():
     loop = Loop(LocalWorkers(1), Progress(False))
     found = fit_rule(fitq.generate(500, "apq", {"b.2": 0.4}, **SHAPE), "apq", loop=loop)

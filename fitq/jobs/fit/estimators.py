@@ -122,7 +122,8 @@ class MinimumDistance:
             return None
         shifted = signature_at(self.objective, model, held | estimate)
         gaps = city_block(np.vstack([replays, shifted]), replays.mean(axis=0))
-        if gaps[-1] <= np.median(gaps):
+        # Drawn patience makes replays vary more than the estimate does, which would hide a shift.
+        if gaps[-1] <= np.median(gaps) and model.timeline.patience is None:
             return None
         other = replace(self.problem, stage="slots spread", held=held, visited={})
         if self._uses_slopes:

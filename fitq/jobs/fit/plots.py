@@ -106,7 +106,7 @@ def _columns(values: Sequence[Compared]) -> Floats:
 
 def _priority(rule: Rule, result: FitResult, ax: Axes) -> None:
     longest = np.nanmax([each.p90.observed for each in result.waits]) or 1.0
-    waits, heights = np.linspace(0, 1.1 * longest, 200), []
+    waits, heights, dots = np.linspace(0, 1.1 * longest, 200), [], []
     for place, each in enumerate(result.waits):
         times = np.append(waits, each.mean.observed)
         scores = rule.score(np.full(len(times), rule.classes.index(each.label)), times)
@@ -114,14 +114,15 @@ def _priority(rule: Rule, result: FitResult, ax: Axes) -> None:
         ax.plot(waits, scores[:-1], label=literal(each.label[:24]), **style)
         ax.plot(times[-1], scores[-1], "o", color=style["color"])
         heights.append(scores[-2])
+        dots.append(scores[-1])
     # The slower classes matter most, since the first soon leaves them all behind.
     lowest, second = min(heights), sorted(heights)[-2]
-    if 0 < lowest < second / 30:
+    top = min(max(heights), 2.5 * lowest if lowest > second / 2 else 1.2 * second)
+    top = np.nanmax([top, *(1.1 * dot for dot in dots)])
+    if 0 < lowest < top / 36:
         ax.set_yscale("log")
     else:
-        ax.set_ylim(
-            0, min(max(heights), 2.5 * lowest if lowest > second / 2 else 1.2 * second) or None
-        )
+        ax.set_ylim(0, top or None)
     ax.set_xlim(0, waits[-1])
     finish(ax, f"time waited ({plural(result.time_unit)})", "priority (points)", "class")
 
