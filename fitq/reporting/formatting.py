@@ -12,11 +12,11 @@ _RATES = ("theta", "arrival_rate", "arrival_rates", "service_rates", "server_rat
 _SHARES = (
     *("share", "waiting_share", "all_busy", "loss", "utilization", "server_utilization"),
     *("smallest_margin", "server_share", "idle_count", "eligibility", "P", "overflow"),
-    *("abandoned", "balking", "share_within", "leaving", "arrivals_share"),
+    *("abandoned", "balking", "share_within", "served_share_within", "leaving", "arrivals_share"),
 )
 _PEOPLE = (
     *("mean_number", "mean_idle", "mean_queue_length", "served"),
-    *("still_waiting", "list_size", "past_limit", "removals"),
+    *("still_waiting", "list_size", "past_limit", "removals", "total_removals"),
 )
 _OTHERS = {
     "b": "relative rate",

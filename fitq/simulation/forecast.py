@@ -11,7 +11,7 @@ from fitq.simulation.randomness import exponential, subkey, uniform
 _GOLDEN = (5**0.5 - 1) / 2
 
 # The first axis of a tally. The first three are of those waiting at a step's end.
-SIZE, LATE, LONGEST, ARRIVED, SERVED, WAITED, REMOVED = range(7)
+SIZE, LATE, LONGEST, ARRIVED, SERVED, SERVED_IN_TIME, WAITED, REMOVED = range(8)
 
 
 @kernel
@@ -102,7 +102,7 @@ def tally(
     `edges` are 0 and then times that are `step` apart. A flow is that since the edge before.
     `slack` is more than any rounding error, and less than a tick.
     """
-    counts = np.zeros((7, classes, len(edges) + 1))
+    counts = np.zeros((REMOVED + 1, classes, len(edges) + 1))
     known = np.zeros(classes, np.int64)  # the edges whose longest waiter has been found
     for patient in range(len(arrival)):
         k, arrived = priority[patient], arrival[patient]
@@ -119,6 +119,7 @@ def tally(
         counts[SERVED if is_served[patient] else REMOVED, k, after] += 1
         if is_served[patient]:
             counts[WAITED, k, after] += left[patient] - arrived
+            counts[SERVED_IN_TIME, k, after] += left[patient] - arrived <= within + slack
         for edge in range(max(first, known[k]), after):
             counts[LONGEST, k, edge] = edges[edge] - arrived
         known[k] = max(known[k], after)

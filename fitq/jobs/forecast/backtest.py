@@ -12,8 +12,8 @@ import numpy as np
 from fitq.errors import InputError
 from fitq.jobs.forecast.fitting import fitted
 from fitq.jobs.forecast.measuring import observed, observed_past, run_futures
-from fitq.jobs.forecast.result import FANNED, Backtest, BacktestCut, BacktestScore, Fan, rounded
-from fitq.models.forecast.changes import Change
+from fitq.jobs.forecast.result import BACKTESTED, Backtest, BacktestCut, BacktestScore, Fan, rounded
+from fitq.models.forecast.changes import Levers
 from fitq.models.forecast.model import Forecast
 from fitq.models.forecast.past import FEWEST_CYCLES
 from fitq.numerics.arrays import Floats
@@ -35,24 +35,20 @@ def _cut(
 ) -> BacktestCut | None:
     """None where too little was known at the start."""
     try:
-        then = model.replace(
-            Change().levers
-            | {"as_of": start, "horizon": horizon, "cycle": model.past.cycle, "changes": ()}
-            | {"futures": min(model.future_count, _MOST_FUTURES)}
-        )
-        then = then.replace(
-            fitted(loop, then, model.discipline, fixed, is_quick=True).values.changes
-        )
+        settings = {"as_of": start, "horizon": horizon, "cycle": model.past.cycle}
+        settings["futures"] = min(model.future_count, _MOST_FUTURES)
+        then = model.with_changes(Levers()).replace(settings)
+        then = fitted(loop, then, model.discipline, fixed, is_quick=True).values.applied_to(then)
         futures = run_futures(loop, "backtest", then)
     except InputError:
         return None
     before, steps = observed_past(then, np.inf).values, len(then.schedule.edges) - 1
     return BacktestCut(
         start=then.past.start,
-        forecast={name: Fan.of(futures.paths(name)) for name in FANNED},
+        forecast={name: Fan.of(futures.paths(name)) for name in BACKTESTED},
         no_change={
             name: _no_change(np.array(before[name]), steps, 1 if name == "share_within" else np.inf)
-            for name in FANNED
+            for name in BACKTESTED
         },
         actual=observed(then, model.past.timeline, then.past.start, horizon),
     )
@@ -89,4 +85,4 @@ def backtest(loop: Loop, model: Forecast, fixed: Mapping[str, float]) -> Backtes
     cuts = tuple(cut for cut in reversed(tried) if cut is not None)
     if not cuts:
         return None
-    return Backtest(horizon=horizon, cuts=cuts, scores={x: _score(cuts, x) for x in FANNED})
+    return Backtest(horizon=horizon, cuts=cuts, scores={x: _score(cuts, x) for x in BACKTESTED})

@@ -16,6 +16,7 @@ from fitq.units import length_in_words
 
 _LARGE_SHARE = 0.05  # of the backlog, or of the arrivals
 _LONGER_WAIT = 1.2
+_NEGLIGIBLE = 0.01  # an error, as a share of the list
 _TITLES = {"list_size": "the list's size", "share_within": "the share within the limit"}
 
 
@@ -106,14 +107,16 @@ def about_records(model: Forecast) -> Iterator[Diagnostic]:
         yield Diagnostic(
             "queue_empties",
             f"The queue often empties (after {past.empty_share:.0%} of the times of service). "
-            "Records show only the slots that were used, so capacity is understated, and the forecast's waits "
-            "and extra slots are too high. To plan such a queue, use `fitq calibrate`.",
+            "Records show only the slots that were used, so capacity is understated: the effect of "
+            "more demand, and the extra slots that a target needs, come out too high. To plan such "
+            "a queue, use `fitq calibrate`.",
             serious=True,
         )
 
 
-def _about_backtest(backtest: Backtest) -> Iterator[Diagnostic]:
+def _about_backtest(backtest: Backtest, size: float) -> Iterator[Diagnostic]:
     scores = backtest.scores.items()
+    negligible = {"list_size": max(_NEGLIGIBLE * size, 1), "share_within": _NEGLIGIBLE}
     worse = {name: x for name, x in scores if x.error > x.no_change_error + 1e-9}
     if worse:
         yield Diagnostic(
@@ -121,7 +124,10 @@ def _about_backtest(backtest: Backtest) -> Iterator[Diagnostic]:
             f"On this list's own past, the forecast of {joined([_TITLES[x] for x in worse])} was "
             'further out than assuming "no change": see the backtest. The list may be steadier '
             "than its counts suggest, or its demand or capacity may have shifted.",
-            serious=any(x.error > 1.25 * x.no_change_error for x in worse.values()),
+            serious=any(
+                x.error > max(1.25 * x.no_change_error, negligible[name])
+                for name, x in worse.items()
+            ),
         )
     if narrow := [
         f"{x.coverage:.0%} of the time for {_TITLES[n]}" for n, x in scores if x.coverage < 0.6
@@ -165,7 +171,7 @@ def _cost_of_rule(result: ForecastResult, scenario: ScenarioResult) -> Iterator[
 
 def about_result(result: ForecastResult, wants_backtest: bool) -> Iterator[Diagnostic]:
     if result.backtest:
-        yield from _about_backtest(result.backtest)
+        yield from _about_backtest(result.backtest, result.now["list_size"])
     elif wants_backtest:
         yield Diagnostic(
             "no_backtest", "The records are too short to test this forecast on the list's own past."

@@ -20,7 +20,8 @@ def _model(study: StoredStudy[ForecastResult], start: Callable[[], Forecast]) ->
         for each in result.diagnostics
         if each.serious and each.code not in ("rule_change_cost", "shrinks_by_leaving")
     ]
-    return start().replace({**(result.rule.changes if result.rule else {}), "cautions": cautions})
+    model = start().replace({"cautions": cautions})
+    return result.rule.applied_to(model) if result.rule else model
 
 
 FORECAST = JobType(

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from fitq.jobs.forecast.result import (
-    FANNED,
+    PLOTTED,
     Assumption,
     Band,
     Fan,
@@ -20,7 +20,7 @@ from fitq.jobs.forecast.result import (
 )
 from fitq.jobs.forecast.scenarios import Scenario, change_in_words
 from fitq.models.forecast.model import Forecast
-from fitq.models.forecast.outcomes import Future, Futures
+from fitq.models.forecast.outcomes import OF_THE_WAITING, Future, Futures
 from fitq.models.forecast.past import Flow
 from fitq.models.replay.timeline import Timeline
 from fitq.numerics.arrays import Flags, Floats
@@ -71,7 +71,7 @@ def observed(model: Forecast, timeline: Timeline, start: float, length: float) -
     """What a timeline shows over a stretch, at the model's steps."""
     schedule = dataclasses.replace(model.schedule, horizon=length)
     real = schedule.observe_records(timeline, start)
-    values = {name: rounded(real.paths(name)[0]) for name in FANNED}
+    values = {name: rounded(real.paths(name)[0]) for name in PLOTTED}
     return Observed(times=tuple((start + schedule.edges).tolist()), values=values)
 
 
@@ -129,18 +129,21 @@ def _targets(model: Forecast, futures: Futures, requirements: Requirements) -> l
     past, schedule = model.past, model.schedule
     lately = dataclasses.replace(schedule, horizon=schedule.last_stretch)
     today = lately.observe_records(past.timeline, past.start - lately.horizon)
-    return [
-        TargetResult(
+    results = []
+    for name, each in requirements.items():
+        result = TargetResult(
             text=str(each),
             name=name,
-            share=each.share if isinstance(each, Target) else None,
-            within=each.time(model) if isinstance(each, Target) else None,
             now=float(achieved(model, today, each)[0]),
             at_horizon=Band.of(achieved(model, futures, each)),
             chance=float(is_met(model, futures, {name: each}).mean()),
         )
-        for name, each in requirements.items()
-    ]
+        if isinstance(each, Target):
+            label = None if each.label is None else str(each.label)
+            asked = {"share": each.share, "within": each.time(model), "label": label, "of": each.of}
+            result = result.model_copy(update=asked)
+        results.append(result)
+    return results
 
 
 def main_result(model: Forecast, futures: Futures, requirements: Requirements) -> ForecastResult:
@@ -168,12 +171,12 @@ def main_result(model: Forecast, futures: Futures, requirements: Requirements) -
         now={
             name: fan.median[0]
             for name, fan in paths.items()
-            if not name.startswith(("mean_wait", "removals"))
+            if model.metric_names[name][0] in OF_THE_WAITING
         },
         at_horizon={name: fan.at(-1) for name, fan in paths.items()},
         paths=paths,
         mean_waits=_mean_waits(model, futures),
-        totals={x: float(futures.final(x).mean()) for x in ("arrivals", "served", "removals")},
+        totals={x: futures.mean_total(x) for x in ("arrivals", "served", "removals")},
         past=observed_past(model),
         waiting=_waiting(model, futures),
         targets=tuple(_targets(model, futures, requirements)),
@@ -187,12 +190,12 @@ def scenario_result(
     names = model.metric_names.items()
     return ScenarioResult(
         name=scenario.name,
-        settings=scenario.given,
+        settings=dict(scenario.given),
         changes_rule=scenario.changes_rule,
         at_horizon={name: Band.of(futures.paths(*each)[:, -1]) for name, each in names},
-        paths={name: Fan.of(futures.paths(name)) for name in FANNED},
+        paths={name: Fan.of(futures.paths(name)) for name in PLOTTED},
         mean_waits=_mean_waits(model, futures),
         size_change=Band.of(futures.final("list_size") - main.final("list_size")),
-        removals=float(futures.final("removals").mean()),
+        removals=futures.mean_total("removals"),
         chance=float(is_met(model, futures, requirements).mean()) if requirements else None,
     )

@@ -16,6 +16,7 @@ from fitq.jobs.forecast.scenarios import scenarios, timed_change
 from fitq.jobs.plan import Job
 from fitq.jobs.records_source import RecordsSource, list_name
 from fitq.models import checks
+from fitq.models.forecast.changes import Levers
 from fitq.models.forecast.model import Forecast
 from fitq.models.forecast.past import length_of
 from fitq.models.identity import model_settings
@@ -98,9 +99,8 @@ def _model(options: ForecastOptions, timeline: Timeline, seed: int) -> Forecast:
         seed=seed,
     )
     model = model.replace({"horizon": _horizon(options.horizon, model)})
-    change = timed_change(model, vars(options))
-    is_timed = change.start or change.until is not None
-    return model.replace({"changes": (change,)} if is_timed else change.levers)
+    change = timed_change(model, Levers.of(options), options.start, options.duration)
+    return model.with_changes(Levers(), [change]) if change.is_timed else model.with_changes(change)
 
 
 def plan_forecast(source: RecordsSource, options: ForecastOptions, seed: int) -> Job:
@@ -119,14 +119,14 @@ def plan_forecast(source: RecordsSource, options: ForecastOptions, seed: int) ->
     fixed = dict(options.fixed or {})
     for name in fixed.keys() - model.rule.values.keys() if options.model != "all" else ():
         raise unknown(f"parameter of {options.model} called", name, model.rule.values)
-    model.simulator  # noqa: B018 - refuses a forecast that is too large before any work
+    model.check_size()
     compared = scenarios(model, options.scenarios)
 
     asked = {name: times.as_stored(value) for name, value in stored_fields(options).items()}
     asked = {name: value for name, value in asked.items() if value not in ([], (), {})}
     asked |= {name: getattr(model, name) for name in ("recent", "futures") if name in asked}
     if compared:
-        asked["scenarios"] = [each.given for each in compared]
+        asked["scenarios"] = [dict(each.given) for each in compared]
     if requirements:
         given = one_or_many(options.targets)
         are_names = all(isinstance(x, str) and not x.lower().endswith(".toml") for x in given)

@@ -2,11 +2,13 @@
 
 It is found by bisection on the same futures. More slots are taken never to turn a future that
 meets the targets into one that misses, so each round runs only the futures still undecided.
-The answer is then run in full, and the chance that is reported comes from that run.
+That can fail, as for a share of the served while a backlog is being treated. So the answer is
+then run in full, and the search goes on above it if it falls short.
 """
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,7 +27,7 @@ class _Search:
     """Extra slots count in units: 1 for a list with 100 to 999 slots a cycle, and so on."""
 
     def __init__(self, loop: Loop, model: Forecast, main: Futures, needs: Requirements) -> None:
-        self.loop, self.model, self.needs = loop, model, needs
+        self.loop, self.model, self.main, self.needs = loop, model, main, needs
         past, cycles = model.past, model.simulator.cycles
         middles = (np.arange(cycles) + 0.5) * past.cycle
         slots, extra = past.slots.baseline.expected(0, cycles), np.zeros(cycles)
@@ -44,29 +46,40 @@ class _Search:
         met = is_met(model, main, needs)
         self.misses_at, self.meets_at = np.where(met, -1, 0), np.where(met, 0, np.inf)
 
-    def capacity(self, units: int) -> float:
-        return self.model.capacity + units * self.unit / self.scaled
+    def model_with(self, units: int) -> Forecast:
+        capacity = self.model.capacity + units * self.unit / self.scaled
+        return self.model.replace({"capacity": capacity})
 
-    def chance(self, units: int) -> float:
+    def _chance(self, units: int) -> float:
         open_ = np.flatnonzero((self.misses_at < units) & (units < self.meets_at))
         if len(open_):
-            model = self.model.replace({"capacity": self.capacity(units)})
+            model = self.model_with(units)
             met = is_met(model, run_futures(self.loop, "plan", model, open_.tolist()), self.needs)
             self.meets_at[open_[met]], self.misses_at[open_[~met]] = units, units
         return float(np.mean(self.meets_at <= units))
 
-    def least(self, chance: float) -> int | None:
-        if self.chance(0) >= chance:
-            return 0
-        low, high = 0, min(self.guess, self.most)
-        while self.chance(high) < chance:
+    def _bisect(self, chance: float, low: int) -> int | None:
+        """The least number of units above `low` that seems to have the chance."""
+        high = min(low + self.guess, self.most)
+        while self._chance(high) < chance:
             if high == self.most:
                 return None
             low, high = high, min(2 * high, self.most)
         while high - low > 1:
             middle = (low + high) // 2
-            low, high = (low, middle) if self.chance(middle) >= chance else (middle, high)
+            low, high = (low, middle) if self._chance(middle) >= chance else (middle, high)
         return high
+
+    def least(self, chance: float) -> tuple[int, Futures] | None:
+        """The units that have a chance, and their futures. None if no number has it."""
+        units, futures = 0, self.main
+        while (met := is_met(self.model, futures, self.needs)).mean() < chance:
+            self.meets_at[~met & (self.meets_at <= units)] = np.inf
+            self.misses_at[~met] = np.maximum(self.misses_at[~met], units)
+            if (more := self._bisect(chance, units)) is None:
+                return None
+            units, futures = more, run_futures(self.loop, "plan", self.model_with(more))
+        return units, futures
 
 
 def _slots_to_hold(model: Forecast, futures: Futures) -> float:
@@ -89,22 +102,20 @@ def make_plan(
 ) -> Plan:
     search, options = _Search(loop, model, main, needs), []
     for chance in sorted(set(chances)):
-        if (units := search.least(chance)) is None:
+        if (found := search.least(chance)) is None:
             options.append(PlannedCapacity(chance=chance, capacity=None, extra_slots=None))
             continue
-        changes, extra = {"capacity": search.capacity(units)}, round(units * search.unit, 6)
-        planned = model.replace(changes)
-        futures = run_futures(loop, "plan", planned) if units else main
+        units, futures = found
+        planned, extra = search.model_with(units), round(units * search.unit, 6)
         name = f"{extra:,g} more slots {each_in_words(model.past.cycle, model.time_unit)}"
+        scenario = replace(Scenario.like(planned, name), given={"capacity": planned.capacity})
         options.append(
             PlannedCapacity(
                 chance=chance,
                 capacity=planned.capacity,
                 extra_slots=extra,
                 slots_to_hold=_slots_to_hold(planned, futures),
-                outcome=scenario_result(
-                    Scenario(name, changes, changes), planned, futures, main, needs
-                ),
+                outcome=scenario_result(scenario, planned, futures, main, needs),
             )
         )
     return Plan(slots=search.slots, most_capacity=search.most_capacity, options=tuple(options))

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_LINES = 6
+_COUNTED = {"share_within": "waiting", "served_share_within": "served"}
 
 
 def _across(ax: "Axes", result: ForecastResult, times: Sequence[float]) -> Floats:
@@ -29,15 +30,10 @@ def _band(ax: "Axes", across: Floats, fan: Fan, colour: str, label: str | None =
     )
 
 
-def _target_share(result: ForecastResult) -> float | None:
-    """The target that applies to the plotted share, if there is one."""
-    own = [
-        x
-        for x in result.targets
-        if x.name.startswith("waiting_share") and x.within == result.within
-    ]
-    overall = [x for x in own if "." not in x.name]
-    shares = {x.share for x in overall or own}
+def _target_share(result: ForecastResult, metric: str) -> float | None:
+    """The target that applies to a plotted share, if there is one."""
+    own = [x for x in result.targets if (x.of, x.within) == (_COUNTED[metric], result.within)]
+    shares = {x.share for x in [x for x in own if x.label is None] or own}
     return shares.pop() if len(shares) == 1 else None
 
 
@@ -45,10 +41,12 @@ def _finish(ax: "Axes", result: ForecastResult, metric: str) -> None:
     from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
     label = "number waiting"
-    if metric == "share_within":
-        label = f"waiting at most {length_in_words(result.within, result.time_unit)}"
-        if (target := _target_share(result)) is not None:
-            ax.axhline(target, color=GREY, linestyle=":", label=f"target, {100 * target:g}%")
+    if metric in _COUNTED:
+        label = f"{_COUNTED[metric]} within {length_in_words(result.within, result.time_unit)}"
+        if (target := _target_share(result, metric)) is not None:
+            is_by_class = all(each.label is not None for each in result.targets)
+            name = "target for each class" if is_by_class else "target"
+            ax.axhline(target, color=GREY, linestyle=":", label=f"{name}, {100 * target:g}%")
         low = ax.get_ylim()[0]
         ax.set_ylim(max(min(low, 0.9), 0), 1.005)
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
@@ -62,7 +60,9 @@ def _finish(ax: "Axes", result: ForecastResult, metric: str) -> None:
 
 def _draw_past(ax: "Axes", result: ForecastResult, metric: str) -> None:
     across = _across(ax, result, result.past.times)
-    ax.plot(across, result.past.values[metric], color="black", linewidth=1.2, label="recorded")
+    ax.plot(
+        across, floats(result.past.values[metric]), color="black", linewidth=1.2, label="recorded"
+    )
 
 
 def _draw_fan(
@@ -110,12 +110,12 @@ def _draw_backtest(result: ForecastResult, backtest: Backtest, ax: "Axes") -> No
 
 
 def fan_plot(result: ForecastResult, metric: str, others: Sequence[ScenarioResult] = ()) -> Plot:
-    """The history of "list_size" or "share_within", running into the forecast's fan."""
+    """The history of the list's size or of a share, running into the forecast's fan."""
     limit = length_in_words(result.within, result.time_unit)
     what = (
         "The number waiting"
         if metric == "list_size"
-        else f"The share of those waiting within {limit}"
+        else f"The share of those {_COUNTED[metric]} who have waited at most {limit}"
     )
     return Plot(
         partial(_draw_fan, result, metric, others),
@@ -124,11 +124,17 @@ def fan_plot(result: ForecastResult, metric: str, others: Sequence[ScenarioResul
     )
 
 
+def plotted_metrics(result: ForecastResult) -> list[str]:
+    """The size and the share of those waiting, after any share that has a target."""
+    targeted = [metric for metric in _COUNTED if _target_share(result, metric) is not None]
+    return list(dict.fromkeys([*targeted, "list_size", "share_within"]))
+
+
 def forecast_plots(result: ForecastResult) -> dict[str, Plot]:
-    """With a target, the share comes first, and the surest plan is drawn beside the forecast."""
+    """The surest plan is drawn beside the forecast."""
     options = result.plan.options if result.plan else ()
     planned = [each.outcome for each in options if each.outcome and each.extra_slots][-1:]
-    metrics = ["share_within", "list_size"][:: 1 if result.targets else -1]
+    metrics = plotted_metrics(result)
     plots = {metric: fan_plot(result, metric, planned) for metric in metrics}
     for metric in metrics if result.scenarios else ():
         plots[f"scenarios_{metric}"] = fan_plot(result, metric, result.scenarios[:_MOST_LINES])

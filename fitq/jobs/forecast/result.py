@@ -6,12 +6,13 @@ import numpy as np
 
 from fitq.disciplines.departures import Departures
 from fitq.jobs.results import Frozen, JobResult, Number
+from fitq.models.forecast.model import Forecast
 from fitq.numerics.arrays import Floats
-from fitq.options import JsonObject
 from fitq.records.history import ListHistory
 from fitq.records.summary import RecordsSummary
 
-FANNED = ("list_size", "share_within")  # the metrics that are plotted and backtested
+BACKTESTED = ("list_size", "share_within")
+PLOTTED = (*BACKTESTED, "served_share_within")
 
 
 def band_of(values: Floats) -> Floats:
@@ -66,7 +67,7 @@ class Observed(Frozen):
     """What the records show."""
 
     times: tuple[float, ...]
-    values: dict[str, tuple[Number, ...]]  # of each of FANNED
+    values: dict[str, tuple[Number, ...]]  # of each of PLOTTED
 
 
 class Assumption(Frozen):
@@ -84,6 +85,8 @@ class TargetResult(Frozen):
     name: str
     share: float | None = None  # asked for; None for a bound
     within: float | None = None
+    label: str | None = None  # of the class
+    of: str | None = None  # who is counted
     now: Number
     at_horizon: Band
     chance: float
@@ -91,10 +94,10 @@ class TargetResult(Frozen):
 
 class ScenarioResult(Frozen):
     name: str
-    settings: JsonObject = {}
+    settings: dict[str, float | str] = {}
     changes_rule: bool = False
     at_horizon: dict[str, Band]
-    paths: dict[str, Fan]  # of each of FANNED
+    paths: dict[str, Fan]  # of each of PLOTTED
     mean_waits: dict[str, Band]  # by class, of those served in the last stretch
     size_change: Band | None = None  # from the main forecast, future by future
     removals: float  # the mean in all, up to the horizon
@@ -155,11 +158,10 @@ class FittedValues(Frozen):
     details: Departures | None = None
     draws: dict[str, list[float]] = {}
 
-    @property
-    def changes(self) -> JsonObject:
+    def applied_to(self, model: Forecast) -> Forecast:
         details = self.details and self.details.settings()
         named = {"discipline": self.discipline, "details": details, "draws": self.draws}
-        return named | self.parameters
+        return model.replace(named | self.parameters)
 
 
 class ForecastResult(JobResult):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fitq.jobs.forecast import diagnostics
 from fitq.jobs.forecast.backtest import backtest
@@ -15,10 +15,9 @@ from fitq.jobs.forecast.measuring import (
     scenario_result,
 )
 from fitq.jobs.forecast.planning import make_plan
-from fitq.jobs.forecast.result import FANNED, Backtest, ForecastResult, Plan, ScenarioResult
+from fitq.jobs.forecast.result import PLOTTED, Backtest, ForecastResult, Plan, ScenarioResult
 from fitq.jobs.forecast.scenarios import Scenario
 from fitq.jobs.results import Frozen
-from fitq.models.forecast.changes import Change
 from fitq.models.forecast.model import Forecast
 from fitq.models.forecast.outcomes import Futures
 from fitq.objectives.goal import parse_requirements
@@ -29,6 +28,7 @@ from fitq.search.workers import LocalWorkers
 
 PLANNED_CHANCES = (0.5, 0.9)
 _UNCHANGED = "as things stand"
+_ONLY_ABOUT_PARAMETERS = ("perfect_order",)  # a fit's warnings that leave its replay sound
 
 
 def _dumped(part: Frozen | None) -> object:
@@ -48,20 +48,21 @@ class ForecastWork:
         """The user's, and those that the answer needs beside it."""
         found = list(self.scenarios)
         if not all(change.is_neutral for change in model.all_changes):
-            found.insert(0, Scenario(_UNCHANGED, Change().levers | {"changes": ()}, {}))
+            found.insert(0, Scenario(name=_UNCHANGED))
         has_rule = any(each.changes_rule for each in found)
         if is_missed and model.discipline != "fcfs" and not has_rule:
             # The rule that is best for the longest waiters shows what a change of rule could do.
-            found.append(Scenario("longest wait first", {"discipline": "fcfs"}, {"model": "fcfs"}))
+            same = Scenario.like(model, "longest wait first")
+            found.append(replace(same, discipline="fcfs", given={"model": "fcfs"}))
         return found
 
     def _compare(
         self, loop: Loop, model: Forecast, main: Futures, scenario: Scenario
     ) -> ScenarioResult:
-        if scenario.needs_fit:
-            rule = fitted(loop, model, scenario.changes["discipline"], {}, is_quick=True)
-            model = model.replace(rule.values.changes)
-        model = model.replace(scenario.changes)
+        if scenario.discipline and scenario.needs_fit:
+            rule = fitted(loop, model, scenario.discipline, {}, is_quick=True)
+            model = rule.values.applied_to(model)
+        model = scenario.applied_to(model)
         futures = run_futures(loop, "scenarios", model)
         return scenario_result(scenario, model, futures, main, self.requirements)
 
@@ -69,7 +70,7 @@ class ForecastWork:
         fit = RuleFit.model_validate(
             loop.step("rule", lambda: _dumped(fitted(loop, self.model, self.rule, self.fixed)))
         )
-        model, needs = self.model.replace(fit.values.changes), self.requirements
+        model, needs = fit.values.applied_to(self.model), self.requirements
         main = run_futures(loop, "futures", model)
         result = main_result(model, main, needs)
         is_missed = result.chance is not None and result.chance < max(PLANNED_CHANCES)
@@ -96,7 +97,7 @@ class ForecastWork:
             *diagnostics.about_records(model),
             *diagnostics.about_result(result, self.wants_backtest),
         ]
-        codes = {each.code for each in own}
+        codes = {*(each.code for each in own), *_ONLY_ABOUT_PARAMETERS}
         return result.with_diagnostics(
             *own, *(each for each in fit.diagnostics if each.serious and each.code not in codes)
         )
@@ -117,7 +118,7 @@ def preview(
     other = ScenarioResult(
         name=_UNCHANGED,
         at_horizon=beside.at_horizon,
-        paths={name: beside.paths[name] for name in FANNED},
+        paths={name: beside.paths[name] for name in PLOTTED},
         mean_waits=beside.mean_waits,
         removals=beside.totals["removals"],
         chance=beside.chance,

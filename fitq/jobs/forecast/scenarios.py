@@ -1,7 +1,7 @@
 """A scenario: changes to a forecast's capacity, demand or rule."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,9 +10,8 @@ from fitq.disciplines.registry import discipline_named
 from fitq.errors import InputError, unknown
 from fitq.jobs.forecast import times
 from fitq.models import checks
-from fitq.models.forecast.changes import LEVERS, Change
+from fitq.models.forecast.changes import LEVERS, Change, Levers
 from fitq.models.forecast.model import Forecast
-from fitq.options import JsonObject
 from fitq.records.history import whole_ticks
 from fitq.reporting.formatting import format_number, joined
 from fitq.units import each_in_words, length_in_words
@@ -21,45 +20,56 @@ MOST_SCENARIOS = 12
 _TIMING = ("start", "duration")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Scenario:
+    """Its `levers` and `timed` changes replace the forecast's own."""
+
     name: str
-    changes: JsonObject  # for `Forecast.replace`
-    given: JsonObject  # as it is stored, which is valid input again
+    levers: Levers = field(default_factory=Levers)
+    timed: tuple[Change, ...] = ()
+    discipline: str | None = None  # None keeps the forecast's
+    rule_values: Mapping[str, float] = field(default_factory=dict)
     needs_fit: bool = False  # it names another rule, and not all of that rule's parameters
+    given: Mapping[str, float | str] = field(default_factory=dict)  # valid input again
+
+    @classmethod
+    def like(cls, model: Forecast, name: str) -> "Scenario":
+        """One that changes nothing yet."""
+        return cls(name=name, levers=Levers.of(model), timed=tuple(model.changes))
 
     @property
     def changes_rule(self) -> bool:
-        return bool(self.changes.keys() - {*LEVERS, "changes"})
+        return self.discipline is not None or bool(self.rule_values)
+
+    def applied_to(self, model: Forecast) -> Forecast:
+        rule = {"discipline": self.discipline or model.discipline, **self.rule_values}
+        return model.replace(rule).with_changes(self.levers, self.timed)
 
 
-def timed_change(model: Forecast, given: Mapping[str, object]) -> Change:
-    """The levers that are given, for the stretch that `start` and `duration` give."""
+def timed_change(model: Forecast, levers: Levers, start: object, duration: object) -> Change:
+    """Levers for a stretch. `start` and `duration` are each a length, a date or None."""
     records, now = model.timeline.records, model.past.start
-    start, until = 0.0, None
-    if (value := given.get("start")) is not None:
-        if times.is_date(value):
-            start = max(times.time_of("start", value, records, day_ends=False) - now, 0.0)
-        elif value != 0:
-            start = times.length("start", value, model.time_unit)
-    if start >= model.horizon:
+    begins, until = 0.0, None
+    if times.is_date(start):
+        begins = max(times.time_of("start", start, records, day_ends=False) - now, 0.0)
+    elif start is not None:
+        begins = times.length("start", start, model.time_unit)
+    if begins >= model.horizon:
         raise InputError(
-            f"A change that starts at {value} is past the horizon: give an earlier start, or a "
+            f"A change that starts at {start} is past the horizon: give an earlier start, or a "
             f"longer {option('horizon')}.",
             code="change_after_horizon",
         )
-    if (value := given.get("duration")) is not None:
-        if times.is_date(value):
-            until = max(times.time_of("duration", value, records) - now, 0.0)
-        else:
-            until = start + times.length("duration", value, model.time_unit)
-    start = model.past.on_ticks(np.array(start)).item()
-    until = until and whole_ticks(until, records.tick)
-    levers: JsonObject = {name: given[name] for name in LEVERS if name in given}
-    change = Change(**levers, start=start, until=until)
-    if change.is_neutral and (start or until):
+    if times.is_date(duration):
+        until = max(times.time_of("duration", duration, records) - now, 0.0)
+    elif duration is not None:
+        until = begins + times.length("duration", duration, model.time_unit)
+    change = levers.during(
+        model.past.on_ticks(np.array(begins)).item(), until and whole_ticks(until, records.tick)
+    )
+    if change.is_neutral and change.is_timed:
         raise InputError(
-            f"A start or a duration needs something to change: give one of {joined(LEVERS)}.",
+            f"A start or a duration needs something to change: give one of {', '.join(LEVERS)}.",
             code="nothing_changes",
         )
     return change
@@ -88,13 +98,32 @@ def change_in_words(change: Change, model: Forecast) -> list[str]:
     return phrases
 
 
-def _flat(given: Mapping[object, object], prefix: str = "") -> JsonObject:
+def _flat(given: Mapping[object, object], prefix: str = "") -> dict[str, float | str]:
     """TOML reads an unquoted ``b.2`` as a table within a table."""
-    flat: JsonObject = {}
+    flat: dict[str, float | str] = {}
     for key, value in given.items():
-        name = f"{prefix}{key}"
-        flat |= _flat(value, f"{name}.") if isinstance(value, Mapping) else {name: value}
+        name, stored = f"{prefix}{key}", times.as_stored(value)
+        if isinstance(value, Mapping):
+            flat |= _flat(value, f"{name}.")
+        elif name == "name":
+            flat[name] = str(value)
+        elif isinstance(stored, float | str):
+            flat[name] = stored
+        elif value is not None:
+            raise InputError(
+                f"{name} is {value!r} in a scenario: give one number, length of time or date.",
+                code="not_a_scenario",
+            )
     return flat
+
+
+def _numbers(given: Mapping[str, float | str], names: Collection[str]) -> dict[str, float]:
+    for name in given.keys() & set(names):
+        if isinstance(given[name], str):
+            raise InputError(
+                f"{name} is {given[name]!r} in a scenario: give a number.", code="not_a_scenario"
+            )
+    return {name: float(value) for name, value in given.items() if name in names}
 
 
 def scenario(model: Forecast, entry: object) -> Scenario:
@@ -104,32 +133,34 @@ def scenario(model: Forecast, entry: object) -> Scenario:
             f"A scenario is {entry!r}: give its changes, such as {{'capacity': 1.1}}.",
             code="not_a_scenario",
         )
-    given = {k: x if k == "name" else times.as_stored(x) for k, x in _flat(entry).items()}
-    discipline = discipline_named(given.get("model", model.discipline))
+    given = _flat(entry)
+    discipline = discipline_named(str(given.get("model", model.discipline)))
     own = model.replace({"discipline": discipline.name}).rule.values
     for key in given.keys() - {"name", "model", *LEVERS, *_TIMING, *own}:
         raise unknown("key of a scenario called", key, ["name", "model", *LEVERS, *_TIMING, *own])
-    changes = {name: value for name, value in given.items() if name in own}
-    phrases = [f"{name} = {format_number(value)}" for name, value in changes.items()]
-    if "model" in given:
-        changes, phrases = {"discipline": discipline.name, **changes}, [discipline.title, *phrases]
+    values, moved = _numbers(given, own), _numbers(given, LEVERS)
     is_timed = bool(given.keys() & set(_TIMING))
-    if is_timed and changes:
+    if is_timed and (values or "model" in given):
         raise InputError(
             "A change of rule applies to the whole forecast: take start and duration out of that "
             "scenario.",
             code="timed_rule",
         )
-    change = timed_change(model, given)
-    if is_timed:
-        changes["changes"] = (*model.changes, change)
-    else:
-        changes |= {name: given[name] for name in LEVERS if name in given}
-    model.replace(changes).simulator  # noqa: B018 - refuses a bad value before any work
-    free = discipline.free(model.past.timeline.class_waits)
-    name = given.get("name") or joined([*change_in_words(change, model), *phrases]) or "no change"
-    is_other = discipline.name != model.discipline
-    return Scenario(str(name), changes, given, is_other and bool(set(free) - changes.keys()))
+    change = timed_change(model, Levers(**moved), given.get("start"), given.get("duration"))
+    phrases = change_in_words(change, model) + [discipline.title] * ("model" in given)
+    phrases += [f"{name} = {format_number(value)}" for name, value in values.items()]
+    unset = set(discipline.free(model.past.timeline.class_waits)) - values.keys()
+    found = Scenario(
+        name=str(given.get("name") or joined(phrases) or "no change"),
+        levers=Levers.of(model) if is_timed else replace(Levers.of(model), **moved),
+        timed=(*model.changes, change) if is_timed else tuple(model.changes),
+        discipline=discipline.name if "model" in given else None,
+        rule_values=values,
+        needs_fit=discipline.name != model.discipline and bool(unset),
+        given=given,
+    )
+    found.applied_to(model).check_size()
+    return found
 
 
 def scenarios(model: Forecast, given: object) -> list[Scenario]:
@@ -137,7 +168,8 @@ def scenarios(model: Forecast, given: object) -> list[Scenario]:
     if isinstance(given, Mapping):
         is_named = all(isinstance(each, Mapping) for each in given.values())
         given = [{"name": name, **each} for name, each in given.items()] if is_named else [given]
-    entries = [] if given is None or given in ([], ()) else checks.entries("scenarios", given)
+    is_empty = given is None or (isinstance(given, list | tuple) and not given)
+    entries = [] if is_empty else checks.entries("scenarios", given)
     if len(entries) > MOST_SCENARIOS:
         raise InputError(
             f"There are {len(entries)} scenarios: give at most {MOST_SCENARIOS}, or sweep the "

@@ -81,9 +81,8 @@ def _plan(result: ForecastResult, plan: Plan) -> list[str]:
             f"More slots alone cannot meet {targets} by then, even at "
             f"{format_number(plan.most_capacity)} times the capacity."
         ]
-    hold = (
-        f"about {format_number(reached[0].slots_to_hold)} slots {often} would keep the list steady"
-    )
+    slots = format_number(reached[0].slots_to_hold)
+    hold = f"about {slots} slots {often} in all would keep the list at that size"
     if not any(each.extra_slots != 0 for each in plan.options):
         return [f"No more slots are needed to meet {targets}, and afterwards {hold}."]
     return [
@@ -104,7 +103,8 @@ def _assumed(result: ForecastResult, flow: Assumption, noun: str) -> str:
             0, f"a trend that {'adds' if flow.trend > 0 else 'takes off'} {total} by the end"
         )
     basis = f"with {joined(patterns)}, from {past}" if patterns else f"the mean of {past}"
-    return f"{format_number(flow.ahead)} {noun} {often} ({basis})"
+    average = " on average" * bool(patterns)
+    return f"{format_number(flow.ahead)} {noun} {often}{average} ({basis})"
 
 
 def _assumptions(result: ForecastResult) -> str:
@@ -126,8 +126,8 @@ def _checks(result: ForecastResult) -> list[str]:
         score = backtest.scores["list_size"]
         sentences.append(
             f"Tested from {count(len(backtest.cuts), 'earlier date')}, the forecast of the list's "
-            f"size was out by {format_number(score.error, 2)} on average, against "
-            f'{format_number(score.no_change_error, 2)} for "no change".'
+            f"size was out by {format_number(score.error, 2)} patients on average, against "
+            f"{format_number(score.no_change_error, 2)} for assuming no change."
         )
     return sentences
 
@@ -149,12 +149,12 @@ def forecast_summary(result: ForecastResult, source: RecordsFile | None = None) 
     if result.data:
         reading += [counts(result.data), *how_it_was_read(result.data)]
     name = Path(source.paths[0]).stem if source and source.paths else None
-    scores, *cuts = backtest_tables(result) or [None]
+    backtest = backtest_tables(result)
     tables = [plan_table(result), target_table(result), horizon_table(result)]
     return Summary(
         forecast_answer(result),
-        [each for each in (*tables, *scenario_tables(result), scores) if each],
+        [each for each in (*tables, *scenario_tables(result), *backtest[:1]) if each],
         reading=reading,
         title=f"Forecast of the {name} list" if name else "Forecast of the list",
-        page_tables=[each for each in cuts if each],
+        page_tables=backtest[1:],
     )

@@ -31,6 +31,8 @@ def chance_in_words(chance: float | None) -> str:
 def _banded(band: Band, words: Words = format_number) -> str:
     if math.isnan(band.median):
         return "–"
+    if band.low == band.high:
+        return words(band.median)
     return f"{words(band.median)} ({words(band.low)} to {words(band.high)})"
 
 
@@ -42,12 +44,17 @@ def horizon_table(result: ForecastResult) -> Table:
     unit = plural(result.time_unit)
     overall: list[tuple[str, str, Words]] = [
         ("list_size", "waiting", people),
-        ("share_within", f"share within {_limit(result)}", share),
+        ("share_within", f"share waiting within {_limit(result)}", share),
         ("past_limit", f"waiting over {_limit(result)}", people),
         ("longest_wait", f"longest wait ({unit})", format_number),
         ("mean_wait", f"mean wait of those served ({unit})", format_number),
-        ("removals", f"removals {each_in_words(result.step, result.time_unit)}", people),
+        ("served_share_within", f"share of those served within {_limit(result)}", share),
     ]
+    if result.totals["removals"]:
+        overall += [
+            ("removals", f"removals {each_in_words(result.step, result.time_unit)}", people),
+            ("total_removals", "removals in all", people),
+        ]
     by_class = [
         (f"{name}.{label}", f"class {label}: {title}", words)
         for label in result.classes
@@ -90,7 +97,13 @@ def plan_table(result: ForecastResult) -> Table | None:
         for each in result.plan.options
     ]
     often = each_in_words(result.cycle, result.time_unit)
-    header = ["chance", f"extra slots {often}", "capacity", "waiting", f"slots {often} afterwards"]
+    header = [
+        "chance",
+        f"extra slots {often}",
+        "capacity factor",
+        "waiting then",
+        f"slots {often} afterwards",
+    ]
     note = "The extra slots start at once, and last until the horizon."
     return Table("What it takes to meet the target", header, rows, note)
 
@@ -116,9 +129,8 @@ def scenario_tables(result: ForecastResult) -> list[Table]:
 
     own = "this forecast"
     header = ["scenario", "waiting", "difference", f"within {_limit(result)}"]
-    header += ["leave untreated"] * bool(result.totals["removals"]) + ["chance"] * bool(
-        result.targets
-    )
+    header += ["removals"] if result.totals["removals"] else []
+    header += ["meets target"] if result.targets else []
     rows = [row(own, result.at_horizon, "", result.totals["removals"], result.chance)]
     rows += [
         row(x.name, x.at_horizon, signed(x.size_change), x.removals, x.chance)
@@ -145,14 +157,17 @@ def backtest_tables(result: ForecastResult) -> list[Table]:
     if (backtest := result.backtest) is None:
         return []
     ahead = length_in_words(backtest.horizon, result.time_unit)
-    titles = {"list_size": "waiting", "share_within": f"within {_limit(result)} (points)"}
+    titles = {"list_size": "waiting", "share_within": f"share within {_limit(result)} (points)"}
     scores = []
     for name, x in backtest.scores.items():
         scale = 100 if name == "share_within" else 1
-        errors = [
-            format_number(round(scale * error, 2), 2) for error in (x.error, x.no_change_error)
+        scores += [
+            [title, method, format_number(round(scale * error, 2), 2), f"{coverage:.0%}"]
+            for title, method, error, coverage in (
+                (titles[name], "this forecast", x.error, x.coverage),
+                ("", "no change", x.no_change_error, x.no_change_coverage),
+            )
         ]
-        scores.append([titles[name], *errors, f"{x.coverage:.0%}", f"{x.no_change_coverage:.0%}"])
     cuts = [
         [
             times.shown(cut.start, result.origin, result.time_unit),
@@ -167,7 +182,7 @@ def backtest_tables(result: ForecastResult) -> list[Table]:
     return [
         Table(
             "Backtest",
-            ["", "mean error", "of no change", "inside the 90% band", "of no change"],
+            ["", "method", "mean error", "inside its 90% band"],
             scores,
             f"Over every step up to {ahead} ahead of each cut, from what was known at the cut.",
         ),

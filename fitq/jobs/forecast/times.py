@@ -2,6 +2,9 @@
 
 import datetime
 import re
+from numbers import Real
+
+import numpy as np
 
 from fitq.diagnostics import option
 from fitq.errors import InputError
@@ -18,16 +21,20 @@ def is_date(value: object) -> bool:
 
 
 def as_stored(value: object) -> object:
-    """A date as ISO text, a number as a float, and anything else as it is."""
+    """A date as ISO text, a timedelta as text, a number as a float, and anything else as it is."""
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        is_in_days = np.datetime_data(value.dtype)[0] == "D"
+        value = (value if is_in_days else value.astype(f"{value.dtype.char}8[us]")).item()
     if isinstance(value, datetime.date):
         return value.isoformat()
-    return float(value) if isinstance(value, int) and not isinstance(value, bool) else value
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds():f} seconds"
+    return float(value) if isinstance(value, Real) and not isinstance(value, bool) else value
 
 
 def length(name: str, value: object, time_unit: str | None) -> float:
     """A length in the records' unit. A month is a twelfth of a year."""
-    if isinstance(value, datetime.timedelta):
-        value = f"{value.total_seconds():f} seconds"
+    value = as_stored(value)
     if isinstance(value, str) and (months := _MONTHS.fullmatch(value)):
         value = f"{float(months[1] or 1) / 12:.12f} years"
     return checks.duration(name, value, time_unit)

@@ -55,12 +55,13 @@ class Baseline:
     def fit(cls, form: Form, counts: Floats, year: float) -> "Baseline":
         counts = counts[-form.window :]
         solver = np.linalg.pinv(form.design(np.arange(-len(counts), 0.0), year))
-        return cls(form, year, solver, solver @ counts, max(0.05 * float(counts.mean()), 1e-9))
+        least = max(0.05 * float(counts.mean()), 1e-9)
+        return cls(form, year, np.asarray(solver, np.float64), solver @ counts, least)
 
     @property
     def cycles(self) -> int:
         """How many it was fitted to."""
-        return self.solver.shape[1]
+        return int(self.solver.shape[1])
 
     def expected(self, first: int, after: int, errors: Floats | None = None) -> Floats:
         """The mean count in a range of cycles; with `errors`, as if the past had had those too."""

@@ -1,31 +1,29 @@
-"""A change in a forecast's demand or capacity, for a stretch of time."""
+"""Changes to a forecast's demand and capacity."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from numbers import Real
 
 from fitq.errors import InputError
 from fitq.models import checks
 from fitq.numerics.arrays import Flags, Floats
-from fitq.options import JsonObject, stored_fields
+from fitq.options import stored_fields
 
 MOST_FACTOR = 20
-LEVERS = ("capacity", "demand", "growth", "extra_slots", "reserved_slots")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Change:
-    """Times count from the start of the forecast. Changes that overlap multiply, or add."""
+class Levers:
+    """How much demand and capacity change. Those that overlap multiply, or add."""
 
     capacity: float = 1.0
     demand: float = 1.0
-    growth: float = 0.0  # of demand, in a year from `start`
+    growth: float = 0.0  # of demand, in a year from the change's start
     extra_slots: float = 0.0  # in each cycle
     reserved_slots: float = 0.0  # in each cycle: extra too, and kept for the longest waiters
-    start: float = 0.0
-    until: float | None = None
 
     def __post_init__(self) -> None:
-        for name in ("capacity", "demand", "extra_slots", "reserved_slots", "start"):
+        for name in ("capacity", "demand", "extra_slots", "reserved_slots"):
             object.__setattr__(self, name, checks.number(name, getattr(self, name)))
         for name, factor in (("capacity", self.capacity), ("demand", self.demand)):
             if factor > MOST_FACTOR:
@@ -35,22 +33,48 @@ class Change:
                     code="factor_too_large",
                 )
         growth = self.growth
-        if isinstance(growth, bool) or not isinstance(growth, int | float) or not -1 < growth <= 1:
+        if isinstance(growth, bool) or not isinstance(growth, Real) or not -1 < float(growth) <= 1:
             raise InputError(
                 f"growth is {growth!r}: give a yearly share above -1 and at most 1, such as 0.05 "
                 "for 5%."
             )
         object.__setattr__(self, "growth", float(growth))
-        if self.until is not None and checks.number("until", self.until) <= self.start:
-            raise InputError("A change ends before it starts: give a later end.")
 
-    @property
-    def levers(self) -> JsonObject:
+    @staticmethod
+    def of(holder: object) -> "Levers":
+        """From a model or a set of options that has an attribute for each lever."""
+        return Levers(**{name: getattr(holder, name) for name in LEVERS})
+
+    def by_name(self) -> dict[str, float]:
         return {name: getattr(self, name) for name in LEVERS}
 
     @property
     def is_neutral(self) -> bool:
-        return self.levers == Change().levers
+        return Levers.of(self) == Levers()
+
+    def during(self, start: float = 0.0, until: float | None = None) -> "Change":
+        return Change(**self.by_name(), start=start, until=until)
+
+
+LEVERS = tuple(each.name for each in fields(Levers))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Change(Levers):
+    """Levers that apply for a stretch of time, counted from the start of the forecast."""
+
+    start: float = 0.0
+    until: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "start", checks.number("start", self.start))
+        if self.until is not None and checks.number("until", self.until) <= self.start:
+            raise InputError("A change ends before it starts: give a later end.")
+
+    @property
+    def is_timed(self) -> bool:
+        return self.start > 0 or self.until is not None
 
     def covers(self, times: Floats) -> Flags:
         start, until = self.stretch(0.0)
@@ -60,5 +84,5 @@ class Change:
         """It applies after the first time, up to and at the second."""
         return self.start + slack, math.inf if self.until is None else self.until + slack
 
-    def settings(self) -> JsonObject:
+    def settings(self) -> dict[str, float]:
         return stored_fields(self)

@@ -16,7 +16,7 @@ from fitq.disciplines.base import Rule
 from fitq.disciplines.traffic import Traffic, slots_until
 from fitq.models.forecast.changes import Change
 from fitq.models.forecast.outcomes import Future, Futures, Schedule
-from fitq.models.forecast.past import Flow, Past, length_of
+from fitq.models.forecast.past import Past, length_of
 from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.simulation.forecast import repeat_cycles, spread_evenly
 
@@ -52,7 +52,7 @@ class Simulator:
         again = self._draw_cycles(random, max(flow.baseline.cycles for flow in flows))
         # The spread of the errors is itself uncertain, as in Student's t.
         free = max(past.recent / past.run_length - 1, 3)
-        widening = math.sqrt((free + 1) / random.chisquare(free)) * (not past.is_often_empty)
+        widening = math.sqrt((free + 1) / random.chisquare(free)) * (past.idle is None)
         chosen = self._draw_cycles(random, self.cycles)
         return chosen, [
             flow.baseline.expected(0, self.cycles, widening * flow.errors[again])
@@ -61,8 +61,14 @@ class Simulator:
         ]
 
     def _repeat(
-        self, flow: Flow, chosen: Integers, factors: Floats, of: str, key: np.uint64
+        self,
+        cycles: tuple[Floats, Integers],
+        chosen: Integers,
+        factors: Floats,
+        of: str,
+        key: np.uint64,
     ) -> tuple[Floats, Integers, Floats]:
+        """Past cycles, as the offsets and firsts of a `Flow`, end to end under the changes."""
         past = self.past
         year = length_of("years", past.time_unit) or math.inf
         rows = [
@@ -72,14 +78,17 @@ class Simulator:
             for change in self.changes
         ]
         horizon = self.schedule.horizon + past.slack
-        return repeat_cycles(
-            flow.offsets, flow.firsts, chosen, factors, np.array(rows), past.cycle, horizon, key
-        )
+        return repeat_cycles(*cycles, chosen, factors, np.array(rows), past.cycle, horizon, key)
 
     def _slots(self, chosen: Integers, factors: Floats, key: np.uint64) -> tuple[Floats, Flags]:
         """The times of the slots, and which are kept for the longest waiters."""
         past = self.past
-        parts = [(self._repeat(past.slots, chosen, factors, "slots", key)[0], False)]
+        parts = [(self._repeat(past.slots.cycles, chosen, factors, "slots", key)[0], False)]
+        if past.idle is not None:
+            spare = past.idle.spare_slots(chosen)
+            cycles = (np.repeat(past.idle.emptied[chosen], spare), np.append(0, spare.cumsum()))
+            in_turn, unscaled = np.arange(self.cycles), np.ones(self.cycles)
+            parts.append((self._repeat(cycles, in_turn, unscaled, "slots", key)[0], False))
         for change in self.changes:
             for count, is_reserved in ((change.extra_slots, False), (change.reserved_slots, True)):
                 if count:
@@ -107,7 +116,9 @@ class Simulator:
         random = np.random.default_rng([self.seed, number])
         keys = random.integers(2**64, size=3, dtype=np.uint64)
         chosen, (demand, capacity) = self._factors(random)
-        times, places, variates = self._repeat(past.arrivals, chosen, demand, "arrivals", keys[0])
+        times, places, variates = self._repeat(
+            past.arrivals.cycles, chosen, demand, "arrivals", keys[0]
+        )
         slots, is_reserved = self._slots(chosen, capacity, keys[1])
         arrival = np.concatenate([past.backlog_arrival, past.on_ticks(times)])
         source = np.concatenate([past.backlog_rows, past.arrival_rows[places]])

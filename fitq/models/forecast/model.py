@@ -1,10 +1,11 @@
 """The model that a forecast returns."""
 
 import dataclasses
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -14,10 +15,10 @@ from fitq.errors import InputError, OptionError, unknown
 from fitq.models import checks
 from fitq.models.base import Axis
 from fitq.models.forecast.baseline import BASELINES
-from fitq.models.forecast.changes import LEVERS, Change
+from fitq.models.forecast.changes import LEVERS, Change, Levers
 from fitq.models.forecast.futures import Simulator
-from fitq.models.forecast.outcomes import METRICS, Futures, Schedule, reached
-from fitq.models.forecast.past import FEWEST_CYCLES, Past, length_of
+from fitq.models.forecast.outcomes import METRICS, SHARES, Futures, Schedule, reached
+from fitq.models.forecast.past import FEWEST_CYCLES, Past, has_short_waits, length_of
 from fitq.models.metrics import Metrics
 from fitq.models.replay.rules import RuleModel
 from fitq.numerics.caching import cached_property
@@ -33,6 +34,10 @@ _MOST_STEPS = 200  # that are shorter than a cycle
 _CYCLES_FOR_A_TARGET = 4
 
 
+def _as_change(given: Change | Mapping[str, float]) -> Change:
+    return given if isinstance(given, Change) else Change(**given)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Forecast(RuleModel):
     """The ``study.model`` of a forecast. Times are in the list's unit.
@@ -44,14 +49,14 @@ class Forecast(RuleModel):
     kind: ClassVar[str] = "forecast"
     layout: ClassVar[Mapping[str, tuple[Axis, ...]]] = dict.fromkeys(LEVERS, ())
 
-    horizon: Any
-    within: Any
+    horizon: float  # or text such as "52 weeks", as is `within`
+    within: float
     capacity: float = 1.0
     demand: float = 1.0
     growth: float = 0.0
     extra_slots: float = 0.0
     reserved_slots: float = 0.0
-    changes: Any = ()  # more of them, each for a stretch of time
+    changes: Sequence[Change] = ()  # more of them, each for a stretch of time
     chance: float = 0.5
     as_of: float | None = None  # the time after which the records are ignored
     cycle: float | None = None  # None chooses a week or a day
@@ -60,11 +65,10 @@ class Forecast(RuleModel):
     futures: int = 0  # 0 chooses by the list's size
     # Each fitted parameter's estimate, and then draws from its uncertainty.
     draws: Mapping[str, Sequence[float]] = field(default_factory=dict, hash=False)
-    cautions: Any = ()  # about the forecast that this came from, which every what-if repeats
+    cautions: Sequence[str] = ()  # about the forecast that this came from, for what-ifs to repeat
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        throughout = Change(**{name: getattr(self, name) for name in LEVERS})
         if self.baseline not in BASELINES:
             raise unknown("baseline", self.baseline, BASELINES)
         if not 0 < checks.probability("chance", self.chance) < 1:
@@ -74,10 +78,10 @@ class Forecast(RuleModel):
         horizon = checks.duration("horizon", self.horizon, self.time_unit)
         tick = self.timeline.records.tick
         self._settle(
-            **throughout.levers,
+            **Levers.of(self).by_name(),
             horizon=whole_ticks(checks.number("horizon", horizon, positive=True), tick),
             within=checks.duration("within", self.within, self.time_unit),
-            changes=tuple(x if isinstance(x, Change) else Change(**x) for x in self.changes),
+            changes=tuple(map(_as_change, self.changes)),
             recent=checks.count("recent", self.recent, least=FEWEST_CYCLES),
             futures=int(self.futures),
             cautions=tuple(self.cautions),
@@ -90,7 +94,11 @@ class Forecast(RuleModel):
 
     @property
     def all_changes(self) -> tuple[Change, ...]:
-        return (Change(**{name: getattr(self, name) for name in LEVERS}), *self.changes)
+        return (Levers.of(self).during(), *self.changes)
+
+    def with_changes(self, levers: Levers, timed: Sequence[Change] = ()) -> Self:
+        """A copy with these changes to demand and capacity in place of its own."""
+        return self.replace({**levers.by_name(), "changes": tuple(timed)})
 
     @cached_property
     def past(self) -> Past:
@@ -117,12 +125,7 @@ class Forecast(RuleModel):
     def schedule(self) -> Schedule:
         past = self.past
         steps = [past.cycle]
-        if (
-            self.timeline.records.tick
-            < length_of("days", self.time_unit)
-            > past.timeline.time_scale
-        ):
-            # Waits of under a day change within the cycle.
+        if has_short_waits(past.timeline):  # the queue then changes within a cycle
             shorter = (length_of(unit, self.time_unit) for unit in ("hours", "days"))
             steps += [whole_ticks(x, past.tick) for x in shorter if self.horizon / x <= _MOST_STEPS]
         last_stretch = min(_CYCLES_FOR_A_TARGET * past.cycle, self.horizon)
@@ -139,8 +142,8 @@ class Forecast(RuleModel):
             for row in zip(*fitted.values(), strict=True)
         ] or [self.rule]
 
-    @cached_property
-    def simulator(self) -> Simulator:
+    def check_size(self) -> None:
+        """Refuse a forecast that is too large to run."""
         past = self.past
         if self.horizon > MOST_CYCLES * past.cycle:
             longest = length_in_words(MOST_CYCLES * past.cycle, self.time_unit)
@@ -155,13 +158,17 @@ class Forecast(RuleModel):
                 f"{MOST_PATIENTS:,}: give a shorter {option('horizon')}, or smaller changes.",
                 code="too_large",
             )
-        return Simulator(past, self._rules(), self.all_changes, self.schedule, self.seed)
+
+    @cached_property
+    def simulator(self) -> Simulator:
+        self.check_size()
+        return Simulator(self.past, self._rules(), self.all_changes, self.schedule, self.seed)
 
     def _most_events(self) -> float:
         past, changes = self.past, self.all_changes
         years = self.horizon / (length_of("years", self.time_unit) or np.inf)
-        demand = np.prod([max(x.demand * (1 + x.growth) ** years, 1) for x in changes])
-        slots = past.slots.means[-1] * np.prod([max(x.capacity, 1) for x in changes])
+        demand = math.prod(max(x.demand * (1 + x.growth) ** years, 1) for x in changes)
+        slots = float(past.slots.means[-1]) * math.prod(max(x.capacity, 1) for x in changes)
         slots += sum(x.extra_slots + x.reserved_slots for x in changes)
         return float(max(past.arrivals.means[-1] * demand, slots)) * self.horizon / past.cycle
 
@@ -201,10 +208,10 @@ class Forecast(RuleModel):
         }
 
     def metrics(self) -> Metrics:
-        """At the horizon. The mean wait is over its last four cycles, and removals over all."""
+        """At the horizon. Those that count the served do so over its last four cycles."""
 
         def read(name: str, k: int | None) -> float:
             values = self.outcomes.final(name, k)
-            return reached(values, self.chance, higher_is_better=name == "share_within")
+            return reached(values, self.chance, higher_is_better=name in SHARES)
 
         return Metrics({name: partial(read, *each) for name, each in self.metric_names.items()})

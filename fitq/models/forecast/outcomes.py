@@ -11,9 +11,22 @@ from fitq.models.replay.timeline import Timeline
 from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import Estimate
-from fitq.simulation.forecast import ARRIVED, LATE, LONGEST, REMOVED, SERVED, SIZE, WAITED, tally
+from fitq.simulation.forecast import (
+    ARRIVED,
+    LATE,
+    LONGEST,
+    REMOVED,
+    SERVED,
+    SERVED_IN_TIME,
+    SIZE,
+    WAITED,
+    tally,
+)
 
-METRICS = ("list_size", "share_within", "past_limit", "longest_wait", "mean_wait", "removals")
+OF_THE_WAITING = ("list_size", "share_within", "past_limit", "longest_wait")
+METRICS = (*OF_THE_WAITING, "mean_wait", "served_share_within", "removals", "total_removals")
+SHARES = ("share_within", "served_share_within")
+_MEANS_OF_THE_SERVED = {"mean_wait": WAITED, "served_share_within": SERVED_IN_TIME}
 _COUNTS = {
     "list_size": SIZE,
     "past_limit": LATE,
@@ -23,6 +36,10 @@ _COUNTS = {
     "removals": REMOVED,
 }
 Waits = tuple[NDArray[np.float32], ...]  # of each class, rising
+
+
+def _mean(total: Floats, count: Floats) -> Floats:
+    return total / np.where(count > 0, count, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,12 +116,13 @@ class Futures:
         return np.asarray(counts.max(axis=1) if kind == LONGEST else counts.sum(axis=1))
 
     def paths(self, metric: str, k: int | None = None) -> Floats:
-        """A metric at each of the schedule's edges. A mean wait is NaN where nobody was served."""
+        """A metric at each of the schedule's edges. One of the served is NaN where nobody was."""
         if metric == "share_within":
             return 1 - self._total(LATE, k) / np.maximum(self._total(SIZE, k), 1)
-        if metric == "mean_wait":
-            served = self._total(SERVED, k)
-            return self._total(WAITED, k) / np.where(served > 0, served, np.nan)
+        if metric in _MEANS_OF_THE_SERVED:
+            return _mean(self._total(_MEANS_OF_THE_SERVED[metric], k), self._total(SERVED, k))
+        if metric == "total_removals":
+            return self._total(REMOVED, k).cumsum(axis=1)
         return self._total(_COUNTS[metric], k)
 
     def _places(self, k: int | None) -> Sequence[int]:
@@ -130,14 +148,20 @@ class Futures:
         return np.where(counted > 0, self.count(of, k, time) / np.maximum(counted, 1), nobody)
 
     def final(self, metric: str, k: int | None = None) -> Floats:
-        """A metric at the horizon. The mean wait is over the last stretch, and a flow over all."""
-        if metric in ("arrivals", "served", "removals"):
-            return np.asarray(self.paths(metric, k).sum(axis=1))
-        if metric != "mean_wait":
-            return self.paths(metric, k)[:, -1]
-        places, served = self._places(k), self.count("served", k)
-        waited = [sum(future.served[c].sum(dtype=float) for c in places) for future in self.each]
-        return np.array(waited) / np.where(served > 0, served, np.nan)
+        """A metric at the horizon. One of the served is over the last stretch."""
+        if metric == "served_share_within":
+            return self.shares(k, self.schedule.within, "served")
+        if metric == "mean_wait":
+            waited = [
+                sum(float(future.served[c].sum(dtype=np.float64)) for c in self._places(k))
+                for future in self.each
+            ]
+            return _mean(np.array(waited), self.count("served", k))
+        return self.paths(metric, k)[:, -1]
+
+    def mean_total(self, flow: str) -> float:
+        """The mean number of "arrivals", "served" or "removals" up to the horizon."""
+        return float(self.paths(flow).sum(axis=1).mean())
 
 
 def reached(values: Floats, chance: float, *, higher_is_better: bool) -> Estimate:

@@ -19,6 +19,7 @@ from fitq.units import SECONDS_IN, length_in_words, seconds_in
 
 FEWEST_CYCLES = 8
 OFTEN_EMPTY = 0.05  # as a value of `empty_share`
+_CYCLES_OF_GAPS = 60  # over a year, so that they hold the last closure for a holiday
 
 
 def length_of(unit: str, time_unit: str | None) -> float:
@@ -40,13 +41,19 @@ def known_at(records: WaitingList, time: float) -> WaitingList:
     )
 
 
+def has_short_waits(timeline: Timeline) -> bool:
+    """Whether the records have times of day, and the mean wait is under a day."""
+    records = timeline.records
+    return max(records.tick, timeline.time_scale) < length_of("days", records.time_unit)
+
+
 def usual_cycle(timeline: Timeline) -> float:
-    """A week; or a day, where waits are short and the records span under 8 weeks."""
+    """A week; or a day, where waits are short and the records span under 10 weeks."""
     records = timeline.records
     span, day = last_time(records) - records.arrival[0], length_of("days", records.time_unit)
     if not day:
         return whole_ticks(span / 52 or 1.0, records.tick)
-    is_daily = records.tick < day and timeline.time_scale < day and span < 70 * day
+    is_daily = has_short_waits(timeline) and span < 70 * day
     return whole_ticks(day if is_daily else 7 * day, records.tick)
 
 
@@ -63,7 +70,9 @@ def _complete_until(timeline: Timeline, cycle: float) -> float:
     end = timeline.observed.events.end
     ends = [end]
     for times in (timeline.observed.arrival, timeline.events(1).times):
-        if len(times) > 1 and end - times[-1] > max(2 * cycle, 1.5 * np.diff(times).max()):
+        # An export's oldest arrivals are sparse, and their gaps say nothing of today's.
+        gaps = np.diff(times[times >= end - _CYCLES_OF_GAPS * cycle])
+        if len(times) > 1 and end - times[-1] > max(cycle / 2, 1.5 * gaps.max(initial=0)):
             ends.append(float(times[-1]))
     return min(ends)
 
@@ -87,8 +96,46 @@ class Flow:
         return cls(offsets, firsts - firsts[0], baseline, means)
 
     @property
+    def cycles(self) -> tuple[Floats, Integers]:
+        return self.offsets, self.firsts
+
+    @property
     def errors(self) -> Floats:
         return np.diff(self.firsts) - self.means
+
+
+@dataclass(frozen=True, eq=False)
+class IdleTimes:
+    """When the recent cycles had slots to spare, which records do not show.
+
+    In a queue that empties, a cycle's recorded slots serve just the backlog that it began with and
+    its arrivals. Drawn after a cycle that left more waiting, it would carry the excess for ever,
+    and the list would drift upwards. So it serves that excess when its real queue first emptied.
+    """
+
+    backlogs: Integers  # at the edges of the cycles
+    emptied: Floats  # the time within each cycle, or NaN
+
+    @classmethod
+    def of(cls, timeline: Timeline, edges: Floats, slack: float) -> "IdleTimes":
+        events = timeline.observed.events
+        came, left = (
+            np.searchsorted(times, edges + slack, side="right")
+            for times in (timeline.observed.arrival, events.times)
+        )
+        times = np.append(events.times[events.backlogs == 1], np.inf)
+        first = times[np.searchsorted(times, edges[:-1] + slack, side="right")]
+        return cls(came - left, np.where(first <= edges[1:] + slack, first - edges[:-1], np.nan))
+
+    def spare_slots(self, chosen: Integers) -> Integers:
+        """How many each cycle of a future uses."""
+        spare, waiting = np.zeros(len(chosen), np.int64), self.backlogs[-1]
+        for place, cycle in enumerate(chosen):
+            excess = waiting - self.backlogs[cycle]
+            if not np.isnan(self.emptied[cycle]):
+                spare[place], excess = max(excess, 0), 0
+            waiting = max(self.backlogs[cycle + 1] + excess, 0)
+        return spare
 
 
 class Past:
@@ -126,7 +173,9 @@ class Past:
         spans = (self.cycles, min(max(settled, FEWEST_CYCLES), self.cycles))
         self.empty_share = empty_share(timeline, self.start - recent * self.cycle, self.start)
         self.is_often_empty = self.empty_share > OFTEN_EMPTY
-        if self.is_often_empty and baseline == "auto":
+        lately = self.start - min(recent, self.cycles) * self.cycle / 4
+        still_empties = self.is_often_empty and empty_share(timeline, lately, self.start) > 0
+        if still_empties and baseline == "auto":
             # Slots then follow arrivals, and scaling them apart would make a backlog of its own.
             spans, baseline = (spans[1], spans[1]), "level"
         year = length_of("years", self.time_unit) / self.cycle
@@ -144,6 +193,7 @@ class Past:
         edges = self._edges(self.recent)
         self.arrivals = Flow.of(arrival, edges, self.slack, baselines[0])
         self.slots = Flow.of(slots, edges, self.slack, baselines[1])
+        self.idle = IdleTimes.of(timeline, edges, self.slack) if still_empties else None
 
         # Ties are shuffled, since a file may list one day's arrivals by class or by outcome.
         order = np.lexsort((np.random.default_rng(0).random(len(arrival)), arrival))
