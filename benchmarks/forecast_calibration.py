@@ -10,7 +10,7 @@ from benchmarks.harness import Figure
 from benchmarks.plain_list import CLASSES, PlainList, Truth
 
 LISTS, WEEKS, LIMIT, SHARE = 100, 26, 126, 0.92
-TRUE_FUTURES = 4  # of each list
+FUTURES, TRUE_FUTURES = 40, 4  # of each list
 KINDS = {
     "level": "two years of history",
     "trend": "three years with a trend",
@@ -51,7 +51,7 @@ def outcome(kind: str, number: int) -> Outcome:
         within=LIMIT,
         targets=target,
         backtest=False,
-        futures=100,
+        futures=FUTURES,
         seed=number,
         workers=1,
         progress=False,
@@ -85,7 +85,7 @@ def outcomes(kind: str) -> list[Outcome]:
 
 
 def figures_of(kind: str, found: Sequence[Outcome]) -> Iterator[Figure]:
-    method = f"{len(found)} synthetic lists, {TRUE_FUTURES} true futures each, {WEEKS} weeks ahead"
+    method = f"{len(found)} lists, each with {FUTURES} simulated and {TRUE_FUTURES} true futures"
     covered, error, rival = (
         np.mean([getattr(each, name) for each in found], axis=0)
         for name in ("covered", "error", "no_change_error")

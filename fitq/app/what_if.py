@@ -3,7 +3,7 @@
 from typing import Any
 
 from fitq.diagnostics import Diagnostic
-from fitq.jobs.forecast.plots import fan_plot
+from fitq.jobs.forecast.plots import fan_plot, plotted_metrics
 from fitq.jobs.forecast.result import ForecastResult
 from fitq.jobs.forecast.run import preview
 from fitq.jobs.forecast.summary import forecast_answer
@@ -48,7 +48,7 @@ class WhatIf:
             result = preview(model, self._targets, beside=result)
         cautions = [Diagnostic("caution", each, serious=True) for each in self._model.cautions]
         title = f"What if? {self.study._summary().title}"
-        metrics = ["share_within", "list_size"][:: 1 if self._targets else -1]
+        metrics = plotted_metrics(result)
         return Page(
             Summary(forecast_answer(result), diagnostics=cautions, title=title),
             [fan_plot(result, metric, result.scenarios) for metric in metrics],

@@ -60,10 +60,23 @@ def test_a_plan_is_the_least_capacity_with_its_chance_and_a_tune_agrees(study):
     assert tuned.parameters["capacity"] == pytest.approx(even["capacity"], abs=0.05)
 
 
+def test_the_model_can_be_swept_and_screened(records):
+    model = quick(records).model
+    swept = fitq.sweep(model, {"extra_slots": [0, 5]}, metrics=["list_size"], workers=1).table
+    assert swept["list_size"].diff()[1] == pytest.approx(-40, abs=2)
+    ranges = {"demand": (0.8, 1.2), "growth": (0, 0.01)}
+    screened = fitq.sensitivity(
+        model, ranges, metric="list_size", method="morris", samples=4, workers=1
+    )
+    assert screened.table.iloc[0]["parameter"] == "demand"
+
+
 def test_the_slots_to_hold_the_target_keep_the_list_steady(study):
     plan, even = study.result["plan"], study.result["plan"]["options"][0]
     after = {"capacity": even["slots_to_hold"] / plan["slots"] / even["capacity"], "start": 182}
-    planned = study.model.replace({"capacity": even["capacity"]})
+    planned = study.model.replace(
+        {"capacity": even["capacity"], "discipline": "fcfs", "futures": 400}
+    )
     later = planned.replace({"horizon": 182 + 364, "changes": [after]})
     assert later.metrics()["list_size"] == pytest.approx(planned.metrics()["list_size"], rel=0.25)
 
@@ -128,8 +141,9 @@ def test_a_last_week_that_is_not_whole_does_not_lower_demand():
     assert result["arrivals"]["ahead"] == result["slots"]["ahead"] == pytest.approx(70)
 
 
-def test_records_whose_arrivals_stop_early_start_from_the_last_arrival(records):
-    last = records.arrival[-1] - 30
+@pytest.mark.parametrize("days", [7, 30])
+def test_records_whose_arrivals_stop_early_start_from_the_last_arrival(records, days):
+    last = records.arrival[-1] - days
     study = quick(records.subset(records.arrival <= last))
     assert "incomplete_end" in codes(study)
     assert study.result["start"] == pytest.approx(last, abs=2)
@@ -145,6 +159,20 @@ def test_a_horizon_and_a_change_may_be_dates(records):
     assert unchanged["size_change"]["median"] == pytest.approx(28, abs=1)
 
 
+def test_numpy_and_datetime_values_are_stored_as_plain_ones(records):
+    plain = quick(records, "56 days", as_of="2024-12-02", growth=0.5, within=42)
+    given = {"as_of": np.datetime64("2024-12-02"), "growth": np.float32(0.5)}
+    other = quick(records, datetime.timedelta(56), within=np.timedelta64(6, "W"), **given)
+    assert other.table.equals(plain.table)
+
+
+def test_a_target_on_the_served_is_planned_for_and_plotted_first(records):
+    study = quick(records, "26 weeks", targets=fitq.Target(None, "3 weeks", 0.85), chance=0.75)
+    options = study.result["plan"]["options"]
+    assert [each["outcome"]["chance"] >= each["chance"] for each in options] == [True] * 3
+    assert study.plots[0] == "served_share_within"
+
+
 def test_a_scenario_may_set_another_rule_or_have_it_fitted(records):
     scenarios = {"set": {"model": "apq", "b": {"Routine": 0.2}}, "fitted": {"model": "apq"}}
     result = quick(records, scenarios=scenarios).result
@@ -156,7 +184,7 @@ def test_a_scenario_may_set_another_rule_or_have_it_fitted(records):
 def test_a_list_that_shrinks_only_as_people_leave_says_so():
     leaving = fitq.generate(2000, "fcfs", backlog=200, mean_patience=90)
     assert "shrinks_by_leaving" in codes(quick(leaving, demand=0.7))
-    assert "shrinks_by_leaving" not in codes(quick(leaving, capacity=3))
+    assert "shrinks_by_leaving" not in codes(quick(leaving, capacity=6))
 
 
 def test_records_in_minutes_go_by_the_hour_and_repeat_by_the_day():
@@ -165,7 +193,7 @@ def test_records_in_minutes_go_by_the_hour_and_repeat_by_the_day():
     study = quick(visits, "2 days")
     assert (study.result["step"], study.result["cycle"], len(study.table)) == (60, 1440, 48)
     assert "queue_empties" in codes(study)
-    assert study.table["mean_wait"].mean() == pytest.approx(visits.mean_wait, rel=0.5)
+    assert study.table["mean_wait"].mean() == pytest.approx(np.median(visits.waits), rel=0.5)
 
 
 def test_rows_that_change_the_backlog_are_counted(records):
@@ -208,6 +236,8 @@ def test_records_with_no_backlog_or_a_short_history_are_refused(records):
         ({"scenarios": [{"capacty": 2}]}, "unknown_name"),
         ({"scenarios": [{"model": "priority", "start": 7}]}, "timed_rule"),
         ({"scenarios": [1.1]}, "not_a_scenario"),
+        ({"scenarios": [{"capacity": "10%"}]}, "not_a_scenario"),
+        ({"scenarios": [{"capacity": [1, 2]}]}, "not_a_scenario"),
         ({"targets": fitq.Bound("size", at_most=5)}, "unknown_name"),
     ],
 )

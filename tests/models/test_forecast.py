@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 import fitq
 from benchmarks.plain_list import CLASSES, PlainList, Truth
 from fitq.disciplines.registry import DISCIPLINES
 from fitq.models.forecast.baseline import choose_baseline
+from fitq.models.forecast.flows import Flow, draw_cycles, persistence
 from fitq.models.forecast.model import Forecast
 from fitq.models.replay.timeline import Timeline
 
@@ -45,7 +47,9 @@ def test_a_list_without_chance_goes_where_arithmetic_says():
         "past_limit": 270 - 36 * 4,
         "longest_wait": 67,
         "mean_wait": pytest.approx(255.5 / 4 + 0.25, abs=0.3),
+        "served_share_within": 0,
         "removals": 0,
+        "total_removals": 0,
     }
 
 
@@ -127,6 +131,61 @@ def test_a_trend_or_a_season_is_used_only_where_there_is_one(trend, season):
     assert right >= 8
 
 
-def test_a_recent_step_in_capacity_is_followed():
-    counts = np.random.default_rng(0).normal(np.where(np.arange(104) < 80, 100, 150), 8)
-    assert choose_baseline(counts, YEAR, 52).expected(0, 26).mean() == pytest.approx(150, rel=0.05)
+def forecast_growth(arrivals, slots, futures=59):
+    """What the list gains in 26 cycles in each future, from counts of past cycles."""
+    edges = np.arange(len(arrivals) - 52, len(arrivals) + 1.0)
+    baselines = [choose_baseline(counts, YEAR, 52) for counts in (arrivals, slots)]
+    came, went = (
+        Flow.of(np.repeat(np.arange(len(x)) + 0.5, x.astype(int)), edges, 0, baseline)
+        for x, baseline in zip((arrivals, slots), baselines, strict=True)
+    )
+    random, r = np.random.default_rng(0), persistence(*baselines)
+    drawn = [draw_cycles(came, went, r, 26, random) for _ in range(futures)]
+    return [arrivals[-52:][x.chosen] @ x.demand - slots[-52:][x.chosen] @ x.capacity for x in drawn]
+
+
+@pytest.mark.parametrize("r", [0, 0.5])
+def test_the_spread_of_the_futures_is_that_of_the_forecasts_error_when_busy_weeks_run(r):
+    random, spreads = np.random.default_rng(1), []
+    for _ in range(40):
+        noise = lfilter([np.sqrt(1 - r * r)], [1, -r], random.normal(0, 15, (2, 124)))[:, 20:]
+        spreads.append(np.std(forecast_growth(*np.round(100 + noise))))
+    # Each flow adds the variance of 26 weeks, and that of 26 times a mean of 52.
+    exact = 15 * np.sqrt(2 * (26 + 13) * (1 + r) / (1 - r))
+    assert np.mean(spreads) == pytest.approx(exact, rel=0.15)
+
+
+def test_a_trend_too_weak_to_use_still_widens_the_bands():
+    counts = 100 + 0.05 * np.arange(156) + 15 * (-1.0) ** np.arange(156)
+    baseline = choose_baseline(counts, YEAR, 52)
+    assert not baseline.form.trend
+    assert 0 < baseline.doubt(26)[-1] < 0.05 * (26 + 26)
+    assert not choose_baseline(counts - 0.05 * np.arange(156), YEAR, 52).doubt(26).any()
+
+
+def test_a_queue_that_empties_does_not_drift_upwards():
+    visits = fitq.APQ(arrival_rates=[0.04], server_rates=[0.05], time_unit="minutes").simulate(3000)
+    model = Forecast(
+        timeline=Timeline(visits), discipline="fcfs", horizon="30 weeks", within=60, futures=20
+    )
+    late = np.nanmean(model.outcomes.paths("mean_wait")[:, -30:])
+    assert late == pytest.approx(visits.mean_wait, rel=0.25)
+
+
+def test_a_list_that_emptied_only_long_ago_keeps_its_backlog():
+    # For 140 days each day's 4 arrivals are served at once, and then only 2 are.
+    arrival = np.repeat(np.arange(280), 4)
+    place = np.arange(len(arrival))
+    service = np.where(arrival < 140, arrival, 140 + (place - 560) // 2)
+    table = pd.DataFrame({"arrival": arrival, "service": np.where(service < 280, service, np.nan)})
+    timeline = Timeline(fitq.read(table, time_unit="days"))
+    model = Forecast(timeline=timeline, discipline="fcfs", horizon=70, within=35, futures=20)
+    assert model.past.is_often_empty
+    assert model.metrics()["list_size"] == pytest.approx(280 + 140, rel=0.05)
+
+
+@pytest.mark.parametrize("age", [10, 24, 40, 60])
+@pytest.mark.parametrize("after", [70, 140])
+def test_a_step_is_followed_and_is_not_carried_on_as_a_trend(age, after):
+    counts = np.random.default_rng(age).normal(np.where(np.arange(104, 0, -1) > age, 100, after), 8)
+    assert choose_baseline(counts, YEAR, 52).expected(0, 52) == pytest.approx(after, rel=0.06)

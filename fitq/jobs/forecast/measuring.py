@@ -19,9 +19,9 @@ from fitq.jobs.forecast.result import (
     rounded,
 )
 from fitq.jobs.forecast.scenarios import Scenario, change_in_words
+from fitq.models.forecast.flows import Flow
 from fitq.models.forecast.model import Forecast
 from fitq.models.forecast.outcomes import OF_THE_WAITING, Future, Futures
-from fitq.models.forecast.past import Flow
 from fitq.models.replay.timeline import Timeline
 from fitq.numerics.arrays import Flags, Floats
 from fitq.objectives.targets import Requirement, Target

@@ -3,9 +3,11 @@
 Each form is a linear regression on the counts, and a season is a few Fourier terms. Forms are
 compared by rolling-origin cross-validation: fit up to a past cycle, and score the cycles after it.
 A form replaces a simpler one only if it forecasts better there, and its extra terms pass an F test.
+After a step in the counts, the level since the step is one of the forms.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,10 +17,11 @@ BASELINES = ("auto", "level", "trend", "season", "trend-and-season")
 _LEADS = 26  # cycles that each trial forecast is scored on
 _FEWEST_FOR_A_TREND = 39
 _YEARS_FOR_A_SEASON = 1.75
-_SHORT = 13  # cycles in the level that follows a recent shift
+_CYCLES_OF_RESIDUALS = 156
+_FEWEST_BESIDE_A_STEP = 8  # cycles
 _TREND_SIGNIFICANT = 0.03
 _SEASON_SIGNIFICANT = 0.004  # lower, since several seasons are tried
-_SHIFT_SIGNIFICANT = 0.002
+_STEP_SIGNIFICANT = 0.0003  # lower still, since every cycle is tried
 
 
 @dataclass(frozen=True)
@@ -50,13 +53,16 @@ class Baseline:
     solver: Floats  # from the window's counts to the coefficients
     coefficients: Floats
     least: float  # a trend may not take the count to zero or below
+    counts: Floats  # of every past cycle
+    rival: "Baseline | None" = None  # with a trend that may be real, though it was not chosen
+    rival_weight: float = 0.0  # from 0 to 1
 
     @classmethod
     def fit(cls, form: Form, counts: Floats, year: float) -> "Baseline":
-        counts = counts[-form.window :]
-        solver = np.linalg.pinv(form.design(np.arange(-len(counts), 0.0), year))
-        least = max(0.05 * float(counts.mean()), 1e-9)
-        return cls(form, year, np.asarray(solver, np.float64), solver @ counts, least)
+        window = counts[-form.window :]
+        solver = np.linalg.pinv(form.design(np.arange(-len(window), 0.0), year)).astype(float)
+        least = max(0.05 * float(window.mean()), 1e-9)
+        return cls(form, year, solver, solver @ window, least, counts)
 
     @property
     def cycles(self) -> int:
@@ -71,6 +77,23 @@ class Baseline:
         design = self.form.design(np.arange(first, after, dtype=float), self.year)
         return np.maximum(design @ coefficients, self.least)
 
+    def doubt(self, cycles: int) -> Floats:
+        """One standard deviation of the error in the coming cycles from having the wrong form."""
+        if self.rival is None:
+            return np.zeros(cycles)
+        gap = self.rival.expected(0, cycles) - self.expected(0, cycles)
+        return math.sqrt(self.rival_weight) * gap
+
+    def residuals(self) -> tuple[Floats, int]:
+        """Of the form fitted to each of the last few windows, and how many terms that took."""
+        parts: list[Floats] = []
+        counts = self.counts[-max(_CYCLES_OF_RESIDUALS, self.cycles) :]
+        while not parts or 2 * len(counts) >= self.cycles:
+            part = Baseline.fit(self.form, counts, self.year)
+            parts.insert(0, counts[-part.cycles :] - part.expected(-part.cycles, 0))
+            counts = counts[: -part.cycles]
+        return np.concatenate(parts), len(parts) * self.form.terms
+
     @property
     def slope(self) -> float:
         """The trend's change in the count from one cycle to the next."""
@@ -78,9 +101,9 @@ class Baseline:
 
 
 def autocorrelation(errors: Floats) -> float:
-    """At a lag of one, from 0 to 0.9."""
+    """At a lag of one."""
     errors = errors - errors.mean()
-    return float(np.clip(errors[1:] @ errors[:-1] / (errors @ errors or 1), 0, 0.9))
+    return float(errors[1:] @ errors[:-1] / (errors @ errors or 1))
 
 
 def _forecast_error(form: Form, counts: Floats, year: float, first: int) -> float:
@@ -92,36 +115,66 @@ def _forecast_error(form: Form, counts: Floats, year: float, first: int) -> floa
     return total
 
 
-def _p_value(simple: Floats, rich: Floats, counts: Floats) -> float:
-    """The F test of one design within another, allowing for errors that persist."""
-    from scipy.special import fdtrc
-
+def _f_statistic(simple: Floats, rich: Floats, counts: Floats) -> float:
+    """Of one design within another, allowing for errors that persist."""
     first, second = (counts - x @ np.linalg.lstsq(x, counts)[0] for x in (simple, rich))
     extra, free = rich.shape[1] - simple.shape[1], len(counts) - rich.shape[1]
     gain, noise = first @ first - second @ second, second @ second + 1e-9
-    r = autocorrelation(second)
-    return float(fdtrc(extra, free, max(gain, 0) / extra / (noise / free) * (1 - r) / (1 + r)))
+    r = min(max(autocorrelation(second), 0), 0.9)
+    return float(max(gain, 0) / extra / (noise / free) * (1 - r) / (1 + r))
+
+
+def _p_value(simple: Floats, rich: Floats, counts: Floats) -> float:
+    from scipy.special import fdtrc
+
+    extra, free = rich.shape[1] - simple.shape[1], len(counts) - rich.shape[1]
+    return float(fdtrc(extra, free, _f_statistic(simple, rich, counts)))
+
+
+def _last_step(form: Form, counts: Floats, year: float) -> int | None:
+    """How many cycles ago the counts took a step that a form cannot explain, if they did."""
+    counts = counts[-form.window :]
+    if len(counts) < 3 * _FEWEST_BESIDE_A_STEP:
+        return None
+    design = form.design(np.arange(-len(counts), 0.0), year)
+    ages = np.arange(_FEWEST_BESIDE_A_STEP, len(counts) - _FEWEST_BESIDE_A_STEP + 1)
+    steps = (np.arange(len(counts), 0, -1)[:, None] <= ages).astype(float)
+    unexplained = steps - design @ np.linalg.lstsq(design, steps)[0]
+    best = int(np.argmax((counts @ unexplained) ** 2 / (unexplained**2).sum(axis=0)))
+    p = _p_value(design, np.column_stack([design, steps[:, best]]), counts)
+    return int(ages[best]) if p < _STEP_SIGNIFICANT else None
+
+
+def _nested(simple: Form, rich: Form, counts: Floats, year: float) -> tuple[Floats, Floats, Floats]:
+    """Two designs and their counts. Both hold any step, so that it cannot pass for a trend."""
+    counts = counts[-rich.window :]
+    cycles, age = np.arange(-len(counts), 0.0), _last_step(rich, counts, year)
+    step = [cycles >= -age] if age else []
+    first, second = (np.column_stack([x.design(cycles, year), *step]) for x in (simple, rich))
+    return first, second, counts
 
 
 def _is_significant(form: Form, counts: Floats, year: float) -> bool:
     """Whether the trend and the season are each needed, given the other."""
-    counts = counts[-form.window :]
-    cycles = np.arange(-len(counts), 0.0)
     simpler = [
-        (Form(form.window, False, form.harmonics), _TREND_SIGNIFICANT),
-        (Form(form.window, form.trend), _SEASON_SIGNIFICANT),
+        (replace(form, trend=False), _TREND_SIGNIFICANT),
+        (replace(form, harmonics=0), _SEASON_SIGNIFICANT),
     ]
     return all(
-        _p_value(each.design(cycles, year), form.design(cycles, year), counts) < level
+        _p_value(*_nested(each, form, counts, year)) < level
         for each, level in simpler
         if each != form
     )
 
 
-def _has_shifted(counts: Floats) -> bool:
-    ones = np.ones((len(counts), 1))
-    is_late = np.arange(len(counts)) >= len(counts) - _SHORT
-    return _p_value(ones, np.column_stack([ones, is_late]), counts) < _SHIFT_SIGNIFICANT
+def _with_rival(baseline: Baseline, window: int) -> Baseline:
+    """The trend over the longest window counts by how far its F exceeds 2, the bar set by AIC."""
+    counts, year = baseline.counts, baseline.year
+    trend = Form(window, True, baseline.form.harmonics)
+    f = _f_statistic(*_nested(replace(trend, trend=False), trend, counts, year))
+    if f <= 2:
+        return baseline
+    return replace(baseline, rival=Baseline.fit(trend, counts, year), rival_weight=1 - 2 / f)
 
 
 def can_fit_season(cycles: int, year: float) -> bool:
@@ -135,19 +188,21 @@ def choose_baseline(counts: Floats, year: float, recent: int, name: str = "auto"
     if name != "auto":
         named = {"level": level, "trend": trend, "season": Form(long, False, 2)}
         return Baseline.fit(named.get(name, Form(long, True, 2)), counts, year)
-    forms, first = [], max(26, len(counts) // 2)
-    if len(counts) >= _FEWEST_FOR_A_TREND:
+    forms, first = [], max(min(26, len(counts) - 2 * _FEWEST_BESIDE_A_STEP), len(counts) // 2)
+    may_trend = len(counts) >= _FEWEST_FOR_A_TREND
+    if may_trend:
         forms += [trend, Form(3 * recent, trend=True)][: 1 + (len(counts) > trend.window)]
     if can_fit_season(len(counts), year):
         harmonics = (1, 2, 4) if year >= 26 else (1, 2)
         forms += [Form(long, has_trend, h) for has_trend in (False, True) for h in harmonics]
         first = max(round(1.25 * year), first)
     forms = [level, *(form for form in forms if _is_significant(form, counts, year))]
-    if min(len(counts), recent) >= _FEWEST_FOR_A_TREND and _has_shifted(counts[-recent:]):
-        forms.append(Form(_SHORT))
+    if age := _last_step(level, counts, year):
+        forms.append(Form(age))
     best = (
         min(forms, key=lambda form: _forecast_error(form, counts, year, first))
         if forms[1:]
         else level
     )
-    return Baseline.fit(best, counts, year)
+    chosen = Baseline.fit(best, counts, year)
+    return _with_rival(chosen, 3 * recent) if may_trend else chosen

@@ -1,9 +1,8 @@
 """Run a list forward from its backlog.
 
-Each future is a bootstrap. It refits the expected arrivals and slots to resampled errors, draws
-its cycles from the recent ones (a cycle's arrivals and slots together), draws the rule's parameters
-and the patience curves from their uncertainty, and replays. Its random numbers depend only on the
-seed and its number, so any two scenarios are compared on the same futures.
+Each future draws its cycles of arrivals and slots (see `flows`), draws the rule's parameters and
+the patience curves from their uncertainty, and replays. Its random numbers depend only on the seed
+and its number, so any two scenarios are compared on the same futures.
 """
 
 import math
@@ -39,26 +38,6 @@ class Simulator:
 
     def run(self, numbers: Iterable[int]) -> Futures:
         return Futures(self.schedule, [self._future(number) for number in numbers])
-
-    def _draw_cycles(self, random: np.random.Generator, count: int) -> Integers:
-        """Recent cycles at random, in runs: the circular block bootstrap."""
-        length, recent = self.past.run_length, self.past.recent
-        firsts = random.integers(recent, size=-(-count // length))
-        return ((firsts[:, None] + np.arange(length)) % recent).ravel()[:count]
-
-    def _factors(self, random: np.random.Generator) -> tuple[Integers, list[Floats]]:
-        """The past cycle that each coming one repeats, and the scales of its arrivals and slots."""
-        past, flows = self.past, (self.past.arrivals, self.past.slots)
-        again = self._draw_cycles(random, max(flow.baseline.cycles for flow in flows))
-        # The spread of the errors is itself uncertain, as in Student's t.
-        free = max(past.recent / past.run_length - 1, 3)
-        widening = math.sqrt((free + 1) / random.chisquare(free)) * (past.idle is None)
-        chosen = self._draw_cycles(random, self.cycles)
-        return chosen, [
-            flow.baseline.expected(0, self.cycles, widening * flow.errors[again])
-            / flow.means[chosen]
-            for flow in flows
-        ]
 
     def _repeat(
         self,
@@ -115,11 +94,11 @@ class Simulator:
         past, records = self.past, self.past.timeline.records
         random = np.random.default_rng([self.seed, number])
         keys = random.integers(2**64, size=3, dtype=np.uint64)
-        chosen, (demand, capacity) = self._factors(random)
+        drawn = past.draw_cycles(self.cycles, random)
         times, places, variates = self._repeat(
-            past.arrivals.cycles, chosen, demand, "arrivals", keys[0]
+            past.arrivals.cycles, drawn.chosen, drawn.demand, "arrivals", keys[0]
         )
-        slots, is_reserved = self._slots(chosen, capacity, keys[1])
+        slots, is_reserved = self._slots(drawn.chosen, drawn.capacity, keys[1])
         arrival = np.concatenate([past.backlog_arrival, past.on_ticks(times)])
         source = np.concatenate([past.backlog_rows, past.arrival_rows[places]])
         priority = records.priority[source].astype(np.int64, copy=False)

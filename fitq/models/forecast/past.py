@@ -4,15 +4,23 @@ A cycle is usually a week. Cycles are counted back from the last day, so the las
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from fitq.diagnostics import option
 from fitq.errors import InputError
-from fitq.models.forecast.baseline import Baseline, autocorrelation, can_fit_season, choose_baseline
+from fitq.models.forecast.baseline import can_fit_season, choose_baseline
+from fitq.models.forecast.flows import (
+    DrawnCycles,
+    Flow,
+    IdleTimes,
+    draw_cycles,
+    persistence,
+    repeat_recent_cycles,
+)
 from fitq.models.replay.timeline import Timeline
-from fitq.numerics.arrays import Floats, Integers
+from fitq.numerics.arrays import Floats
 from fitq.records.history import last_time, whole_ticks
 from fitq.records.waiting_list import WaitingList
 from fitq.units import SECONDS_IN, length_in_words, seconds_in
@@ -77,67 +85,6 @@ def _complete_until(timeline: Timeline, cycle: float) -> float:
     return min(ends)
 
 
-@dataclass(frozen=True, eq=False)
-class Flow:
-    """Arrivals or slots: the events of the recent cycles, and what is expected of the next."""
-
-    offsets: Floats  # each event's time within its cycle, cycle after cycle
-    firsts: Integers  # where each cycle's events begin, and then their number
-    baseline: Baseline
-    means: Floats  # the expected count of each recent cycle
-
-    @classmethod
-    def of(cls, times: Floats, edges: Floats, slack: float, baseline: Baseline) -> "Flow":
-        firsts = np.searchsorted(times, edges + slack, side="right")
-        counts = np.diff(firsts)
-        offsets = times[firsts[0] : firsts[-1]] - np.repeat(edges[:-1], counts)
-        means = baseline.expected(-len(counts), 0)
-        means *= float(np.mean(counts / means)) or 1.0  # so that drawing a cycle adds no bias
-        return cls(offsets, firsts - firsts[0], baseline, means)
-
-    @property
-    def cycles(self) -> tuple[Floats, Integers]:
-        return self.offsets, self.firsts
-
-    @property
-    def errors(self) -> Floats:
-        return np.diff(self.firsts) - self.means
-
-
-@dataclass(frozen=True, eq=False)
-class IdleTimes:
-    """When the recent cycles had slots to spare, which records do not show.
-
-    In a queue that empties, a cycle's recorded slots serve just the backlog that it began with and
-    its arrivals. Drawn after a cycle that left more waiting, it would carry the excess for ever,
-    and the list would drift upwards. So it serves that excess when its real queue first emptied.
-    """
-
-    backlogs: Integers  # at the edges of the cycles
-    emptied: Floats  # the time within each cycle, or NaN
-
-    @classmethod
-    def of(cls, timeline: Timeline, edges: Floats, slack: float) -> "IdleTimes":
-        events = timeline.observed.events
-        came, left = (
-            np.searchsorted(times, edges + slack, side="right")
-            for times in (timeline.observed.arrival, events.times)
-        )
-        times = np.append(events.times[events.backlogs == 1], np.inf)
-        first = times[np.searchsorted(times, edges[:-1] + slack, side="right")]
-        return cls(came - left, np.where(first <= edges[1:] + slack, first - edges[:-1], np.nan))
-
-    def spare_slots(self, chosen: Integers) -> Integers:
-        """How many each cycle of a future uses."""
-        spare, waiting = np.zeros(len(chosen), np.int64), self.backlogs[-1]
-        for place, cycle in enumerate(chosen):
-            excess = waiting - self.backlogs[cycle]
-            if not np.isnan(self.emptied[cycle]):
-                spare[place], excess = max(excess, 0), 0
-            waiting = max(self.backlogs[cycle + 1] + excess, 0)
-        return spare
-
-
 class Past:
     """All that is known at the start of a forecast. Its own times count from that start."""
 
@@ -193,6 +140,7 @@ class Past:
         edges = self._edges(self.recent)
         self.arrivals = Flow.of(arrival, edges, self.slack, baselines[0])
         self.slots = Flow.of(slots, edges, self.slack, baselines[1])
+        self.persistence = persistence(*baselines)
         self.idle = IdleTimes.of(timeline, edges, self.slack) if still_empties else None
 
         # Ties are shuffled, since a file may list one day's arrivals by class or by outcome.
@@ -202,11 +150,10 @@ class Past:
         self.backlog_rows = order[timeline.observed.is_waiting[0][order]]
         self.backlog_arrival = self.on_ticks(arrival[self.backlog_rows] - self.start)
 
-        # Busy cycles that come in runs are drawn in runs, of the length that is best for an AR(1).
-        r = autocorrelation(self.arrivals.errors - self.slots.errors)
-        best = (2 * r / (1 - r * r)) ** (2 / 3) * (1.5 * self.recent) ** (1 / 3)
-        is_real = r > 1.3 / math.sqrt(self.recent)
-        self.run_length = max(min(round(best), self.recent // 4), 1) if is_real else 1
+    def draw_cycles(self, cycles: int, random: np.random.Generator) -> DrawnCycles:
+        if self.idle is not None:
+            return repeat_recent_cycles(self.arrivals, self.slots, cycles, random)
+        return draw_cycles(self.arrivals, self.slots, self.persistence, cycles, random)
 
     def _cycles_since(self, time: float) -> int:
         return max(math.floor((self.start - time + self.tick + self.slack) / self.cycle), 0)
