@@ -20,7 +20,8 @@ from fitq.models.forecast.flows import (
     repeat_recent_cycles,
 )
 from fitq.models.replay.timeline import Timeline
-from fitq.numerics.arrays import Floats
+from fitq.numerics.arrays import Floats, Integers
+from fitq.records.covariates import NumericCovariate
 from fitq.records.history import last_time, whole_ticks
 from fitq.records.waiting_list import WaitingList
 from fitq.units import SECONDS_IN, length_in_words, seconds_in
@@ -85,6 +86,14 @@ def _complete_until(timeline: Timeline, cycle: float) -> float:
     return min(ends)
 
 
+def _arrival_order(records: WaitingList, arrival: Floats) -> Integers:
+    """Ties are shuffled, since rows may be in order of class or of an outcome after the start."""
+    known = (records.removal, records.service, records.priority, arrival)
+    traits = [x.values if isinstance(x, NumericCovariate) else x.codes for x in records.covariates]
+    order = np.lexsort((*traits, *known))
+    return order[np.lexsort((np.random.default_rng(0).random(len(order)), arrival[order]))]
+
+
 class Past:
     """All that is known at the start of a forecast. Its own times count from that start."""
 
@@ -143,8 +152,7 @@ class Past:
         self.persistence = persistence(*baselines)
         self.idle = IdleTimes.of(timeline, edges, self.slack) if still_empties else None
 
-        # Ties are shuffled, since a file may list one day's arrivals by class or by outcome.
-        order = np.lexsort((np.random.default_rng(0).random(len(arrival)), arrival))
+        order = _arrival_order(records, arrival)
         first = np.searchsorted(arrival, edges[0] + self.slack, side="right")
         self.arrival_rows = order[first : first + len(self.arrivals.offsets)]
         self.backlog_rows = order[timeline.observed.is_waiting[0][order]]
