@@ -245,7 +245,10 @@ def is_identifier(header: str) -> bool:
 
 
 def may_be_identifier(header: str) -> bool:
-    names = r"id|identifier|no|nr|num|number|key|ref|case|ticket|mrn"
+    names = (
+        r"id|identifier|no|nr|num|number|key|ref|case|ticket|mrn|\w*nummer|numero|folio"
+        r"|(call|case|incident|event|job|ticket)id|^(incident|cad|call|run|job)$"
+    )
     is_period = _has("days?|week|month|year|date", header)
     return is_identifier(header) or (_has(names, header) and not is_period)
 

@@ -25,7 +25,10 @@ def early_arrivals(records: WaitingList) -> int:
     # A closed night or weekend, or the notice that every booking needs, also delays the first slot.
     lead = slots[0] - early[0]
     long_pause = np.sort(np.diff(slots))[-3]  # the longest may be a holiday
-    is_cut = lead > 2 * long_pause and lead >= 0.9 * np.median(records.waits)
+    waits = np.sort(records.waits)
+    # By the list's own waits, this many of the early arrivals would have been served sooner.
+    expected = np.searchsorted(waits, slots[0] - early).sum() / len(waits)
+    is_cut = lead > 2 * long_pause and (lead >= 0.9 * np.median(waits) or expected >= _FEWEST_EARLY)
     return int(np.searchsorted(records.arrival, slots[0])) if is_cut else 0
 
 

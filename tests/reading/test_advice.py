@@ -1,5 +1,7 @@
 """Warnings and refusals that must point the right way, and stay quiet when nothing is wrong."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -122,3 +124,12 @@ def test_a_preview_of_a_file_that_is_refused(tmp_path):
     assert (columns["Referred"].holds, columns["Priority"].values) == ("dates", ("1", "2"))
     assert sum(columns["Priority"].counts) == len(dated_list(0, 1, True))
     assert preview(tmp_path / "absent.csv").problem.code == "no_file"
+
+
+def test_an_export_cut_soon_after_the_list_began(codes):
+    """Its early arrivals span less than a median wait, but many would have been served by then."""
+    path = Path(__file__).parents[2] / "datasets" / "outpatients.csv"
+    table = fitq.read(path).to_frame()[["arrival", "service"]]
+    cut = table["arrival"].quantile(0.1)
+    assert codes(fitq.read(table[table["service"] >= cut])) == ["cut_by_service_date"]
+    assert codes(fitq.read(table[table["arrival"] >= cut])) == []

@@ -164,3 +164,7 @@ def test_a_service_that_is_only_scheduled_brings_a_warning(codes):
     assert codes(fitq.read(events, **STEPS)) == ["service_only_scheduled"]
     records = fitq.read(events, **STEPS, skip_if="lifecycle=schedule")
     assert (records.mean_wait, codes(records)) == (40, [])
+
+
+def test_a_copy_of_the_time_column_is_no_rival():
+    assert fitq.read(spread_log().assign(Timestamp=lambda x: x["Time"]), **STEPS).mean_wait == 40

@@ -133,3 +133,36 @@ def test_one_midnight_with_an_impossible_wait_brings_a_warning(codes):
 def test_a_huge_plain_number_brings_a_warning(codes):
     table = pd.DataFrame({"arrival": range(20), "service": [*range(3, 22), 1e12]})
     assert codes(fitq.read(table)) == ["very_long_waits"]
+
+
+@pytest.mark.parametrize(
+    "form", ["%Y年%m月%d日 %H:%M", "%Y년 %m월 %d일 %H:%M", "%d.%m.%Y %H:%M Uhr"]
+)
+def test_dates_with_words_in_them(form):
+    times = {"Arrived": ARRIVALS, "Seen": after(20)}
+    table = pd.DataFrame({name: each.dt.strftime(form) for name, each in times.items()})
+    assert fitq.read(table).fingerprint() == fitq.read(pd.DataFrame(times)).fingerprint()
+
+
+def test_a_service_time_that_is_a_length_gives_way_to_the_wait():
+    table = pd.DataFrame({"arrival_time": range(0, 200, 5), "service_time": 4, "waiting_time": 3})
+    assert fitq.read(table).mean_wait == 3
+
+
+@pytest.mark.parametrize(
+    "arrivals", [np.arange(1, 13), [0, 1], pd.date_range("2022-01-01", periods=12, freq="MS")]
+)
+def test_months_or_codes_as_arrivals_bring_a_warning(arrivals, codes):
+    table = pd.DataFrame({"Referred": np.resize(arrivals, 120), "wait_days": range(120)})
+    assert "coarse_arrivals" in codes(fitq.read(table))
+
+
+@pytest.mark.parametrize("header", ["Incident", "CAD", "callid", "Einsatznummer"])
+def test_the_call_is_found_among_other_numbers(header, codes):
+    others = {name: np.arange(80) % 7 for name in ("Unit ID", "Box No", "Zone No", "Station No")}
+    calls = pd.DataFrame({header: range(40), "Received": ARRIVALS, "On scene": after(8)})
+    table = pd.concat([calls, calls], ignore_index=True).assign(**others).iloc[:, ::-1]
+    (warning,) = fitq.read(table).warnings
+    assert f'`id="{header}"`' in warning
+    assert codes(fitq.read(table, id=header)) == []
+    assert codes(fitq.read(table, id="Unit ID")) == ["identifier_joins_waits"]

@@ -52,6 +52,8 @@ def time_column(
             if profiles.time_column(one) or _distinct(patients, _filled(head, one.title)) > count
         ]
         found = varying or found
+        if all(head.text(one.title).equals(head.text(found[0].title)) for one in found):
+            found = found[:1]
     starts = [one for one in found if headers.says_start(one.title)]
     if len(found) == 2 and len(starts) == 1 and any(headers.says_end(x.title) for x in found):
         found = starts

@@ -106,7 +106,12 @@ def _completed(
     wait, pair, of_pair = given.wait, None, ReadingLog()
     if not wait:
         pair = best_pair(arrivals, [given.service] if given.service else events, settings, of_pair)
-        is_weak = pair and not given.service and _score(pair.service) <= headers.WEAK
+        # A "service time" that mostly comes before the arrival is the length of service.
+        is_weak = (
+            pair
+            and not given.service
+            and (_score(pair.service) <= headers.WEAK or pair.in_order < 0.5)
+        )
         if (pair is None or is_weak) and not (given.arrival and given.service):
             wait = _wait_column(profiles, taken)
     if not wait:

@@ -76,14 +76,17 @@ _ZONE = (
     rf" *(?P<zone>{'|'.join(_ZONE_HOURS)})?"
     r"(?: ?(?P<sign>[-+])(?P<zone_hour>99?)(?::?(?P<zone_minute>99))?)?"
 )
-_HALF = r" *(?:(?P<half>[ap])\.? ?m\.?)?"
+_HALF = r" *(?:(?P<half>[ap])\.? ?m\.?|uhr)?"
 _SECONDS = r"(?P<second>99)(?:[.,:](?P<fraction>9+))?"
 _TIMES = (
     rf"(?P<hour>99?)[:.h](?P<minute>99)(?:[:.]{_SECONDS})?{_HALF}{_ZONE}",
     rf"(?P<hour>99)(?P<minute>99)(?:{_SECONDS})?{_ZONE}",
     rf"(?P<hour>99?)(?= *[ap]){_HALF}",
 )
+# The East Asian words for year, month and day, as the bytes that a shape holds.
+_YEAR, _MONTH, _DAY = (f"(?:{x.encode().decode('latin-1')})" for x in ("年|년", "月|월", "日|일"))
 _DAYS = (
+    (Kind.YEAR_FIRST, rf"(?P<a>9999){_YEAR} ?(?P<b>99?){_MONTH} ?(?P<c>99?){_DAY}"),
     (Kind.YEAR_FIRST, rf"(?P<a>9999){_GAP}(?P<b>99?){_GAP}(?P<c>99?)\.?"),
     (Kind.YEAR_LAST, rf"(?P<a>99?){_GAP}(?P<b>99?){_GAP}(?P<c>9999)\.?"),
     (Kind.SHORT, r"(?P<a>99?)[-/.](?P<b>99?)[-/.](?P<c>99)"),

@@ -15,6 +15,7 @@ from fitq.units import seconds_in
 
 _MOST_SERVICES = 20_000
 _FEWEST_FIXED = 50
+_MOST_CODES = 31
 
 
 def diagnose(records: WaitingList, left_first: Flags, table: Table, log: ReadingLog) -> None:
@@ -33,6 +34,7 @@ def diagnose(records: WaitingList, left_first: Flags, table: Table, log: Reading
         "classes_reversed": _reversed_order,
         "fixed_waits": _fixed_waits,
         "whole_weeks": _whole_weeks,
+        "coarse_arrivals": _coarse_arrivals,
         "cut_by_service_date": _cut_by_service_date,
     }
     for code, check in checks.items():
@@ -93,6 +95,22 @@ def _whole_weeks(records: WaitingList) -> str | None:
         "Every date falls on one weekday, so they were taken as rounded to weeks. That biases a "
         "fit, beyond its intervals, where any class waits only a week or two: give the true days."
     )
+
+
+def _coarse_arrivals(records: WaitingList) -> str | None:
+    """A warning if the arrivals look like months, hours of the day or codes."""
+    if len(records) < _FEWEST_FIXED:
+        return None
+    moments = records.arrival[np.append(True, np.diff(records.arrival) > 0)]
+    remedy = f"which do not show the order of arrival: check {option('arrival')}."
+    if records.origin is None or records.time_unit is None:
+        is_coded = len(moments) <= min(_MOST_CODES, len(records) / 5)
+        said = f"The arrivals have only {counted(len(moments), 'value')}"
+        return f"{said}, so they may be months, hours or codes, {remedy}" if is_coded else None
+    days = np.diff(moments) * seconds_in(records.time_unit) / seconds_in("days")
+    if len(days) > 1 and days.min() > 27.5:
+        return f"The arrivals are whole months apart, so they may be only months, {remedy}"
+    return None
 
 
 def _cut_by_service_date(records: WaitingList) -> str | None:

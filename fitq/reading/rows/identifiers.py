@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from fitq.diagnostics import option
 from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.reading import headers
 from fitq.reading.datetimes.cells import is_missing
@@ -13,6 +14,7 @@ from fitq.reading.table import LINES_A_FILE, Table
 from fitq.reading.text import Texts, encoded, flags
 
 _MOST_CANDIDATES = 4
+_SAMPLE = 2_000
 
 
 def identifier_texts(table: Table, header: str) -> Texts:
@@ -37,7 +39,10 @@ def patient_codes(table: Table, header: str, arrival: Floats) -> Integers:
 def likely_identifiers(table: Table, used: set[str], arrival: Floats) -> dict[str, Integers]:
     """The codes of the columns that are named like identifiers, the likeliest first."""
     names = [x for x in table.headers if x not in used and headers.may_be_identifier(x)]
-    names.sort(key=lambda name: not headers.is_identifier(name))
+    sample = table.sample(_SAMPLE)
+    names.sort(
+        key=lambda x: (not _is_personal(encoded(sample.text(x))[0]), not headers.is_identifier(x))
+    )
     found = {name: patient_codes(table, name, arrival) for name in names[:_MOST_CANDIDATES]}
     # A vehicle or a ward may have a likelier name, but has few values.
     return dict(sorted(found.items(), key=lambda item: not _is_personal(item[1])))
@@ -68,13 +73,15 @@ def one_row_each(
     is_open = np.isnan(events.service) & ~is_removed
     files = table.lines // LINES_A_FILE
     order = np.lexsort((is_open[usable], events.arrival[usable]))
-    kept = _first_of_each(usable, order, patients * (files.max() + 1) + files)
+    in_file = patients * (files.max() + 1) + files
+    kept = _first_of_each(usable, order, in_file)
     judged = ~np.isin(patients, patients[kept])
     if others := len(table) - len(kept) - judged.sum():
         log.note(
             f"Kept one row for each {header!r}, the first arrival with its first outcome, "
             f"and counted {counted(others, 'other row')} as rejected."
         )
+    _warn_of_other_arrivals(header, usable, kept, in_file, events, log)
     if table.files:
         in_each = kept
         kept = _latest_of_each(table, header, patients, in_each, events, is_open, log)
@@ -87,6 +94,23 @@ def one_row_each(
             f"with another arrival, or none ({table.at(table.lines[closed])}).",
         )
     return kept, judged
+
+
+def _warn_of_other_arrivals(
+    header: str, usable: Integers, kept: Integers, codes: Integers, events: Events, log: ReadingLog
+) -> None:
+    """Warn where the column is like that of a vehicle, whose rows are separate waits."""
+    first = np.full(codes.max() + 1, np.nan)
+    first[codes[kept]] = events.arrival[kept]
+    others = int((events.arrival[usable] != first[codes[usable]]).sum())
+    if others > len(usable) / 5:
+        log.warn(
+            "identifier_joins_waits",
+            f"Left out {others:,} of {counted(len(usable), 'row')} whose {header!r} is that of a "
+            "row with an earlier arrival. If these are separate waits, leave out "
+            f"{option('id')}, or name a column with one value for each wait.",
+            serious=True,
+        )
 
 
 def _latest_of_each(
