@@ -1,22 +1,24 @@
 """The sensitivity job."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from fitq.jobs.run_options import Location, ProgressOption, RunOptions
 from fitq.jobs.sensitivity.options import SensitivityOptions
+from fitq.objectives.goal import Aim, Targets
+from fitq.search.space import Vary
 from fitq.study import Study, run_job
 
 
 def sensitivity(
     model: Any,
-    vary: Mapping[str, Any] | Sequence[str],
+    vary: Vary | Sequence[str],
     *,
-    metric: Any,
+    metric: Aim,
     method: str = SensitivityOptions.method,
     samples: int | None = None,
     emulate: bool | None = None,
-    targets: Any = None,
+    targets: Targets = None,
     seed: int = 0,
     name: str | None = None,
     storage: Location = None,

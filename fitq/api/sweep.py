@@ -5,16 +5,18 @@ from typing import Any
 
 from fitq.jobs.run_options import Location, ProgressOption, RunOptions
 from fitq.jobs.sweep.options import SweepOptions
+from fitq.objectives.goal import Aims, Targets
+from fitq.search.space import Vary
 from fitq.study import Study, run_job
 
 
 def sweep(
     model: Any,
-    vary: Mapping[str, Any],
+    vary: Vary,
     *,
-    metrics: Any = None,
-    targets: Any = None,
-    tune: Mapping[str, Any] | None = None,
+    metrics: Aims = None,
+    targets: Targets = None,
+    tune: Mapping[str, object] | None = None,
     seed: int = 0,
     name: str | None = None,
     storage: Location = None,

@@ -1,20 +1,21 @@
 """The public function that runs a tune."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from fitq.jobs.run_options import Location, ProgressOption, RunOptions
 from fitq.jobs.tune.options import TuneOptions
+from fitq.objectives.goal import Aims, Targets
+from fitq.search.space import Vary
 from fitq.study import Study, run_job
 
 
 def tune(
     model: Any,
-    vary: Mapping[str, Any],
+    vary: Vary,
     *,
-    targets: Any = None,
-    minimize: Any = None,
-    maximize: Any = None,
+    targets: Targets = None,
+    minimize: Aims = None,
+    maximize: Aims = None,
     optimizer: str = TuneOptions.optimizer,
     trials: int | None = None,
     seed: int = 0,

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Literal, Protocol, Self, runtime_checkable
 from fitq.errors import InputError, OptionError, unknown
 from fitq.models import checks
 from fitq.models.metrics import Metrics
-from fitq.models.protocol import Value
+from fitq.models.protocol import Changes, Value
 from fitq.models.released import FORMAT_1_ARGUMENTS
 from fitq.numerics.caching import cached_property
 from fitq.options import JsonObject, stored_fields
@@ -112,7 +112,7 @@ class QueueModel(ABC):
         stored = stored_fields(self, always=FORMAT_1_ARGUMENTS.get(self.kind, ()))
         return {name: _plain(value) for name, value in stored.items()}
 
-    def replace(self, changes: Mapping[str, Any]) -> Self:
+    def replace(self, changes: Changes) -> Self:
         """Make a copy with some parameters, or whole arguments, changed.
 
         Args:
@@ -129,7 +129,7 @@ class QueueModel(ABC):
             raise InputError(f"The changes are {changes!r}: give a dict such as {{'b.2': 0.3}}.")
         fields = _field_names(type(self))
         addresses: dict[str, tuple[str, tuple[int, ...]]] = {}
-        updates = {name: value for name, value in changes.items() if name in fields}
+        updates: dict[str, Any] = {name: value for name, value in changes.items() if name in fields}
         for name, value in changes.items():
             if name in fields or name in self.derived:
                 continue

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, runtime_checkable
 
 Value = float | int | str
+Changes = Mapping[str, object]  # new values, of parameters by dotted name or of whole arguments
 
 
 @runtime_checkable
@@ -31,7 +32,7 @@ class Model(Protocol):
     def parameters(self) -> Mapping[str, Value]:
         """The present value of every parameter, by its dotted name."""
 
-    def replace(self, changes: Mapping[str, Any]) -> "Model":
+    def replace(self, changes: Changes) -> "Model":
         """Make a copy with some parameters changed.
 
         Args:

@@ -1,7 +1,7 @@
 """What a user wants of a model: values to minimise or maximise, and requirements to meet."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, count
 from os import PathLike
@@ -20,6 +20,12 @@ from fitq.objectives.protocol import Readings, Score
 from fitq.objectives.standards import standard_for
 from fitq.objectives.targets import Requirement, Target
 
+# As a user writes them. Text in `Targets` is the name or path of a standard.
+_Targets = Requirement | str | PathLike[str]
+Targets = _Targets | Sequence[_Targets | Sequence[Target]] | None
+Aim = str | Mapping[str, float] | Target | Callable[[Any], float]
+Aims = Aim | Sequence[Aim] | None
+
 SMALLEST_MARGIN = "smallest_margin"
 # A simulated value must clear its limit by this many standard errors, or a search that presses
 # against the limit would end on the wrong side of it half the time.
@@ -36,7 +42,7 @@ class Goal:
     watched: Mapping[str, Measure] = field(default_factory=dict)  # read, but not scored
 
     @classmethod
-    def parse(cls, model: Any, targets: Any, minimize: Any, maximize: Any) -> "Goal":
+    def parse(cls, model: Any, targets: Targets, minimize: Aims, maximize: Aims) -> "Goal":
         requirements = parse_requirements(model, targets)
         wanted = [(x, 1) for x in one_or_many(minimize)] + [(x, -1) for x in one_or_many(maximize)]
         measures = parse_measures(model, [given for given, _ in wanted], requirements)

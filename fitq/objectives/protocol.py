@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-Readings = Mapping[str, Any]  # plain JSON values, or estimates
+# By name, a number or an `Estimate`. Stored readings hold None for one that is undefined, and such
+# a trial has no score.
+Readings = Mapping[str, float]
 
 
 @dataclass(frozen=True)

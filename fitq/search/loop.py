@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar, cast
 
 from fitq.numerics.plain import plain
 from fitq.objectives.protocol import Objective
@@ -19,6 +19,7 @@ from fitq.search.trial import Outcome, Trial, evaluate
 from fitq.search.workers import Workers
 
 SAVE_EVERY = 0.25  # seconds
+Plain = TypeVar("Plain")
 
 
 class Journal(Protocol):
@@ -27,7 +28,7 @@ class Journal(Protocol):
     def save(self, trials: Sequence[Trial]) -> None:
         """Store those of all the trials so far that are not yet stored."""
 
-    def keep(self, key: str, value: Any) -> None:
+    def keep(self, key: str, value: object) -> None:
         """Store the result of a step."""
 
 
@@ -54,7 +55,7 @@ class Loop:
         progress: Progress,
         journal: Journal | None = None,
         trials: Iterable[Trial] = (),
-        steps: Mapping[str, Any] | None = None,
+        steps: Mapping[str, object] | None = None,
     ) -> None:
         self.workers, self.progress, self.journal = workers, progress, journal
         self.trials = list(trials)
@@ -96,15 +97,15 @@ class Loop:
     def has_step(self, key: str) -> bool:
         return key in self._steps
 
-    def step(self, key: str, work: Callable[[], Any]) -> Any:
-        """The plain result of some work, which a resumed study does not do again."""
+    def step(self, key: str, work: Callable[[], Plain]) -> Plain:
+        """The result of some work, which a resumed study does not do again. It is plain data."""
         if key not in self._steps:
             self.save()
             self._steps[key] = plain(work())
             if self.journal is not None:
                 self.save()
                 self.journal.keep(key, self._steps[key])
-        return self._steps[key]
+        return cast("Plain", self._steps[key])
 
     def save(self) -> None:
         if self.journal is not None:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fitq.models.identity import parameters_of
+from fitq.models.protocol import Value
 from fitq.numerics.arrays import Floats
 from fitq.search.loop import Problem
 from fitq.search.space import Point, Range, Space, family
@@ -67,20 +68,20 @@ class OrderedRates(Space):
             point[name] = faster = min(low + share * (high - low), high)
         return point
 
-    def units(self, point: Point) -> Floats:
+    def units(self, point: Mapping[str, Value]) -> Floats:
         shares, faster = dict(zip(self.dimensions, super().units(point), strict=True)), np.inf
         for place, name in enumerate(self.order):
             if name in self.fixed:
                 faster = self.fixed[name]
                 continue
             low, high = self._interval(place, faster)
-            faster = min(max(point[name], low), high)
+            faster = min(max(float(point[name]), low), high)
             shares[name] = (faster - low) / (high - low) if high > low else 0.0
         return np.array(list(shares.values()))
 
     def swaps(self, point: Point) -> Iterator["OrderedRates"]:
         """The orders that border this one at a point."""
-        rates = {**point, **self.fixed}
+        rates = rates_in({**point, **self.fixed})
         for place in range(len(self.order) - 1):
             first, second = pair = self.order[place : place + 2]
             if rates[second] >= _EQUAL * rates[first] > 0 and not set(pair) <= set(self.fixed):

@@ -13,9 +13,12 @@ from fitq.errors import InputError, unknown
 from fitq.models import checks
 from fitq.models.base import QueueModel
 from fitq.models.identity import parameters_of
+from fitq.models.protocol import Value
 from fitq.numerics.arrays import Floats
 
-Point = dict[str, Any]
+Point = dict[str, Value]
+# As a user writes it: (low, high), (low, high, "log"), a list of values, or a dict of those parts.
+Vary = Mapping[str, Iterable[Value] | Mapping[str, object]]
 
 GRID_POINTS = 11
 COUNTS = ("servers", "waiting_room", "roster")  # parameters that are whole numbers
@@ -44,14 +47,14 @@ class Range:
         value = min(max(float(value), self.low), self.high)
         return round(value) if self.integer else value
 
-    def unit(self, value: float) -> float:
-        pad = 0.5 * self.integer
+    def unit(self, value: Value) -> float:
+        pad, value = 0.5 * self.integer, number_of(value)
         low, high = self.low - pad, self.high + pad
         if self.log:
             return math.log(value / low) / math.log(high / low)
         return (value - low) / (high - low)
 
-    def __contains__(self, value: Any) -> bool:
+    def __contains__(self, value: object) -> bool:
         return isinstance(value, float | int) and self.low <= value <= self.high
 
     @property
@@ -77,7 +80,7 @@ class RatioRange(Range):
         share = math.sinh(_RATIO_SPAN * unit) / math.sinh(_RATIO_SPAN)
         return self.low + (self.high - self.low) * share
 
-    def unit(self, value: float) -> float:
+    def unit(self, value: Value) -> float:
         return math.asinh(super().unit(value) * math.sinh(_RATIO_SPAN)) / _RATIO_SPAN
 
     def grid(self) -> list[Any]:
@@ -88,15 +91,15 @@ class RatioRange(Range):
 class Choice:
     """Listed values, which need not be numbers."""
 
-    values: tuple[Any, ...]
+    values: tuple[Value, ...]
 
     def at(self, unit: float) -> Any:
         return self.values[min(max(int(unit * self.size), 0), self.size - 1)]
 
-    def unit(self, value: Any) -> float:
+    def unit(self, value: Value) -> float:
         return (self.values.index(value) + 0.5) / self.size
 
-    def __contains__(self, value: Any) -> bool:
+    def __contains__(self, value: object) -> bool:
         return value in self.values
 
     @property
@@ -116,6 +119,12 @@ Dimension = Range | Choice
 def family(name: str) -> str:
     """A dotted name without its labels: ``b`` for ``b.2``."""
     return name.partition(".")[0]
+
+
+def number_of(value: Value) -> float:
+    """The value of a `Range`, which is never text. A whole number stays one."""
+    assert not isinstance(value, str)
+    return value
 
 
 def is_continuous(dimension: Dimension) -> bool:
@@ -206,7 +215,11 @@ class Space:
         pairs = zip(self.dimensions.items(), units, strict=True)
         return {name: dimension.at(float(unit)) for (name, dimension), unit in pairs}
 
-    def units(self, point: Point) -> Floats:
+    def numbers_at(self, units: Iterable[float]) -> dict[str, float]:
+        """As `at`, in a space of ranges alone."""
+        return {name: number_of(value) for name, value in self.at(units).items()}
+
+    def units(self, point: Mapping[str, Value]) -> Floats:
         return np.array([each.unit(point[name]) for name, each in self.dimensions.items()])
 
     def largest(self, model: Any) -> Any:

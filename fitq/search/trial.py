@@ -1,7 +1,7 @@
 """One evaluation of a model."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from fitq.diagnostics import Diagnostic, collecting_diagnostics
 from fitq.errors import InputError, OptionError, UnstableError
 from fitq.models.identity import seeded
+from fitq.models.protocol import Changes
 from fitq.numerics.estimates import Estimate, is_sampled
 from fitq.objectives.protocol import Objective, Readings, Score
 from fitq.search.space import Point
@@ -65,12 +66,12 @@ def trial_diagnostics(trials: Sequence[Trial]) -> list[Diagnostic]:
     return found
 
 
-def changed(model: Any, point: Mapping[str, Any]) -> Any:
+def changed(model: Any, point: Changes) -> Any:
     """The model at a point."""
     changes = dict(point)
-    changes.pop(SEED, None)
+    seed = changes.pop(SEED, None)
     model = model.replace(changes) if changes else model
-    return seeded(model, point[SEED]) if SEED in point else model
+    return seeded(model, int(seed)) if isinstance(seed, int | np.integer) else model
 
 
 def evaluate(objective: Objective, model: Any, point: Point) -> Outcome:

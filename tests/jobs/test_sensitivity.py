@@ -102,6 +102,34 @@ def test_a_real_effect_below_the_standard_error_is_still_found(method):
     assert "within_noise" not in codes(study)
 
 
+class Rerolled:
+    """Its value rises with `a`. `b` only changes the random numbers, and `c` has a small effect."""
+
+    def __init__(self, seed=0, **parameters):
+        self.seed, self.parameters = seed, parameters
+
+    def replace(self, changes):
+        return Rerolled(self.seed, **self.parameters | changes)
+
+    def with_seed(self, seed):
+        return Rerolled(seed, **self.parameters)
+
+    def metrics(self):
+        a, b, c = self.parameters.values()
+        noise = np.random.default_rng([self.seed, int(1e6 * b)]).normal()
+        return {"y": fitq.Estimate(14 * a + 4 * c + noise, 1)}
+
+
+@pytest.mark.parametrize("method", ["sobol", "morris"])
+def test_one_parameters_noise_is_set_apart_from_the_real_effects_of_others(method):
+    ranges, model = dict.fromkeys("abc", (0, 1)), Rerolled(a=0, b=0, c=0)
+    study = fitq.sensitivity(model, ranges, metric="y", method=method, samples=128, emulate=False)
+    assert study.result["within_noise"] == ["b"]
+    assert codes(study) == ["within_noise"]
+    assert "Next comes c" in str(study)
+    assert study.plots
+
+
 def test_an_elasticity_within_noise_is_set_apart_from_a_real_one():
     study = elasticity(SIMULATED, ["b.2", "utilization"], "mean_wait")
     assert study.result["within_noise"] == ["b.2"]

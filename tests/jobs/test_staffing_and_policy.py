@@ -219,6 +219,25 @@ def test_each_point_of_a_front_over_servers_has_the_best_rates(options):
     assert front["mean_wait.1"].tolist() == pytest.approx(strict, rel=1e-6)
 
 
+def test_a_simulated_front_carries_its_errors():
+    queue = two_doctors(service=NEARLY_EXPONENTIAL, server_rates=[1], customers=20_000)
+    vary, aims = {"servers": (2, 3), "b.2": (0, 1)}, ["servers", "mean_wait.1"]
+    front = fitq.tune(queue, vary, minimize=aims, trials=30).table
+    exact = queue.replace({"service": "exponential", "b": [1, 0]})
+    strict = [exact.replace({"servers": n}).wait(1).mean() for n in (2, 3)]
+    assert (abs(front["mean_wait.1"] - strict) < 4 * front["mean_wait.1_se"]).all()
+
+
+def test_a_simulated_front_with_a_target_is_polished_up_to_it():
+    exact, target = two_doctors(server_rates=[1]), Target(2, 6, 0.85)
+    queue = exact.replace({"service": NEARLY_EXPONENTIAL, "customers": 200_000})
+    vary, aims = {"servers": (2, 3), "b.2": (0, 1)}, ["servers", "mean_wait.1"]
+    front = fitq.tune(queue, vary, targets=target, minimize=aims, trials=9).table
+    spare = (front["share.2"] - 0.85) / front["share.2_se"]
+    assert 2 <= spare[0] < 2.5
+    assert front["b.2"][1] == 0
+
+
 def test_a_front_with_a_target_presses_against_it():
     vary, aims = {"servers": (2, 3), "b.2": (0, 1)}, ["servers", "mean_wait.1"]
     front = fitq.tune(two_doctors(), vary, targets=TARGETS, minimize=aims).table
@@ -239,6 +258,21 @@ def test_the_greatest_load_is_found_where_the_exact_model_is_far_out():
     assert best.is_feasible
     assert best.parameters["utilization"] > 0.82
     assert len(loop.trials) < 30
+
+
+def test_one_simulated_parameter_is_bisected_to_its_limit():
+    exact, target = fitq.APQ(arrival_rates=[1], server_rates=[1, 1]), Target(1, 1, 0.8)
+    queue = exact.replace({"service": NEARLY_EXPONENTIAL, "customers": 100_000})
+
+    def load(model):  # a function, so that no exact model guides the search
+        return model.utilization
+
+    vary = {"utilization": (0.1, 0.9)}
+    study = fitq.tune(queue, vary, targets=target, maximize=load)
+    greatest = fitq.tune(exact, vary, targets=target, maximize="utilization").value
+    assert greatest - 0.02 < study.value < greatest
+    assert (study.trials["stage"] == "search").sum() < 30
+    assert study.ranges["utilization"] == pytest.approx((0.1, study.value), abs=0.01)
 
 
 def test_the_remedies_for_a_department_are_less_demand_or_more_servers():

@@ -21,11 +21,10 @@ HERE = Path(__file__).parent
 NAMES = json.loads((HERE / "names.json").read_text())
 STORED = json.loads(lzma.decompress((HERE / "studies.json.xz").read_bytes()))
 TWO_STUDIES = ("study fit-then-add-slots", "what-if with removals")
-CORRECTED = {"fit switching with removals", "fit apq with removals", "what-if with removals"}
-# Their methods had known faults too, which a correction may or may not find in these studies.
-SUSPECT = {
+CORRECTED = {
+    *("fit switching with removals", "fit apq with removals", "what-if with removals"),
     *("elasticity of servers", "abandoning tune", "sobol of noise", "front with servers"),
-    *("heavy-tailed sweep", "heavy-tailed ordered sweep", "simulated staffing"),
+    "heavy-tailed ordered sweep",
 }
 
 
@@ -128,8 +127,7 @@ def test_a_job_under_its_stored_name_has_the_stored_hash(label, store, no_search
 
 def test_corrections_reach_the_wrong_studies_and_no_others(store):
     corrected = {label for label, name in NAMES.items() if is_corrected(fitq.load(name, store))}
-    assert corrected >= CORRECTED
-    assert corrected <= CORRECTED | SUSPECT
+    assert corrected == CORRECTED
 
 
 def test_a_what_if_on_a_stored_fit_has_the_stored_hash(store, no_searching):

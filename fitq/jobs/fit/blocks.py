@@ -13,6 +13,7 @@ import numpy as np
 
 from fitq.jobs.fit.candidates import ListModel
 from fitq.jobs.fit.comparison import FRESH_GROUPS, fresh_points
+from fitq.models.protocol import Changes
 from fitq.models.replay.histories import Histories
 from fitq.models.replay.timeline import Timeline
 from fitq.numerics.arrays import Floats, Integers
@@ -20,7 +21,6 @@ from fitq.numerics.distances import Tally
 from fitq.numerics.seeds import derived_seed
 from fitq.objectives.overtakes import OvertakeDistance
 from fitq.search.loop import Loop
-from fitq.search.space import Point
 from fitq.search.trial import changed
 
 _FEWEST_BLOCKS, _MOST_BLOCKS = 6, 40
@@ -43,12 +43,12 @@ def block_tallies(
     return Tally(np.array([x.areas for x in each]), np.array([x.sizes for x in each]))
 
 
-def _replayed(objective: OvertakeDistance, model: ListModel, point: Point) -> Tally:
+def _replayed(objective: OvertakeDistance, model: ListModel, point: Changes) -> Tally:
     return block_tallies(objective, model.timeline, changed(model, point).histories())
 
 
 def replayed_blocks(
-    loop: Loop, model: ListModel, objective: OvertakeDistance, point: Point
+    loop: Loop, model: ListModel, objective: OvertakeDistance, point: Changes
 ) -> Tally:
     """The blocks' tallies under a model, pooled over fresh replicates."""
     points = fresh_points(point, model.seed, "fresh", FRESH_GROUPS)
@@ -70,7 +70,7 @@ def resampled(tally: Tally, weights: Integers) -> list[Tally]:
 
 
 def residual_changes(
-    loop: Loop, model: ListModel, objective: OvertakeDistance, point: Point, resamples: int
+    loop: Loop, model: ListModel, objective: OvertakeDistance, point: Changes, resamples: int
 ) -> Floats:
     """How the gap between the records' signature and a model's changes in each resample."""
     from scipy.special import stdtrit

@@ -22,7 +22,7 @@ from fitq.numerics.arrays import Floats
 from fitq.objectives.overtakes import OvertakeDistance
 from fitq.search.loop import Problem
 from fitq.search.optimizers.evolution import LAST_STEP
-from fitq.search.space import Point, Space
+from fitq.search.space import Space
 
 REJECTED_BELOW = 0.05
 NEAR_BOUND = 0.01  # of a parameter's range
@@ -33,7 +33,7 @@ _VAGUE = 0.35  # an interval that covers this much of the range says next to not
 @dataclass(frozen=True)
 class Bootstrap:
     uncertainty: Uncertainty
-    draws: Sequence[Point] = ()  # the refits
+    draws: Sequence[dict[str, float]] = ()  # the refits
 
 
 def _with_records(timeline: Timeline, objective: OvertakeDistance, replays: Floats) -> Floats:
@@ -63,7 +63,7 @@ def bootstrap(
     problem: Problem,
     objective: OvertakeDistance,
     discipline: Discipline,
-    estimate: Point,
+    estimate: dict[str, float],
     replays: Floats,
     baseline: float,
 ) -> Bootstrap:
@@ -112,7 +112,7 @@ def bootstrap(
             update={name: getattr(found, name) for name in found.model_fields_set}
             | {"ratios": _ratios(space, estimate, relative, clouds, alike)}
         ),
-        [space.at(row) for row in np.clip(clouds[-1], 0, 1)],
+        [space.numbers_at(row) for row in np.clip(clouds[-1], 0, 1)],
     )
 
 
@@ -124,11 +124,11 @@ def _span(clouds: Sequence[Floats], also: Floats) -> Floats:
 
 
 def _intervals(
-    space: Space, estimate: Point, clouds: Sequence[Floats], alike: Floats
+    space: Space, estimate: dict[str, float], clouds: Sequence[Floats], alike: Floats
 ) -> Uncertainty:
     ends = np.clip(_span(clouds, alike), 0, 1)
     is_open = np.array([ends[0] <= NEAR_BOUND, ends[1] >= 1 - NEAR_BOUND])
-    low, high = (space.at(row) for row in np.where(is_open, [[0], [1]], ends))
+    low, high = (space.numbers_at(row) for row in np.where(is_open, [[0], [1]], ends))
     is_vague = is_open.any(axis=0) | (ends[1] - ends[0] > _VAGUE)
     return Uncertainty(
         intervals={n: (min(low[n], x), max(high[n], x)) for n, x in estimate.items()},
@@ -139,11 +139,15 @@ def _intervals(
 
 
 def _ratios(
-    space: Space, estimate: Point, names: Sequence[str], clouds: Sequence[Floats], alike: Floats
+    space: Space,
+    estimate: dict[str, float],
+    names: Sequence[str],
+    clouds: Sequence[Floats],
+    alike: Floats,
 ) -> dict[str, Ratio]:
     """Where one class is far ahead no rate is pinned down, though the ratios of the rest may be."""
     ratios = {}
-    points = [[space.at(row) for row in cloud] for cloud in (*clouds, alike)]
+    points = [[space.numbers_at(row) for row in cloud] for cloud in (*clouds, alike)]
     for above, below in pairwise(names):
         if all(point[above] > 0 for cloud in points for point in cloud):
             *refits, also = (np.array([p[below] / p[above] for p in cloud]) for cloud in points)

@@ -82,7 +82,10 @@ def _range(name: str, given: object, discipline: Discipline, timeline: Timeline)
 
 
 def _search_space(
-    model: ListModel, discipline: Discipline, vary: Mapping[str, Range | None], fixed: Point
+    model: ListModel,
+    discipline: Discipline,
+    vary: Mapping[str, Range | None],
+    fixed: Mapping[str, float],
 ) -> Space:
     timeline = model.timeline
     free = [name for name in (*discipline.free(timeline.class_waits), *vary) if name not in fixed]

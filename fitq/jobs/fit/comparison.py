@@ -17,6 +17,7 @@ from fitq.jobs.fit.result import (
     OvertakeHistogram,
     PatienceCurve,
 )
+from fitq.models.protocol import Changes
 from fitq.models.replay.histories import Histories
 from fitq.models.replay.model import Replay
 from fitq.models.replay.timeline import Timeline
@@ -26,7 +27,6 @@ from fitq.numerics.estimates import Estimate
 from fitq.numerics.seeds import derived_seed
 from fitq.objectives.overtakes import OvertakeDistance
 from fitq.search.loop import Loop
-from fitq.search.space import Point
 from fitq.search.trial import changed
 from fitq.simulation.ranks import UNRANKED
 
@@ -36,16 +36,16 @@ _BARS = 30
 _CURVE_POINTS = 60
 
 
-def fresh_points(point: Point, seed: int, purpose: str, count: int) -> list[Point]:
+def fresh_points(point: Changes, seed: int, purpose: str, count: int) -> list[Changes]:
     return [{**point, "seed": derived_seed(seed, purpose, i)} for i in range(count)]
 
 
-def _tally(objective: OvertakeDistance, model: ListModel, point: Point) -> Tally:
+def _tally(objective: OvertakeDistance, model: ListModel, point: Changes) -> Tally:
     return objective.tally(model.timeline, changed(model, point).histories())
 
 
 def fresh_distance(
-    loop: Loop, model: ListModel, objective: OvertakeDistance, point: Point
+    loop: Loop, model: ListModel, objective: OvertakeDistance, point: Changes
 ) -> Estimate:
     """The distance pooled over fresh replicates, with its jackknife standard error."""
     points = fresh_points(point, model.seed, "fresh", FRESH_GROUPS)
@@ -56,7 +56,9 @@ def fresh_distance(
     return Estimate(round(distance(pooled), 10), round(error, 10))
 
 
-def distances(loop: Loop, model: ListModel, objective: OvertakeDistance, point: Point) -> Distances:
+def distances(
+    loop: Loop, model: ListModel, objective: OvertakeDistance, point: Changes
+) -> Distances:
     """The distance at a point, and that of first come, first served."""
     distance = fresh_distance(loop, model, objective, point)
     if not isinstance(model, Replay):
@@ -109,7 +111,7 @@ def _statistics(
 
 
 def _replayed(
-    objective: OvertakeDistance, edges: Floats, model: ListModel, point: Point
+    objective: OvertakeDistance, edges: Floats, model: ListModel, point: Changes
 ) -> _Statistics:
     [past] = changed(model, {**point, "replicates": 1}).histories()
     return _statistics(objective, edges, model.timeline, past)
@@ -123,7 +125,7 @@ def _compared(observed: float, modelled: Floats) -> Compared:
 
 
 def compare(
-    loop: Loop, model: ListModel, objective: OvertakeDistance, point: Point, replays: int
+    loop: Loop, model: ListModel, objective: OvertakeDistance, point: Changes, replays: int
 ) -> tuple[Floats, Comparison]:
     """The signatures of single replays at a point, and their values beside the observed ones."""
     timeline = model.timeline

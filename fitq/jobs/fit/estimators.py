@@ -25,7 +25,7 @@ from fitq.objectives.overtakes import OvertakeDistance
 from fitq.search.loop import BudgetSpentError, Loop, Problem
 from fitq.search.optimizers import solve
 from fitq.search.optimizers.evolution import cma_es
-from fitq.search.space import Point
+from fitq.search.space import Point, number_of
 
 _SPREAD = {"slot_time": "spread"}
 _FEWEST_REPLAYS = 20  # with fewer, no p-value could be under 0.05
@@ -104,7 +104,8 @@ class MinimumDistance:
             best = multistart(self.problem, self.objective)
         else:
             best = solve(self.problem, self.model.seed, self.optimizer).parameters
-        return PointEstimate({n: best[n] for n in self.candidate.space.dimensions}, self.held)
+        fitted = {name: number_of(best[name]) for name in self.candidate.space.dimensions}
+        return PointEstimate(fitted, {**self.held})
 
     def quick_estimate(self) -> PointEstimate:
         return self.estimate
@@ -127,14 +128,14 @@ class MinimumDistance:
             return None
         other = replace(self.problem, stage="slots spread", held=held, visited={})
         if self._uses_slopes:
-            other.evaluate([refine(other, self.objective, estimate)])
+            other.evaluate([refine(other, self.objective, {**estimate})])
         with suppress(BudgetSpentError):
-            other.evaluate([estimate])
+            other.evaluate([{**estimate}])
             if estimate and not self._uses_slopes:
                 cma_es(other, model.seed, rivals=1, first_step=0.02, last_step=2e-3)
         best = other.ranked()[0].parameters
         distance = fresh_distance(self.loop, model, self.objective, best)
-        return SpreadSlotsFit(parameters={n: best[n] for n in estimate}, distance=distance)
+        return SpreadSlotsFit(parameters={n: float(best[n]) for n in estimate}, distance=distance)
 
     def diagnostics(self, result: FitResult | None) -> Sequence[Diagnostic]:
         space = self.candidate.space

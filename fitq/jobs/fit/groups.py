@@ -31,7 +31,9 @@ def _fit_alone(options: FitOptions, seed: int, _: None, records: WaitingList) ->
         return str(error) if isinstance(error, InputError) else f"The fit failed: {error!r}"
 
 
-def _keep_next(loop: Loop, label: str, outcomes: Iterator[FinishedJob | str]) -> object:
+def _keep_next(
+    loop: Loop, label: str, outcomes: Iterator[FinishedJob | str]
+) -> Mapping[str, object]:
     outcome = next(outcomes)
     if isinstance(outcome, str):
         return {"error": outcome}
@@ -56,7 +58,7 @@ def _fit_all(
             rows.append(GroupFit(group=label, error=group))
         else:
             brief = loop.step(f"group {label}", partial(_keep_next, loop, label, outcomes))
-            rows.append(GroupFit(group=label, **brief))
+            rows.append(GroupFit.model_validate({"group": label, **brief}))
     for _ in outcomes:  # lets the workers see that all is done
         pass
     data = _how_read(lists)

@@ -13,13 +13,13 @@ from functools import partial
 import numpy as np
 
 from fitq.jobs.fit.candidates import ListModel
+from fitq.models.protocol import Changes
 from fitq.numerics.arrays import Flags, Floats
 from fitq.numerics.emulator import Emulator
 from fitq.numerics.seeds import derived_seed
 from fitq.objectives.overtakes import OvertakeDistance
 from fitq.search.loop import Problem
 from fitq.search.optimizers.cover import basins
-from fitq.search.space import Point
 from fitq.search.trial import changed
 
 _ROUNDS = 2
@@ -28,7 +28,7 @@ _OFFSETS = (0.002, 0.006, 0.02, 0.05, 0.12, 0.3, 1.0)  # along each axis, as sha
 _ALIKE = 0.25  # of a replay's usual distance: models this near cannot be told apart
 
 
-def signature_at(objective: OvertakeDistance, model: ListModel, point: Point) -> Floats:
+def signature_at(objective: OvertakeDistance, model: ListModel, point: Changes) -> Floats:
     return objective.signature(changed(model, point))
 
 

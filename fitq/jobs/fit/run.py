@@ -43,7 +43,7 @@ class FittedRule:
 
     model: ListModel  # at the estimate
     parameters: dict[str, float]
-    draws: Sequence[Point]  # from the parameters' uncertainty; empty if that was not estimated
+    draws: Sequence[dict[str, float]]  # from the parameters' uncertainty, if that was estimated
     diagnostics: Sequence[Diagnostic]
     result: FitResult | None = None  # None if the estimate was not checked by replay
 
@@ -85,7 +85,7 @@ class Fit:
     def _estimator(
         self, loop: Loop, stage: str, candidate: Candidate, objective: OvertakeDistance
     ) -> Estimator:
-        held = {"discipline": candidate.discipline.name} if self.candidates[1:] else {}
+        held: Point = {"discipline": candidate.discipline.name} if self.candidates[1:] else {}
         method = own_method(candidate.discipline)
         if method is None:
             return MinimumDistance(
@@ -133,7 +133,7 @@ class Fit:
 
     def _result(
         self, loop: Loop, candidate: Candidate, estimator: Estimator, ranked: Sequence[RankedRule]
-    ) -> tuple[FitResult, Sequence[Point]]:
+    ) -> tuple[FitResult, Sequence[dict[str, float]]]:
         timeline, estimate = self.model.timeline, estimator.estimate
         checks = _Checks.model_validate(
             loop.step("replay checks", partial(self._check, loop, estimator))

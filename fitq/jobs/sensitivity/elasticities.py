@@ -12,7 +12,7 @@ import numpy as np
 
 from fitq.diagnostics import Diagnostic, option
 from fitq.errors import InputError
-from fitq.jobs.sensitivity.noise import SOLVER_ERROR, WITHIN_NOISE, typical_error
+from fitq.jobs.sensitivity.noise import SOLVER_ERROR, noise_diagnostic, typical_error
 from fitq.jobs.sensitivity.response import Response, values_of
 from fitq.jobs.sensitivity.result import Elasticity, OneMore, SensitivityResult
 from fitq.models.identity import parameters_of
@@ -20,7 +20,6 @@ from fitq.models.protocol import HasTolerance, Seedable
 from fitq.numerics.arrays import Floats
 from fitq.numerics.estimates import ratio_estimate
 from fitq.numerics.seeds import derived_seed
-from fitq.reporting.formatting import joined
 from fitq.search.space import COUNTS, Point, Range, family
 from fitq.search.trial import SEED
 from fitq.storage.rows import SEARCH
@@ -74,12 +73,8 @@ class Elasticities:
         present, metric = parameters_of(self._response.model), self._response.metric.name
         rows = [self._row(name, present[name]) for name in self._response.space.dimensions]
         if noisy := self._within_noise:
-            message = (
-                f"The effect of {joined(noisy)} on {metric} cannot be told from the simulation's "
-                "noise. Either there is none, or it is too small to see: simulate for longer."
-            )
-            is_all = len(noisy) == len(rows)
-            self._diagnostics.append(Diagnostic(WITHIN_NOISE, message, serious=is_all))
+            serious = len(noisy) == len(rows)
+            self._diagnostics.append(noise_diagnostic(noisy, metric, serious=serious))
         return SensitivityResult(
             method="elasticity",
             metric=metric,

@@ -13,20 +13,23 @@ import numpy as np
 
 from fitq.diagnostics import Diagnostic
 from fitq.jobs.sensitivity.response import Response, values_of
+from fitq.jobs.sensitivity.result import Index, SobolIndices
 from fitq.models.protocol import HasTolerance, Seedable
-from fitq.numerics.arrays import Floats
 from fitq.numerics.estimates import standard_error_of
 from fitq.numerics.seeds import derived_seed
-from fitq.search.space import is_continuous
+from fitq.reporting.formatting import joined
+from fitq.search.space import Point, is_continuous
 from fitq.search.trial import SEED, Trial
 
 NO_CHANGE, WITHIN_NOISE = "no_change", "within_noise"
 ROUNDING = 32 * np.finfo(float).eps  # of a value, after ordinary arithmetic
 SOLVER_ERROR = 1e-12  # of a value, after a solver or a numerical inversion
+SLIGHT = 0.02  # of the largest index: a parameter with less hardly matters
 CLEAR = 3.0  # standard errors, above which a spread is plainly real
 
 _STAGE = "noise"
 _POINTS, _SEEDS = 6, 8
+_BASES, _ALONG = 2, (0.02, 0.5, 0.98)  # for one parameter: points to start from, and its values
 # The 99.9% point of F on 1 and 7 degrees of freedom. One seed's noise is much the same function of
 # the parameters at every point, so the points may add no degrees of freedom.
 _LEAST_F = 29.2
@@ -63,7 +66,9 @@ def why_no_indices(response: Response, trials: Sequence[Trial], seed: int) -> Di
         own = f"the simulation's standard error is {error:.2g}"
         if isinstance(model, Seedable):
             noise = own if error else "its changes do not repeat on other seeds"
-            return None if _repeats(response, trials, values, seed) else within(noise, longer)
+            ranks = np.linspace(0, len(trials) - 1, _POINTS).round().astype(int)
+            rising = [trials[k].parameters for k in np.argsort(values, kind="stable")[ranks]]
+            return None if _repeats(response, [rising], seed) else within(noise, longer)
         if error:
             return None if spread > 2 * error else within(own, longer)
     elif isinstance(model, HasTolerance) and spread <= model.chain_tolerance * size:
@@ -78,17 +83,44 @@ def why_no_indices(response: Response, trials: Sequence[Trial], seed: int) -> Di
     return within(f"it moves by {jitter:.2g} between all but equal points", "widen the ranges")
 
 
-def _repeats(response: Response, trials: Sequence[Trial], values: Floats, seed: int) -> bool:
-    """Whether points from the lowest value to the highest differ alike on fresh seeds."""
-    ranks = np.linspace(0, len(trials) - 1, _POINTS).round().astype(int)
-    points = [trials[place].parameters for place in np.argsort(values, kind="stable")[ranks]]
+def noisy_parameters(
+    response: Response, trials: Sequence[Trial], indices: Sequence[Index], seed: int
+) -> list[str]:
+    """Where the metric does change: the parameters that seem to matter, but only by its noise."""
+    if not (isinstance(response.model, Seedable) and response.is_simulated(trials)):
+        return []
+    error, spread = typical_error(trials, response.metric.name), float(values_of(trials).std())
+    top = max(row.main[0] for row in indices)
+    bases = [trial.parameters for trial in trials[:: -(-len(trials) // _BASES)]]
+    noisy = []
+    for row in (row for row in indices if row.main[0] > SLIGHT * top):
+        size = row.main[0]
+        # The standard deviation that it causes. An even change over a range of 1 has √(1 / 12).
+        caused = spread * size**0.5 if isinstance(row, SobolIndices) else size / 12**0.5
+        if caused > CLEAR * error > 0 or size == top:
+            continue
+        values = dict.fromkeys(map(response.space.dimensions[row.parameter].at, _ALONG))
+        lines = [[{**base, row.parameter: x} for x in values] for base in bases]
+        noisy += [] if _repeats(response, lines, seed) else [row.parameter]
+    return noisy
+
+
+def noise_diagnostic(names: Sequence[str], metric: str, *, serious: bool) -> Diagnostic:
+    message = (
+        f"The effect of {joined(names)} on {metric} cannot be told from the simulation's noise. "
+        "Either there is none, or it is too small to see: simulate for longer."
+    )
+    return Diagnostic(WITHIN_NOISE, message, serious=serious)
+
+
+def _repeats(response: Response, groups: Sequence[Sequence[Point]], seed: int) -> bool:
+    """Whether the points within each group differ alike on fresh seeds."""
     seeds = [derived_seed(seed, "noise", number) for number in range(_SEEDS)]
-    fresh = response.trials(_STAGE, [{**point, SEED: each} for each in seeds for point in points])
-    table = values_of(fresh).reshape(_SEEDS, _POINTS)
-    table = table[:, ~np.isnan(table).any(axis=0)]
-    if table.shape[1] < 2:
-        return False
-    changes = table - table.mean(axis=1, keepdims=True)
+    points = [{**point, SEED: each} for each in seeds for group in groups for point in group]
+    tables = values_of(response.trials(_STAGE, points)).reshape(_SEEDS, len(groups), -1)
+    known = [table[:, ~np.isnan(table).any(axis=0)] for table in tables.swapaxes(0, 1)]
+    centred = [table - table.mean(axis=1, keepdims=True) for table in known if table.size]
+    changes = np.hstack([np.zeros((_SEEDS, 0)), *centred])
     between, within = _SEEDS * (changes.mean(axis=0) ** 2).sum(), changes.var(axis=0, ddof=1).sum()
     return bool(between > _LEAST_F * within)
 

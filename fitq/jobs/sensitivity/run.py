@@ -12,7 +12,12 @@ import numpy as np
 from fitq.diagnostics import Diagnostic, collecting_diagnostics, option
 from fitq.jobs.sensitivity.elasticities import Elasticities
 from fitq.jobs.sensitivity.morris import MorrisDesign
-from fitq.jobs.sensitivity.noise import WITHIN_NOISE, why_no_indices
+from fitq.jobs.sensitivity.noise import (
+    WITHIN_NOISE,
+    noise_diagnostic,
+    noisy_parameters,
+    why_no_indices,
+)
 from fitq.jobs.sensitivity.response import OneMetric, Response, values_of
 from fitq.jobs.sensitivity.result import (
     EmulatorFit,
@@ -79,11 +84,15 @@ class Sensitivity:
         values, reason = values_of(trials), why_no_indices(response, trials, self.seed)
         is_noise = reason is not None and reason.code == WITHIN_NOISE
         fit, indices = None, self._blank_indices(math.nan if is_noise else 0.0)
+        noisy, diagnostics = names if is_noise else [], [reason] if reason else []
         if reason is None:
             if is_emulated:
                 emulator, fit = self._emulator(self._snapped(units), values)
                 values = emulator(self._snapped(design.units))
             indices = design.indices(values)
+            diagnostics = _rough(indices, fit)
+            if noisy := noisy_parameters(response, trials, indices, self.seed):
+                diagnostics.append(noise_diagnostic(noisy, self.metric, serious=False))
         result = SensitivityResult(
             method=self.method,
             metric=self.metric,
@@ -91,8 +100,8 @@ class Sensitivity:
             mean=values.mean(),
             deviation=values.std(),
             simulated=pilot["simulated"] or response.is_simulated(trials),
-            within_noise=tuple(names) if is_noise else (),
-            diagnostics=(reason,) if reason else tuple(_rough(indices, fit)),
+            within_noise=tuple(noisy),
+            diagnostics=tuple(diagnostics),
         )
         return result.model_copy(update={"emulator": fit}) if fit else result
 

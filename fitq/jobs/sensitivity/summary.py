@@ -2,6 +2,7 @@
 
 import math
 
+from fitq.jobs.sensitivity.noise import SLIGHT
 from fitq.jobs.sensitivity.result import (
     Bar,
     Elasticity,
@@ -12,9 +13,9 @@ from fitq.jobs.sensitivity.result import (
 )
 from fitq.jobs.stored import StoredStudy
 from fitq.reporting.formatting import format_number, joined, labelled, with_error
+from fitq.reporting.names import explained, in_words
 from fitq.reporting.summary import Summary, Table
 
-_SLIGHT = 0.02  # of the largest index
 _NOTES = {
     "sobol": "First is the share of the variance that a parameter explains alone, and total "
     "includes its interactions. They are estimated by sampling, with 95% intervals.",
@@ -41,30 +42,32 @@ def sensitivity_summary(study: StoredStudy[SensitivityResult]) -> Summary:
         )
     elif result.simulated:
         answer.append("The model's values are simulated.")
-    has_indices = result.method == "elasticity" or not result.within_noise
+    has_indices = result.method == "elasticity" or len(result.within_noise) < len(result.indices)
     tables = [_table(result)] if has_indices else []
-    return Summary(answer, tables, title=f"What {result.metric} depends on")
+    return Summary(answer, tables, title=f"What {in_words(result.metric)} depends on")
 
 
 def _answer(result: SensitivityResult) -> list[str]:
-    metric = labelled(result.metric, result.time_unit)
+    metric = in_words(result.metric)
+    # The unit, for the sentences that give a value.
+    measured = metric + labelled(result.metric, result.time_unit).removeprefix(result.metric)
     steps = {each.parameter: each for each in result.one_more}
     real = [row for row in result.ranked if row.parameter not in result.within_noise]
     known = [row for row in real if not math.isnan(row.main[0])]
     top = abs(known[0].main[0]) if known else 0.0
-    notable = [row for row in known if abs(row.main[0]) > _SLIGHT * top]
+    notable = [row for row in known if abs(row.main[0]) > SLIGHT * top]
     slight = [row.parameter for row in known if row not in notable]
 
     answer = []
     for place, row in enumerate(notable[:2]):
         if row.parameter in steps:
             arc = f", an elasticity of {row.main[0]:.3g}."
-            answer.append(_one_more(steps.pop(row.parameter), metric) + arc)
+            answer.append(_one_more(steps.pop(row.parameter), measured) + arc)
         else:
-            lead = f"What matters most to {metric} is" if place == 0 else "Next comes"
-            answer.append(f"{lead} {row.parameter}, {_effect(row)}.")
+            lead = f"What matters most to {measured} is" if place == 0 else "Next comes"
+            answer.append(f"{lead} {explained(row.parameter)}, {_effect(row)}.")
     answer += [
-        f"{_one_more(steps[row.parameter], metric)}." for row in real if row.parameter in steps
+        f"{_one_more(steps[row.parameter], measured)}." for row in real if row.parameter in steps
     ]
     if slight and notable:
         verb = "matter" if slight[1:] else "matters"
@@ -112,13 +115,13 @@ def _table(result: SensitivityResult) -> Table:
         return value if low == high else f"{value} ({low} to {high})"
 
     def cells(row: Index) -> dict[str, str]:
+        main = interval(row.main) + ", within noise" * (row.parameter in result.within_noise)
         if isinstance(row, SobolIndices):
             first = (row.first, row.first_low, row.first_high)
-            return {"first": interval(first), "total": interval(row.main)}
+            return {"first": interval(first), "total": main}
         if isinstance(row, Elasticity):
-            note = ", within noise" * (row.parameter in result.within_noise)
-            return {"value": show(row.value), "elasticity": interval(row.main) + note}
-        return {"mu_star": interval(row.main), "mu": show(row.mu), "sigma": show(row.sigma)}
+            return {"value": show(row.value), "elasticity": main}
+        return {"mu_star": main, "mu": show(row.mu), "sigma": show(row.sigma)}
 
     rows = [{"parameter": row.parameter, **cells(row)} for row in result.ranked]
     note = _NOTES[result.method] + _ARC * bool(result.one_more)

@@ -56,7 +56,7 @@ def fixed_rules(model: Department) -> dict[Alternative, Point]:
     no_delays = {f"d.{label}": 0.0 for label in model.classes}
     bases: dict[Alternative, float] = {"fcfs": 1.0, "strict": ratio}
     return {
-        name: {f"b.{label}": base**k for k, label in enumerate(model.classes)} | no_delays
+        name: {**{f"b.{label}": base**k for k, label in enumerate(model.classes)}, **no_delays}
         for name, base in bases.items()
     }
 
@@ -104,9 +104,9 @@ def _on_ratio_scale(space: Space) -> Space:
 
 def _nearest(space: Space, point: Point) -> Point:
     return {
-        name: min(max(point[name], x.low), x.high)
+        name: min(max(float(point[name]), x.low), x.high)
         if isinstance(x, Range)
-        else min(x.values, key=lambda value: abs(value - point[name]))
+        else min(x.values, key=lambda value: abs(float(value) - float(point[name])))
         for name, x in space.dimensions.items()
     }
 

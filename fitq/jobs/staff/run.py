@@ -129,7 +129,7 @@ class Staff:
             shifts=tuple(rows.shift_counts(model, question.shifts, best.counts)),
             periods=tuple(rows.periods(model, self.model.roster, erlang, best)),
             comparisons=compared,
-            rule=point,
+            rule={name: float(value) for name, value in point.items()},
         )
         return result.with_diagnostics(*diagnostics.of_the_roster(result, question))
 

@@ -81,9 +81,11 @@ def _lines(grid: Grid, names: list[str], ax: Axes) -> None:
         look, x = style.series(place), floats(places[row[across]] for row in rows)
         y = _values(grid, rows, name)
         label = ", ".join(format_number(each, 4) for each in key) if others else name
-        look |= {"marker": style.MARKERS[place % 8], "markersize": 4} if len(x) <= 16 else {}
-        look |= {} if is_number(grid.axes[across][0]) else {"linestyle": ""}
-        ax.plot(x, y, label=literal(label) if lines[1:] else None, **look)
+        [line] = ax.plot(x, y, label=literal(label) if lines[1:] else None, markersize=4, **look)
+        if len(x) <= 16:
+            line.set_marker(style.MARKERS[place % len(style.MARKERS)])
+        if not is_number(grid.axes[across][0]):
+            line.set_linestyle("")
         low, high, error = (
             floats(number(row, f"{name}_{end}") for row in rows) for end in ("low", "high", "se")
         )

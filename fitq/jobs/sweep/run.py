@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 from fitq.diagnostics import warn
 from fitq.errors import UnstableError
@@ -70,7 +70,8 @@ def _tuned(tune: Tune) -> tuple[Point, Readings]:
     for target in result.targets:
         is_exact = target.standard_error is not None and not result.simulated
         readings[target.name] = exact_estimate(target.achieved) if is_exact else target.estimate
-    return dict(result.parameters), readings
+    # A row of the table is stored as readings, though it holds choices and verdicts too.
+    return dict(result.parameters), cast("Readings", readings)
 
 
 @dataclass(frozen=True)

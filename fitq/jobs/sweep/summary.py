@@ -16,6 +16,7 @@ from fitq.reporting.formatting import (
     point,
     with_error,
 )
+from fitq.reporting.names import in_words
 from fitq.reporting.summary import Summary, Table
 
 _MOST_ROWS, _FIRST_ROWS = 80, 20
@@ -36,9 +37,10 @@ def sweep_summary(study: StoredStudy[SweepResult]) -> Summary:
     answer = answer or [f"There is no value at the {count(len(grid.rows), 'point')} of the sweep."]
     if grid.result.simulated:
         answer.append("These values are simulated, and ± is one standard error.")
-    title = f"How {leading[0] if leading else 'the model'} changes with {joined(grid.varied)}"
+    varied = joined([in_words(name) for name in grid.varied])
+    title = f"How {in_words(leading[0]) if leading else 'the model'} changes with {varied}"
     if grid.result.targets or grid.is_tuned:
-        title = f"Which values of {joined(grid.varied)} meet the targets"
+        title = f"Which values of {varied} meet the targets"
     return Summary(answer, [_table(grid)], title=title)
 
 
@@ -93,7 +95,8 @@ def _course(grid: Grid, name: str) -> str:
     """How one column moves over the grid."""
     known, label = grid.known(name), labelled(name, grid.result.time_unit)
     share_of = next((x.share_of for x in grid.result.targets if x.name == name), None)
-    label = f"The best {label}" if grid.has_range(name) else f"Over the sweep, {label}"
+    words = in_words(name) + label.removeprefix(name)
+    label = f"The best {label}" if grid.has_range(name) else f"Over the sweep, {words}"
     label = f"The share of {share_of}" if share_of else label
     least, most = (choose(known, key=lambda row: number(row, name)) for choose in (min, max))
     digits = _digits(number(least, name), number(most, name)) if grid.varies(name) else 4

@@ -14,7 +14,7 @@ from fitq.numerics.estimates import standard_error_of
 from fitq.objectives.goal import Goal
 from fitq.objectives.measures import Sum
 from fitq.search.loop import Problem
-from fitq.search.space import Point, Range, Space
+from fitq.search.space import Point, Range, Space, number_of
 from fitq.search.trial import Trial, changed
 
 _BISECTIONS = 10
@@ -155,4 +155,5 @@ def _remedy(lever: str, now: float, best: Trial | None) -> Remedy:
     if best is None:
         return Remedy(lever=lever, now=now, needed=None)
     others = {name: value for name, value in best.parameters.items() if name != lever}
-    return Remedy(lever=lever, now=now, needed=best.parameters[lever], parameters=others)
+    needed = number_of(best.parameters[lever])
+    return Remedy(lever=lever, now=now, needed=needed, parameters={**others})

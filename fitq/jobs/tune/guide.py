@@ -66,7 +66,7 @@ class _Corrected:
         }
 
 
-def _shifted(value: Any, rough: Any, better: Any, is_share: bool) -> Any:
+def _shifted(value: float, rough: float, better: float, is_share: bool) -> float:
     if None in (value, rough, better):
         return value
     if value == rough or rough == better:
@@ -112,7 +112,7 @@ def _within_reach(space: Space, point: Point) -> Space:
     near = {
         name: Range(max(each.low, x * (1 - _REACH)), min(each.high, x * (1 + _REACH)))
         for name, each in space.dimensions.items()
-        if isinstance(each, Range) and family(name) in _LOADS and (x := point[name]) > 0
+        if isinstance(each, Range) and family(name) in _LOADS and (x := float(point[name])) > 0
     }
     return Space({**space.dimensions, **near})
 
@@ -234,10 +234,10 @@ def _guided(problem: Problem, guide: Guide, seed: int) -> Trial | None:
     stood, held = None, {name: start.parameters[name] for name in discrete}
     while held != stood:
         steps = [
-            {**held, name: held[name] + step}
+            {**held, name: int(held[name]) + step}
             for name, each in discrete.items()
             for step in (-1, 1)
-            if isinstance(each, Range) and held[name] + step in each
+            if isinstance(each, Range) and int(held[name]) + step in each
         ]
         stood, held = held, min([held, *steps], key=rank)
     best, has_settled = found[tuple(held.values())]
@@ -273,8 +273,8 @@ def _follow(problem: Problem, guide: Guide, point: Point) -> tuple[Trial, bool]:
     return problem.ranked()[0], not problem.aims
 
 
-def _with_error_scaled(value: Any, factor: float) -> Any:
-    return Estimate(value, factor * value.standard_error) if is_sampled(value) else value
+def _with_error_scaled(value: float, factor: float) -> float:
+    return Estimate(value, factor * standard_error_of(value)) if is_sampled(value) else value
 
 
 def _gain(goal: Goal, seen: Readings, predicted: Readings) -> float:

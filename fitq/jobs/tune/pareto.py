@@ -1,7 +1,8 @@
 """The trials that trade one aim against another.
 
 A sampled front holds points that are only near the true one. Each is polished by Benson's method:
-minimise the sum of the aims, with none allowed to get worse.
+minimise the sum of the aims, with none allowed to get worse. A simulated point is tried on its
+parameters' bounds, and where its nearest exact model, corrected to agree with it, is polished to.
 """
 
 from dataclasses import dataclass, replace
@@ -9,19 +10,21 @@ from typing import Any
 
 import numpy as np
 
+from fitq.jobs.tune.guide import Guide
 from fitq.numerics.arrays import Floats
+from fitq.objectives.goal import Goal
 from fitq.objectives.protocol import Objective, Readings, Score
 from fitq.search.loop import Problem
 from fitq.search.optimizers.auto import is_always_unstable
 from fitq.search.optimizers.smooth import descend
-from fitq.search.space import Point, Range
+from fitq.search.space import Point
 from fitq.search.trial import Trial
 
 _STAGE = "polish"
 _MOST_POLISHED, _MOST_SIMULATED = 60, 20  # points of a front
 _MOST_COMBINATIONS = 64  # of whole numbers and choices, that are each given a point
 _SLACK = 1e-8  # of an aim, which SLSQP needs where that aim cannot move
-_NEAR = 0.1  # of a range: a simulated point this near a bound is tried on it
+_SHORT_OF = (0.0, 0.1, 0.5)  # of the way back from a predicted point, which may be over a limit
 
 
 def _losses(trials: list[Trial]) -> Floats:
@@ -65,7 +68,7 @@ class _NoWorse:
         return Score((-float(gains.sum()),), {**score.margins, **kept})
 
 
-def polished_front(problem: Problem) -> list[Trial]:
+def polished_front(problem: Problem, goal: Goal) -> list[Trial]:
     """The front of a finished search, with each point moved until no aim can gain for free."""
     front, real = pareto_front(problem.ranked()), problem.space.where(continuous=True)
     if not len(real):
@@ -78,7 +81,7 @@ def polished_front(problem: Problem) -> list[Trial]:
         ]
     aside = replace(problem, stage=_STAGE, budget=None, visited={})
     starts = [trial.parameters for trial in front] + _other_combinations(problem, front)
-    points = [_polished(aside, start, spreads) for start in starts]
+    points = [_polished(aside, goal, start, spreads) for start in starts]
     return pareto_front((problem if problem.budget is None else aside).evaluate(points))
 
 
@@ -93,7 +96,7 @@ def _other_combinations(problem: Problem, front: list[Trial]) -> list[Point]:
     return starts
 
 
-def _polished(problem: Problem, start: Point, spreads: Floats) -> Point:
+def _polished(problem: Problem, goal: Goal, start: Point, spreads: Floats) -> Point:
     real = problem.space.where(continuous=True)
     held = {name: value for name, value in start.items() if name not in real.dimensions}
     part = replace(problem.narrowed(real, held), visited={})
@@ -105,12 +108,18 @@ def _polished(problem: Problem, start: Point, spreads: Floats) -> Point:
         [trial] = part.evaluate([widest.ranked()[0].parameters])
     if trial.score is None or not trial.is_feasible:
         return start
+    rivals = _on_bounds(part, trial.parameters)
+    if not is_exact and (guide := Guide.of(part, goal)).is_exact:
+        corrected = guide.corrected(trial.parameters, trial.outcome.readings)
+        here = real.units(trial.parameters)
+        there = real.units(_polished(corrected, goal, trial.parameters, spreads))
+        rivals += [real.at(there + back * (here - there)) for back in _SHORT_OF]
     caps = trial.score.losses
     scales = tuple(
         min(abs(x) or np.inf, y or np.inf, 1e300) for x, y in zip(caps, spreads, strict=True)
     )
     part = replace(part, objective=_NoWorse(part.objective, caps, scales), aims=1, visited={})
-    part.evaluate([trial.parameters, *_on_bounds(part, trial.parameters)])
+    part.evaluate([trial.parameters, *rivals])
     if is_exact:
         descend(part, part.ranked()[0].parameters)
     best = part.ranked()[0]
@@ -119,10 +128,6 @@ def _polished(problem: Problem, start: Point, spreads: Floats) -> Point:
 
 
 def _on_bounds(problem: Problem, point: Point) -> list[Point]:
-    """The point with each parameter that is near a bound moved onto it, and with all of them."""
-    ends = {
-        name: each.at(round(unit))
-        for name, each in problem.space.dimensions.items()
-        if isinstance(each, Range) and not _NEAR < (unit := each.unit(point[name])) < 1 - _NEAR
-    }
-    return [point | ends, *({**point, name: end} for name, end in ends.items())]
+    """The point with each parameter in turn on each of its bounds, and with all on their lows."""
+    lows, highs = (problem.space.at([end] * len(problem.space)) for end in (0, 1))
+    return [point | lows, *({**point, n: x} for ends in (lows, highs) for n, x in ends.items())]

@@ -111,7 +111,7 @@ class _Rules:
             if each is None:
                 low, high = rate, max(rate, 10 * STRICT * max(tuned.values()))
             else:
-                ends = (each.low, each.high) if isinstance(each, Range) else each.values
+                ends = (each.low, each.high) if isinstance(each, Range) else each.grid()
                 low, high = min(ends) * (min(ends) > _NEGLIGIBLE * max(ends)), max(ends)
             allowed &= (rates >= low * (1 - 1e-9)) & (rates <= high * (1 + 1e-9))
         return allowed
@@ -188,7 +188,7 @@ class _Rules:
         for k in np.argsort(-self._points[row], kind="stable"):
             groups[self._groups[row, k]][self._labels[k]] = int(self._points[row, k])
         present = {**parameters_of(self._model), **point}
-        delays = {k: present[f"d.{k}"] for k in self._labels if present.get(f"d.{k}")}
+        delays = {k: float(present[f"d.{k}"]) for k in self._labels if present.get(f"d.{k}")}
         targets = [target_result(self._model, n, x, readings[n]) for n, x in requirements.items()]
         limits = {each.label: each.time for each in targets if each.label and each.time}
         return Policy(

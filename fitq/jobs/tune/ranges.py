@@ -15,7 +15,7 @@ from fitq.objectives.goal import Goal
 from fitq.objectives.protocol import Readings
 from fitq.objectives.targets import Target
 from fitq.search.loop import Problem
-from fitq.search.space import Choice, Point, Range, family
+from fitq.search.space import Choice, Point, Range, family, number_of
 from fitq.search.trial import changed
 
 MOST_SPARE_DEMAND = 3.0
@@ -23,6 +23,7 @@ _FIRST_STEPS = (1e-3, 0.03)  # shares of the way to a bound
 _SCANNED, _SCANNED_IF_SIMULATED = 25, 13  # in search of a gap; a plot reuses these points
 _RATIOS = (1.25, 2.0, 8.0, 1e2, 1e4, 1e8)  # steps for a rate, which may be tiny beside its range
 _ROUGHLY = 0.1  # of a step: how closely a simulated rate's edge is found
+_JAGGED = 0.04  # of a range
 _WORST = -1.0  # root finding needs a finite margin, even where the queue is unstable
 _DEMANDS = (1.02, 1.1, 1.3, 2.0, 1 + MOST_SPARE_DEMAND)
 
@@ -57,29 +58,26 @@ def feasible_ranges(
         if isinstance(dimension, Choice):
             ranges[name] = tuple(value for value in dimension.values if margin(value) >= 0)
             continue
-        bounds = (dimension.low, dimension.high)
+        start, bounds = number_of(best[name]), (dimension.low, dimension.high)
         is_rate = family(name) == "b" and not dimension.integer
-        stops = [best[name] * x**k for x in _RATIOS for k in (-1, 1) if is_rate]
+        stops = [start * x**k for x in _RATIOS for k in (-1, 1) if is_rate]
+        scan = replace(dimension, points=_SCANNED_IF_SIMULATED if is_simulated else _SCANNED).grid()
         # A class's share moves one way with a rate or the servers, so there is no gap to seek.
         if is_simulated and are_targets and family(name) in ("b", "servers"):
-            stops += [best[name] - 1, best[name] + 1] if dimension.integer else []
-            stops += [] if best[name] else replace(dimension, points=_SCANNED_IF_SIMULATED).grid()
-            ways = (_in_order(best[name], end, stops) for end in bounds)
+            stops += [start - 1, start + 1] if dimension.integer else [] if start else scan
+            ways = [_in_order(start, end, stops) for end in bounds]
             ranges[name] = tuple(
                 way[-1] if margin(way[-1]) >= 0 else _edge(margin, dimension, way, _ROUGHLY)
                 for way in ways
             )
             continue
         failed = (t.parameters for t in problem.visited.values() if not t.is_feasible)
-        stops += replace(
-            dimension, points=_SCANNED_IF_SIMULATED if is_simulated else _SCANNED
-        ).grid()
-        stops += [point[name] for point in failed if {**point, name: best[name]} == best]
-        tolerance = 1e-3 if is_simulated else 1e-9
-        ranges[name] = tuple(
-            _edge(margin, dimension, _way(dimension, best[name], end, stops), tolerance)
-            for end in bounds
-        )
+        stops += scan + [number_of(x[name]) for x in failed if {**x, name: start} == best]
+        ways = [_way(dimension, start, end, stops) for end in bounds]
+        if is_simulated:
+            ways = [_past_the_noise(margin, dimension, way) for way in ways]
+        tolerance = 1e-2 if is_simulated else 1e-9
+        ranges[name] = tuple(_edge(margin, dimension, way, tolerance) for way in ways)
     return ranges
 
 
@@ -107,6 +105,18 @@ def _way(dimension: Range, start: float, bound: float, stops: list[float]) -> li
     here, there = dimension.unit(start), dimension.unit(bound)
     near = [dimension.at(here + share * (there - here)) for share in _FIRST_STEPS]
     return _in_order(start, bound, [*near, *stops])
+
+
+def _past_the_noise(
+    margin: Callable[[Any], float], dimension: Range, way: list[float]
+) -> list[float]:
+    """The way without its first short steps, if it works beyond them.
+
+    A simulated margin is jagged, so next to a limit it dips below zero where nothing is wrong.
+    """
+    here = dimension.unit(way[0])
+    far = [x for x in way[1:] if abs(dimension.unit(x) - here) > _JAGGED]
+    return [way[0], *far] if far and not dimension.integer and margin(far[0]) >= 0 else way
 
 
 def _in_order(start: float, bound: float, stops: list[float]) -> list[float]:

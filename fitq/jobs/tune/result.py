@@ -52,7 +52,7 @@ class Policy(Frozen):
     # Each group goes before the next. Within one, each class gains its points per time unit.
     groups: tuple[dict[str, int], ...]
     delays: dict[str, float] = {}  # before which a class gains no points
-    parameters: Row  # the tuned point with this rule, for ``model.replace``
+    parameters: dict[str, int | float | str]  # the tuned point with this rule
     words: tuple[str, ...]  # the rule in one sentence, and then examples
     targets: tuple[TargetResult, ...]
     aims: dict[str, float] = {}  # their values under this rule

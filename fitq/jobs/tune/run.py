@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fitq.diagnostics import Diagnostic, collecting_diagnostics
+from fitq.jobs.results import Row
 from fitq.jobs.tune import diagnosis, diagnostics, plot_data
 from fitq.jobs.tune.confirming import Confirmed, confirm, decide, narrowly_better
 from fitq.jobs.tune.guide import Guide, is_simulated, search
@@ -16,6 +17,7 @@ from fitq.jobs.tune.targets import error_of, target_results
 from fitq.models.base import QueueModel
 from fitq.models.identity import parameters_of
 from fitq.models.protocol import HasTolerance, classes_of, time_unit_of
+from fitq.numerics.estimates import is_sampled
 from fitq.objectives.excess_wait import ExcessWait
 from fitq.objectives.goal import Goal
 from fitq.objectives.leaving import leaving_diagnostics
@@ -130,7 +132,7 @@ class Tune:
             if counts.decided(place).verdict == "met":
                 return self._counted(counts, place, goal)
         if len(goal.aims) > 1 and best.is_feasible:
-            front = polished_front(problem)
+            front = polished_front(problem, goal)
             return _Answer(confirm(problem, goal, compromise(front), self.seed), None, tuple(front))
         if not best.is_feasible and list(goal.aims) == [ExcessWait.name]:
             # The excess wait is how to choose among points that all miss the targets.
@@ -198,7 +200,7 @@ class Tune:
             "unreachable": tuple(unreachable),
         }
         if answer.front:
-            fields["front"] = tuple({**t.parameters, **t.outcome.readings} for t in answer.front)
+            fields["front"] = tuple(map(_front_row, answer.front))
         if answer.staffing:
             fields["staffing"] = answer.staffing
         if self.in_full:
@@ -278,6 +280,12 @@ class Tune:
         )
 
 
+def _front_row(trial: Trial) -> Row:
+    readings = trial.outcome.readings
+    errors = {f"{name}_se": error_of(x) for name, x in readings.items() if is_sampled(x)}
+    return {**trial.parameters, **readings, **errors}
+
+
 def _raised(problem: Problem, best: Trial) -> Trial:
     raised = with_margins_raised(replace(problem, stage="leximin"), best)
     if raised is best or problem.budget is not None:
@@ -290,7 +298,7 @@ def _from_the_count(ranges: Ranges, answer: _Answer) -> Ranges:
     if not (answer.staffing and answer.staffing.one_fewer):
         return {}
     name, fewer = answer.staffing.parameter, answer.staffing.one_fewer.count
-    count = answer.point.trial.parameters[name]
+    count = int(answer.point.trial.parameters[name])
     is_beyond = [isinstance(x, int) and (x - count) * (fewer - count) > 0 for x in ranges[name]]
     ends = (count if is_out else x for x, is_out in zip(ranges[name], is_beyond, strict=True))
     return {name: tuple(ends) if len(is_beyond) == 2 else tuple(dict.fromkeys(ends))}

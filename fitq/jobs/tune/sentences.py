@@ -17,6 +17,7 @@ from fitq.reporting.formatting import (
     unit_of,
     with_error,
 )
+from fitq.reporting.names import in_words
 from fitq.search.space import Choice, Dimension, Space
 
 DIGITS = 5
@@ -77,15 +78,16 @@ def _success(result: TuneResult, space: Space) -> list[str]:
         assert isinstance(result.value, tuple)
         values = point(dict(zip(aims, result.value, strict=True)), 4)
         return [
-            f"No one point is best for {joined(list(aims))}: each of the {len(result.front):,} "
-            "on the Pareto front is better than any other in some way.",
+            f"No one point is best for {joined([in_words(name) for name in aims])}: each of the "
+            f"{len(result.front):,} on the Pareto front is better than any other in some way.",
             f"The most even compromise is {best}, which gives {values}.",
         ]
     if result.staffing:
         return _staffed(result, result.staffing, "every target")
     if _has_one_aim(result):
         [aim] = aims
-        if result.targets and space.dimensions.get(aim) == Choice((result.parameters.get(aim),)):
+        searched = space.dimensions.get(aim)
+        if result.targets and isinstance(searched, Choice) and searched.size == 1:
             return [f"Every target is met at {best}, where {aim} was held.", *_policy(result)]
         opening = "With every target met" if result.targets else "Over the range searched"
         return [f"{opening}, {_aim(result)}.", *_policy(result)]

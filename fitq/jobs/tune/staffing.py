@@ -56,7 +56,8 @@ class CountSearch:
         if isinstance(each, Range):
             counts = range(int(each.low), int(each.high) + 1) if each.integer else ()
         else:
-            counts = sorted(each.values) if all(type(x) is int for x in each.values) else ()
+            whole = sorted(x for x in each.values if type(x) is int)
+            counts = whole if len(whole) == each.size else ()
         return cls(problem, goal, seed, name, counts[::sign]) if len(counts) > 1 else None
 
     @property
@@ -136,7 +137,7 @@ class CountSearch:
         return CountTried(
             count=count,
             verdict=found.verdict,
-            parameters=found.trial.parameters,
+            parameters={**found.trial.parameters},
             tightest=target_result(self.problem.model, name, requirement, found.readings[name]),
             runs=found.runs,
         )

@@ -2,13 +2,23 @@
 
 from collections.abc import Sequence
 
+from fitq.jobs.results import Row
 from fitq.jobs.stored import StoredStudy
 from fitq.jobs.tune.result import Policy, Staffing, TargetResult, TuneResult
 from fitq.jobs.tune.round_rules import plain_unit
 from fitq.jobs.tune.sentences import DIGITS, achieved, answer, span
 from fitq.jobs.tune.stored_space import stored_space
 from fitq.objectives.goal import SMALLEST_MARGIN
-from fitq.reporting.formatting import format_number, joined, labelled, per, percent, plural
+from fitq.reporting.formatting import (
+    format_number,
+    joined,
+    labelled,
+    per,
+    percent,
+    plural,
+    with_error,
+)
+from fitq.reporting.names import in_words
 from fitq.reporting.summary import Summary, Table
 from fitq.search.rates import rates_in
 from fitq.search.space import Space
@@ -43,13 +53,13 @@ def _title(result: TuneResult) -> str:
     if SMALLEST_MARGIN in result.aims:
         return "Whether the targets can be met"
     if len(result.aims) > 1:
-        return f"The trade-off between {joined(list(result.aims))}"
+        return f"The trade-off between {joined([in_words(name) for name in result.aims])}"
     [(name, sign)] = result.aims.items()
     if (name, sign) == ("servers", 1):
         return (
             "The fewest servers that meet the targets" if result.targets else "The fewest servers"
         )
-    return f"The {'least' if sign > 0 else 'greatest'} {name}"
+    return f"The {'least' if sign > 0 else 'greatest'} value of {in_words(name)}"
 
 
 def targets_table(
@@ -122,6 +132,16 @@ def _counts_table(staffing: Staffing) -> Table:
 def _front_table(result: TuneResult) -> Table:
     front = result.front
     shown = front[:: -(-len(front) // _MOST_OF_A_FRONT)]
-    rows = [[format_number(row[name], 4) for name in front[0]] for row in shown]
-    note = f"{len(shown)} of {len(front)} points. An export holds them all."
-    return Table("The Pareto front", list(front[0]), rows, note)
+    names = [name for name in front[0] if name.removesuffix("_se") not in front[0].keys() - {name}]
+
+    def cell(row: Row, name: str) -> str:
+        value, error = row[name], row.get(f"{name}_se")
+        if isinstance(value, float) and isinstance(error, float):
+            return with_error(value, error, 4)
+        return format_number(value, 4)
+
+    note = f"{len(shown)} of {len(front)} points. An export holds them all." * (shown != front)
+    if result.simulated:
+        note += " These values share the search's random numbers, and ± is one standard error."
+    rows = [[cell(row, name) for name in names] for row in shown]
+    return Table("The Pareto front", names, rows, note.strip())

@@ -112,7 +112,8 @@ class Replay(RuleModel):
         """The share of `of` within a time, in a class or in all. For arrivals, a removal misses."""
         wait = self.wait(label)
         curves = {"arrivals": wait.arrivals_cdf, "waiting": wait.still_waiting_cdf}
-        return curves.get(checks.population(of), wait.cdf)(time)
+        share: float = curves.get(checks.population(of), wait.cdf)(time)
+        return share
 
     def metrics(self) -> Metrics:
         """Estimates over the list's own period. A mean wait is that of those served."""

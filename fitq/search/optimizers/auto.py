@@ -1,7 +1,8 @@
 """Choose the method from the problem.
 
 Whole numbers and choices are searched outside, and the real parameters inside. Exact values go to
-SLSQP, simulated ones to TPE and CMA-ES, and several aims to NSGA-II.
+SLSQP, and several aims to NSGA-II. Simulated values go to interval halving if there is one real
+parameter, and otherwise to TPE and CMA-ES.
 """
 
 from dataclasses import dataclass, replace
@@ -22,6 +23,7 @@ from fitq.search.space import Choice, Point, Range, Space
 MOST_LISTED = 2_000  # whole-number and choice combinations that are simply all tried
 MOST_POLISHED = 32  # such combinations that each get an exact search of their own
 _SQUEEZED = 0.01  # an answer this near the low end of a range is too small for its steps
+_FINEST, _MOST_HALVINGS = 1e-3, 16  # of a simulated parameter's range
 _ALONG_A_FRONT = 49
 
 
@@ -38,6 +40,8 @@ def auto(problem: Problem, seed: int) -> None:
         _trace_front(problem, seed)
     elif problem.is_rough and not len(discrete):
         cma_es(problem, seed)
+    elif problem.is_simulated and len(real) == len(problem.space) == 1:
+        _halve(problem)
     elif not problem.is_simulated and len(real) and discrete.grid_size <= MOST_POLISHED:
         for held in discrete.grid():
             _settle(problem.narrowed(real, held) if held else problem, seed)
@@ -46,6 +50,24 @@ def auto(problem: Problem, seed: int) -> None:
         held = _step_through(problem, real, discrete, seed)
         if len(real) and problem.is_simulated:
             cma_es(problem.narrowed(real, held), seed, rivals=1)
+
+
+def _halve(problem: Problem) -> None:
+    """Try a step to each side of the best point, and halve the step. At a limit, that bisects."""
+    step, side = 1 / 16, -1
+    for _ in range(_MOST_HALVINGS):
+        best = problem.ranked()[0]
+        [unit] = problem.space.units(best.parameters)
+        for each in (side, -side):
+            if 0 < unit + each * step < 1:
+                [trial] = problem.at_units([[unit + each * step]])
+                if trial.rank < best.rank:
+                    side = each
+                    break
+        # An answer at the foot of a range that is far too wide needs finer steps.
+        if step < min(_FINEST, _SQUEEZED * (unit or _FINEST)):
+            return
+        step /= 2
 
 
 def is_always_unstable(problem: Problem) -> bool:
@@ -74,10 +96,10 @@ def _settle(part: Problem, seed: int) -> None:
         slsqp(part, seed)
         best = part.ranked()[0].parameters
         tighter = {
-            name: replace(each, high=each.at(10 * each.unit(best[name])))
+            name: replace(each, high=each.at(10 * unit))
             for name, each in whole.items()
             if isinstance(each, Range) and name not in in_ratios
-            if 1e-9 < each.unit(best[name]) < _SQUEEZED
+            if 1e-9 < (unit := each.unit(best[name])) < _SQUEEZED
         }
         if best == tried or not (tighter or tried):
             return
