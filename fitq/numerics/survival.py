@@ -85,10 +85,13 @@ class SurvivalCurve:
         return replace(self, events=self.at_risk * left / np.maximum(left + stayed, 1e-300))
 
 
-def kaplan_meier(durations: Floats, is_event: Flags, tick: float = 0.0) -> SurvivalCurve:
+def kaplan_meier(
+    durations: Floats, is_event: Flags, tick: float = 0.0, entries: Floats | None = None
+) -> SurvivalCurve:
     """The curve of durations that each ended in the event or were censored.
 
     One that is censored at t was still at risk at t. Shorten it by part of a tick if it was not.
+    With `entries`, each is at risk only from its own onwards: the sample is left-truncated.
 
     >>> curve = kaplan_meier(np.array([1.0, 2, 2, 3]), np.array([True, True, False, False]))
     >>> curve.sf(np.array([0.5, 1, 2])).round(3).tolist()
@@ -103,4 +106,6 @@ def kaplan_meier(durations: Floats, is_event: Flags, tick: float = 0.0) -> Survi
         durations[is_event & (durations <= end + tick / 4)], return_counts=True
     )
     at_risk = len(ordered) - np.searchsorted(ordered, times)
+    if entries is not None:
+        at_risk -= len(entries) - np.searchsorted(np.sort(entries), times, side="right")
     return SurvivalCurve(times, events.astype(float), at_risk.astype(float), end, tick)

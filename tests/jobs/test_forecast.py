@@ -196,6 +196,24 @@ def test_records_in_minutes_go_by_the_hour_and_repeat_by_the_day():
     assert study.table["mean_wait"].mean() == pytest.approx(np.median(visits.waits), rel=0.5)
 
 
+def test_a_month_of_hourly_records_with_waits_over_a_day_repeats_by_the_day():
+    arrival = np.arange(720.0)
+    table = pd.DataFrame(
+        {"arrival": arrival, "service": np.where(arrival < 684, arrival + 36, np.nan)}
+    )
+    result = quick(fitq.read(table, time_unit="hours"), "5 days").result
+    assert (result["cycle"], result["at_horizon"]["list_size"]["median"]) == (24, 36)
+
+
+def test_an_export_of_those_served_since_a_date_gives_the_same_demand(records):
+    whole, cut = quick(records), quick(records.subset(~(records.service < 100)), baseline="level")
+    assert "cut_by_service_date" not in codes(cut)
+    recent = records.arrival > whole.result["start"] - 7 * cut.result["arrivals"]["cycles"]
+    assert cut.result["arrivals"]["ahead"] == pytest.approx(
+        recent.sum() / cut.result["arrivals"]["cycles"]
+    )
+
+
 def test_rows_that_change_the_backlog_are_counted(records):
     service = records.service.copy()
     service[:10] = np.nan

@@ -91,6 +91,13 @@ def test_every_rule_keeps_count_of_everyone(model, discipline):
     assert futures.shares(2, 126, "waiting") == pytest.approx(futures.final("share_within", 2))
 
 
+def test_patience_allows_for_an_export_that_lacks_those_who_left_before_it():
+    real = PlainList(Truth(demand=100, slots=50, backlog=2000, patience=250), seed=2).run(26)
+    timeline = Timeline(fitq.read(real.table(), classes=CLASSES))
+    stayed = timeline.patience.curves[2].sf(np.array([100.0, 200.0]))
+    assert stayed == pytest.approx(np.exp(-((np.array([101, 201]) / 250) ** 1.5)), abs=0.03)
+
+
 def test_scenarios_share_their_random_numbers(model):
     more = model.replace({"capacity": 1.05}).outcomes
     assert (more.paths("arrivals") == model.outcomes.paths("arrivals")).all()

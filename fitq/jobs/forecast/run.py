@@ -28,7 +28,8 @@ from fitq.search.workers import LocalWorkers
 
 PLANNED_CHANCES = (0.5, 0.9)
 _UNCHANGED = "as things stand"
-_ONLY_ABOUT_PARAMETERS = ("perfect_order",)  # a fit's warnings that leave its replay sound
+# Warnings from the reader and the fit that do not bear on a forecast.
+_IRRELEVANT = ("perfect_order", "cut_by_service_date")
 
 
 def _dumped(part: Frozen | None) -> object:
@@ -97,10 +98,9 @@ class ForecastWork:
             *diagnostics.about_records(model),
             *diagnostics.about_result(result, self.wants_backtest),
         ]
-        codes = {*(each.code for each in own), *_ONLY_ABOUT_PARAMETERS}
-        return result.with_diagnostics(
-            *own, *(each for each in fit.diagnostics if each.serious and each.code not in codes)
-        )
+        codes = {each.code for each in own}
+        own += [each for each in fit.diagnostics if each.serious and each.code not in codes]
+        return result.with_diagnostics(*(each for each in own if each.code not in _IRRELEVANT))
 
 
 def preview(

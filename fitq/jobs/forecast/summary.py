@@ -33,7 +33,9 @@ def _course(
     now: float, band: Band, up: str, down: str, words: Callable[[float], str] = people
 ) -> str:
     """A direction is claimed only where the whole band lies on one side."""
-    end = f"{words(band.median)} (90% band: {words(band.low)} to {words(band.high)})"
+    end = words(band.median)
+    if band.low < band.high:
+        end += f" (90% band: {words(band.low)} to {words(band.high)})"
     if band.low <= now <= band.high:
         return f"be about {end}, against {words(now)} at the start"
     return f"{up if band.median > now else down} from {words(now)} to about {end}"
@@ -109,7 +111,10 @@ def _assumed(result: ForecastResult, flow: Assumption, noun: str) -> str:
 
 def _assumptions(result: ForecastResult) -> str:
     flows = [_assumed(result, result.arrivals, "arrivals"), _assumed(result, result.slots, "slots")]
-    return f"{'Before those changes, this' if result.changes else 'This'} assumes {joined(flows)}."
+    this = "Before those changes, this" if result.changes else "This"
+    has_no_removals = result.data is not None and not result.data.removed
+    leaving = ", and that nobody leaves unserved, since the records show no removals"
+    return f"{this} assumes {joined(flows)}{leaving if has_no_removals else ''}."
 
 
 def _checks(result: ForecastResult) -> list[str]:

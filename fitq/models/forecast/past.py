@@ -51,9 +51,9 @@ def known_at(records: WaitingList, time: float) -> WaitingList:
 
 
 def has_short_waits(timeline: Timeline) -> bool:
-    """Whether the records have times of day, and the mean wait is under a day."""
-    records = timeline.records
-    return max(records.tick, timeline.time_scale) < length_of("days", records.time_unit)
+    """Whether the records have times of day, and the mean wait is under three days."""
+    day = length_of("days", timeline.records.time_unit)
+    return timeline.records.tick < day and timeline.time_scale < 3 * day
 
 
 def usual_cycle(timeline: Timeline) -> float:
@@ -61,7 +61,7 @@ def usual_cycle(timeline: Timeline) -> float:
     records = timeline.records
     span, day = last_time(records) - records.arrival[0], length_of("days", records.time_unit)
     if not day:
-        return whole_ticks(span / 52 or 1.0, records.tick)
+        return whole_ticks(float(f"{span / 52:.2g}") or 1.0, records.tick)
     is_daily = has_short_waits(timeline) and span < 70 * day
     return whole_ticks(day if is_daily else 7 * day, records.tick)
 

@@ -25,12 +25,23 @@ class Patience:
 
     @classmethod
     def of(
-        cls, survived: Floats, is_removed: Flags, priority: Integers, classes: int, tick: float
+        cls,
+        survived: Floats,
+        is_removed: Flags,
+        priority: Integers,
+        classes: int,
+        tick: float,
+        entries: Floats | None = None,
     ) -> "Patience":
-        """`survived` is the wait until removal, or else a wait that patience must exceed."""
-        everyone = kaplan_meier(survived, is_removed, tick)
+        """`survived` is the wait until removal, or else a wait that patience must exceed.
+
+        `entries` are the waits before which a removal would not be in the records.
+        """
+        entries = np.full(len(survived), -1.0) if entries is None else entries
+        everyone = kaplan_meier(survived, is_removed, tick, entries)
+        exposure = everyone.cumulative_hazard(survived) - everyone.cumulative_hazard(entries)
         removals = np.bincount(priority[is_removed], minlength=classes)
-        expected = np.bincount(priority, everyone.cumulative_hazard(survived), classes)
+        expected = np.bincount(priority, exposure, classes)
         is_pooled = (removals < FEWEST_REMOVALS) & (
             np.bincount(priority, None, classes) < len(priority)
         )
@@ -38,8 +49,8 @@ class Patience:
             # Adding one to each count draws the factor towards 1 where there is little to go on.
             everyone.scaled((removals[k] + 1) / (expected[k] + 1))
             if is_pooled[k]
-            else kaplan_meier(survived[priority == k], is_removed[priority == k], tick)
-            for k in range(classes)
+            else kaplan_meier(survived[own], is_removed[own], tick, entries[own])
+            for k, own in enumerate(priority == np.arange(classes)[:, None])
         )
         return cls(curves, tuple(removals.tolist()), tuple(is_pooled.tolist()))
 

@@ -15,6 +15,7 @@ from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.numerics.caching import cached_property
 from fitq.numerics.seeds import derived_seed
 from fitq.options import JsonObject
+from fitq.records.truncation import early_arrivals
 from fitq.records.waiting_list import WaitingList
 from fitq.simulation.randomness import root_key
 
@@ -126,8 +127,17 @@ class Timeline:
         records = self.records
         if not records.removed:
             return None
+        entries = None
+        if early_arrivals(records):  # those who left before the export's period are missing
+            unseen = self.observed.events.times[0] - self.observed.arrival - records.tick / 2
+            entries = np.minimum(unseen, self.survived)
         return Patience.of(
-            self.survived, records.is_removed, records.priority, len(self.classes), records.tick
+            self.survived,
+            records.is_removed,
+            records.priority,
+            len(self.classes),
+            records.tick,
+            entries,
         )
 
     def _deadlines(self, sampling: Sampling) -> Floats | None:
