@@ -59,7 +59,7 @@ def _to_thursday(model: fitq.Department) -> tuple[float, float, float]:
 def _by_erlang_c(model: fitq.Department) -> tuple[float, float]:
     """The percentages of calls served within 60 s, and in hours with no steady state."""
     rates, roster = model.system.rates[:, :_TO_THURSDAY], model.roster[:_TO_THURSDAY]
-    calls, loads = rates.sum(axis=0), model.system.mean_service @ rates
+    calls, loads = rates.sum(axis=0), model.system.loads_by_period[:_TO_THURSDAY]
     shares = [
         1 - erlang_c(c, load) * math.exp(-60 * (c - load) * rate / load) if 0 < load < c else 0
         for c, load, rate in zip(roster, loads, calls, strict=True)
@@ -100,16 +100,15 @@ def _emergency_file() -> Iterator[Figure]:
     path = SHARED_DATA / "emergency-department.xlsx"
     records = fitq.read(path, removed_if="Departure Status Desc.=DID NOT WAIT")
     table = fitq.calibrate(records, mean_service="30 minutes", within=60).table
+    shares = {"share_within": "share seen within an hour", "abandoned": "share who leave"}
     for row in table.itertuples():
         is_overall = not isinstance(row.label, str)
-        if row.metric == "share_within" and is_overall:
-            method = f"observed {row.observed:.1%}; an assumed mean service of 30 minutes"
-            yield Figure(
-                "Emergency file: share seen within an hour", 100 * row.modelled, "%", method
-            )
-        elif row.metric == "mean_wait" and not is_overall:
-            work = f"Emergency file: mean wait of class {row.label}"
-            yield Figure(work, row.modelled, "minutes", f"observed {row.observed:.1f}")
+        if row.metric in shares and is_overall:
+            method = f"observed {row.observed:.1%}; {row.role}"
+            yield Figure(f"Emergency file: {shares[row.metric]}", 100 * row.modelled, "%", method)
+        elif row.metric == "mean_wait":
+            work = f"Emergency file: mean wait{'' if is_overall else f' of class {row.label}'}"
+            yield Figure(work, row.modelled, "minutes", f"observed {row.observed:.1f}; {row.role}")
 
 
 def figures() -> Iterator[Figure]:

@@ -15,8 +15,8 @@ import numpy as np
 
 from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.numerics.compiling import borrowing, inlined, kernel
-from fitq.simulation.randomness import EXPONENTIAL, draw, subkey, uniform
-from fitq.simulation.ziggurat import quick_exponential
+from fitq.simulation.randomness import EXPONENTIAL, GAMMA, LOGNORMAL, draw, subkey, uniform
+from fitq.simulation.ziggurat import quick_exponential, quick_gamma, quick_normal
 
 # The columns that `tally` fills.
 ARRIVED, SERVED, SERVED_WAIT, QUEUE_TIME, SERVED_WITHIN, QUEUE_TIME_WITHIN = range(6)
@@ -53,12 +53,20 @@ def draw_times(
     offsets: Integers,
     times: Floats,
 ) -> None:
-    """Fill one class's service times or patience."""
+    """Fill one class's service times or patience. The usual families have loops of their own."""
+    shape = parameters[0] if len(parameters) else 1.0
     for slot in range(len(offsets) - 1):
         stream, begin = subkey(key, first + slot), offsets[slot]
         if family == EXPONENTIAL:
             for i in range(begin, offsets[slot + 1]):
                 times[i] = mean * quick_exponential(subkey(stream, i - begin))
+        elif family == LOGNORMAL:
+            for i in range(begin, offsets[slot + 1]):
+                z = quick_normal(subkey(stream, i - begin))
+                times[i] = mean * math.exp(shape * (z - shape / 2))
+        elif family == GAMMA and shape >= 1:
+            for i in range(begin, offsets[slot + 1]):
+                times[i] = mean * quick_gamma(shape, subkey(stream, i - begin))
         else:
             for i in range(begin, offsets[slot + 1]):
                 times[i] = mean * draw(family, parameters, subkey(stream, i - begin))
@@ -118,6 +126,7 @@ def serve(
     No service starts while as many are busy as are on duty. A tie goes to the first class listed.
 
     Those who give up are found when they reach the head of their class, which spares their events.
+    Likewise a finished service counts in `busy` until its server is wanted or the period ends.
     """
     now, slot, busy, servers, edge = 0.0, 0, 0, duty[0], period
     work, extra = 0.0, 0.0  # this period's totals; `work` counts each service in hand to its end
@@ -144,9 +153,11 @@ def serve(
                 soonest = min(soonest, arrival[np.uint64(head[k])])
         if soonest == np.inf and slot >= len(duty):
             return
-        ready = max(now, soonest)  # move on to when the next service could start
-        now = min(max(ready, finish[0]) if busy >= servers else ready, edge)
-        while finish[0] <= now:
+        now = min(max(now, soonest), edge)  # move on to when the next service could start
+        while busy >= servers or now >= edge:
+            now = min(max(now, finish[0]), edge)
+            if finish[0] > now:
+                break
             if busy > servers:
                 extra += finish[0] - (edge - period)
             _pop(finish, busy)

@@ -179,13 +179,14 @@ def of_the_fit(result: CalibrateResult) -> Iterator[Diagnostic]:
         worst = max(failed, key=_distance)
         whose = "" if worst.label is None or len(who) == 1 else f" in class {worst.label}"
         modelled, observed = (
-            f"{format_number(x)} {plural(result.time_unit)}" if _is_time(worst) else f"{x:.1%}"
+            format_number(x) if _is_time(worst) else f"{x:.1%}"
             for x in (worst.modelled, worst.observed)
         )
+        unit = f" {plural(result.time_unit)}" if _is_time(worst) else ""
         yield Diagnostic(
             "poor_match",
             f"The model is far from the records for {joined(list(who))}. For example, the "
-            f"{metric_title(worst.metric, result)}{whose} is {modelled} in the model and "
+            f"{metric_title(worst.metric, result)}{whose} is {modelled}{unit} in the model and "
             f"{observed} in the records. Do not plan on the values that are marked far off.",
             serious=True,
         )

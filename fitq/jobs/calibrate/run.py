@@ -8,6 +8,7 @@ import numpy as np
 from fitq.diagnostics import Diagnostic, collecting_diagnostics, option
 from fitq.errors import InputError, UnstableError
 from fitq.jobs.calibrate import comparing, diagnostics, durations, roster
+from fitq.jobs.calibrate.arrivals import arrival_rates
 from fitq.jobs.calibrate.calendar import Calendar
 from fitq.jobs.calibrate.durations import Duration, rounded
 from fitq.jobs.calibrate.matching import matched
@@ -66,9 +67,8 @@ class Calibration:
             source, servers = _estimated_roster(records, calendar, options, means, patience)
         else:
             source, servers = _given_roster(records, calendar, options)
-        by_class = (records.arrival[records.priority == k] for k in range(len(labels)))
         model = Department(
-            arrival_rates=[rounded(calendar.total(x) / calendar.exposure) for x in by_class],
+            arrival_rates=[rounded(x) for x in arrival_rates(records, calendar, len(labels))],
             period=calendar.period,
             roster=servers,
             mean_service=means,

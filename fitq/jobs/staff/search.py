@@ -7,6 +7,7 @@ descent is judged on a sample that is long enough for the rarest class and perio
 each limit by two standard errors. Fresh random numbers then confirm the roster.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -78,6 +79,15 @@ class Search:
         roster[np.argmax(load * (self._question.most > 0))] = max(roster.max(), 1)
         return np.clip(roster, self._question.least, self._question.most)
 
+    def _least_square_root(self, evaluate: Callable[[Integers], Candidate]) -> Candidate | None:
+        """The least feasible roster of square-root staffing, by bisection on its constant."""
+        best, low, high = None, -_AMPLE, _AMPLE
+        for _ in range(9):
+            middle = (low + high) / 2
+            trial = evaluate(self._square_root(middle))
+            best, low, high = (trial, low, middle) if trial.is_feasible else (best, middle, high)
+        return best
+
     def _counts(self, roster: Integers) -> Integers:
         question = self._question
         if question.shifts is None:
@@ -140,14 +150,12 @@ class Search:
         free = descent
         if question.shifts is not None:
             free = self._descent("search", rule, self._short, Shifts.by_period(question.model))
-        best, low, high = free.evaluate(question.units.covers @ self._ample), -_AMPLE, _AMPLE
+        best = free.evaluate(question.units.covers @ self._ample)
         if not best.is_stable:
             return descent.evaluate(self._ample)
-        for _ in range(9):
-            middle = (low + high) / 2
-            trial = free.evaluate(self._square_root(middle))
-            best, low, high = (trial, low, middle) if trial.is_feasible else (best, middle, high)
-        step = np.sqrt(self.offered_load) / 2 if high < _AMPLE else best.roster / 2
+        found = self._least_square_root(free.evaluate)
+        step = np.sqrt(self.offered_load) / 2 if found else best.roster / 2
+        best = found or best
         while step.max() >= 1.5:
             best = free.descend(best, np.maximum(step.round(), 1).astype(np.int64), 3)
             step = step / 2
@@ -188,7 +196,15 @@ class Search:
         if is_allowed and 0.97 * start.roster.sum() <= own.sum() <= start.roster.sum():
             present = descent.evaluate(own)  # the answer should not be worse than the model's own
             start = present if present.is_feasible else start
-        return descent.descend(start, np.ones_like(self._question.least), 6)
+        ones = np.ones_like(question.least)
+        best = descent.descend(start, ones, 6)
+        if start.is_feasible or any(limit.every_period for limit in question.limits):
+            return best
+        # Where a targeted class is rare, the rough roster may only fit the short sample's noise.
+        smooth = self._least_square_root(lambda roster: descent.evaluate(self._counts(roster)))
+        if smooth and (smooth.cost < best.cost or not best.is_feasible):
+            return descent.descend(smooth, ones, 6)
+        return best
 
     def confirm(self, rule: Rule, counts: Integers) -> Candidate:
         """The roster on fresh random numbers, with more servers where it misses a limit."""

@@ -123,6 +123,16 @@ def test_the_cycle_is_a_week_where_its_days_differ_and_starts_on_monday():
     assert found.arrival_rates[0] == pytest.approx(np.roll(rates, 2), rel=0.12)
 
 
+def test_a_rare_class_gets_no_empty_periods_by_chance_but_keeps_a_pattern_of_its_own():
+    rates = [0.0005, [0.006] * 6 + [0] * 18, 0.1]
+    real = clinic(arrival_rates=rates, period=60, roster=4, mean_service=[20] * 3)
+    records = real.simulate(6_000)
+    steady, nightly, _ = first_estimate(records).first_model.system.rates
+    assert steady == pytest.approx(np.full(24, steady.mean()), rel=0.6)
+    assert steady.mean() == pytest.approx(np.mean(records.priority == 0) * 0.102, rel=0.05)
+    assert nightly[:6].sum() > 0.9 * nightly.sum()
+
+
 def test_part_of_a_day_does_not_lower_the_rates():
     records = clinic(arrival_rates=[2], roster=50).simulate(9_000)
     part = records.subset((records.arrival > 720) & (records.arrival < 3_600))

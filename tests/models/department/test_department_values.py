@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.special import gammainc, gammaln
 
 import fitq
@@ -128,6 +129,21 @@ def test_the_kernel_is_the_plain_simulation(seed):
     assert set(came[outcome.served[came]]) == set(waits)
     assert outcome.waited[list(waits)] == pytest.approx(list(waits.values()))
     assert outcome.overtime.sum() == pytest.approx(overtime)
+
+
+@pytest.mark.parametrize(
+    ("service", "right"),
+    [
+        ({"name": "lognormal", "sigma": 1}, stats.lognorm(1, scale=math.exp(-0.5))),
+        *(({"name": "gamma", "shape": x}, stats.gamma(x, scale=1 / x)) for x in (0.5, 1.2, 4)),
+    ],
+)
+def test_service_times_have_their_distribution_into_the_tails(service, right):
+    system = fitq.Department(arrival_rates=[1], roster=2, mean_service=1, service=service).system
+    times = Customers.draw(system, RunLength(1, 1, 60_000, 0, 0), 0, 0).service[:-1]
+    levels = np.array([0, 1e-5, 1e-4, 1e-3, *np.arange(1, 100) / 100, 0.999, 0.9999, 0.99999, 1])
+    counts = np.histogram(times, right.ppf(levels))[0]
+    assert stats.chisquare(counts, np.diff(levels) * len(times)).pvalue > 0.001
 
 
 def test_overtime_is_part_of_the_server_time():
