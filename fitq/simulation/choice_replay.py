@@ -82,10 +82,10 @@ def replay_choice(
 ) -> None:
     """Write in `outcomes` the slot that each patient gets. Those who get none are left as given."""
     count = len(outcomes)
-    by_patient = np.zeros((8, count), np.int64)
+    of_patient, leaf, members, first, size, waiting, place, live = np.zeros((8, count), np.int64)
     _replay(
         *(patients, slots, coefficients, knots, float(wait_unit), key, outcomes),
-        _Cohorts(*by_patient, np.zeros(2 * count)),
+        _Cohorts(of_patient, leaf, members, first, size, waiting, place, live, np.zeros(2 * count)),
         np.zeros(count, np.bool_),
         np.empty((2, count)),
         np.empty(2 * count + 2),

@@ -18,6 +18,7 @@ _WELL_EXPLAINED = 0.95
 _REPEATED_BY_WHAT_IFS = (
     *("overloaded", "short_search", "rough_optimizer", "coarse_ticks", "waits_far_off"),
     *("undated_removals", "stale_rows", "stale_rows_kept", "starved_class"),
+    *("perfect_order", "open_interval", "rule_changed"),
 )
 
 

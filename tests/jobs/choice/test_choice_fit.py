@@ -214,6 +214,8 @@ def test_a_perfect_order_has_open_intervals_and_no_huge_number():
     b = study.result["details"]["equivalent_b"]
     assert [b["Soon"]["value"], b["Routine"]["value"]] == pytest.approx(CLASS_ODDS[1:], rel=0.05)
     assert study.value < 0.02 * study.result["fcfs_distance"]
+    [warning] = (each for each in study.diagnostics if each.code == "perfect_order")
+    assert warning.message in study.model.cautions
 
 
 def test_an_order_of_arrival_in_continuous_time_is_replayed_as_one():

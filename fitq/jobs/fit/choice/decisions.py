@@ -61,8 +61,13 @@ class _Arrangement:
         is_first = np.diff(arrival[order], prepend=-np.inf) != 0
         is_first |= np.diff(records.priority[order], prepend=-1) != 0
         cohorts = np.append(np.flatnonzero(is_first), len(order))
-        by_member = (each[order] for each in (arrival, entry, last, is_chosen))
-        return cls(step, times, is_decision, order, *by_member, cohorts)  # type: ignore[call-arg, arg-type]
+        arrival, entry, last, is_chosen = (
+            arrival[order],
+            entry[order],
+            last[order],
+            is_chosen[order],
+        )
+        return cls(step, times, is_decision, order, arrival, entry, last, is_chosen, cohorts)
 
     @property
     def row_counts(self) -> Integers:
@@ -119,8 +124,9 @@ class Decisions:
         classes, each = classes_of(records), _arranged(records, period)
         times, unit = each.slot_times[each.is_decision], wait_unit(records, each.step)
         starts = np.append(0, np.cumsum(each.row_counts))
-        counts = np.empty((4, starts[-1]), np.int32)
-        rows = Rows(starts, *counts, np.empty(starts[-1]), np.empty(starts[-1], np.float32))  # type: ignore[call-arg, arg-type]
+        row_priority, first, passed, chosen = np.empty((4, starts[-1]), np.int32)
+        log_wait, log_ahead = np.empty(starts[-1]), np.empty(starts[-1], np.float32)
+        rows = Rows(starts, row_priority, first, passed, chosen, log_wait, log_ahead)
         priority = records.priority[each.patients].astype(np.int64)
         fill_rows(
             *(rows, times, float(unit), each.cohorts, each.arrival, priority),
@@ -131,10 +137,9 @@ class Decisions:
             covariates[:, column] = term.values[each.patients] / term.scale
         gaps = np.diff(each.slot_times)
         usual = float(np.median(gaps)) if len(gaps) else 1.0
-        decisions = cls(
-            *(classes, times, pauses(each.slot_times, usual)[each.is_decision]),
-            *(rows, each.cohorts, covariates, Departures(float(each.step), float(unit), usual)),
-        )
+        after = pauses(each.slot_times, usual)[each.is_decision]
+        scale = Departures(float(each.step), float(unit), usual)
+        decisions = cls(classes, times, after, rows, each.cohorts, covariates, scale)
         return decisions.with_knots(len(times))
 
     def __len__(self) -> int:

@@ -16,8 +16,8 @@ def _perfect_order(fit: ChoiceFit) -> Diagnostic:
         "perfect_order",
         "The list is in perfect order, or very nearly: class and time waited decide who is chosen. "
         "A stricter rule always fits at least as well, so the intervals of strictness and of the "
-        "classes' odds are open, and the values shown are only bounds."
-        + (rigid if fit.values["strictness"] > 0 else ""),
+        "classes' odds are open, and the values shown are only bounds. A what-if on one of them "
+        "understates its effect." + (rigid if fit.values["strictness"] > 0 else ""),
         serious=True,
     )
 

@@ -38,7 +38,7 @@ class Likelihood:
 
     @property
     def size(self) -> int:
-        return self.layout.size + self.decisions.covariates.shape[1]
+        return self.layout.size + int(self.decisions.covariates.shape[1])
 
     def __call__(self, coefficients: Floats) -> Evaluation:
         stop = len(self.decisions) if self.stop is None else self.stop

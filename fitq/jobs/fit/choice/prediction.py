@@ -19,7 +19,8 @@ _MOST_CANDIDATES = 2_000_000  # to be sorted; beyond that, evenly spaced decisio
 
 def _ranges(starts: Integers, counts: Integers) -> Integers:
     """Each start and the numbers that follow it, `counts` in all, end to end."""
-    return np.arange(counts.sum()) + np.repeat(starts - (np.cumsum(counts) - counts), counts)
+    offsets = np.repeat(starts - (np.cumsum(counts) - counts), counts)
+    return np.asarray(np.arange(counts.sum()) + offsets)
 
 
 def share_named(decisions: Decisions, coefficients: Floats, which: Integers) -> float:
