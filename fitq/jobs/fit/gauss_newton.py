@@ -44,15 +44,17 @@ class _Stage:
     patients: float  # replayed for each point, over all replicates
     apart: float = 0.08  # searches that are closer than this count as one
     replicates: int = 1  # at most, as a multiple of the model's
+    # The fastest rates are the slowest to replay, and all fit much alike, so they are tried last.
+    top: float = 0.9  # of each range
 
 
 _STAGES = (
     _Stage(12, 5, 4_500, apart=0.2),
     _Stage(4, 5, 15_000),
     _Stage(2, 3, 40_000),
-    _Stage(1, 3, math.inf, replicates=2),
+    _Stage(1, 3, math.inf, replicates=2, top=1),
 )
-_REFINING = _Stage(1, 3, math.inf)
+_REFINING = _Stage(1, 2, math.inf, top=1)
 
 
 @dataclass
@@ -66,7 +68,7 @@ class _Gaps:
     """A model's signature less the records' own, on as much of the list as a stage can afford."""
 
     def __init__(self, problem: Problem, objective: OvertakeDistance, stage: _Stage) -> None:
-        self.problem = problem
+        self.problem, self.top = problem, stage.top
         self.model, self.objective = _first_part(problem.model, objective, stage.patients)
         observed = self.objective.observed(self.model.timeline)
         self.target = observed.signature(observed.tally)
@@ -92,7 +94,7 @@ def _first_part(
     """The list as it stood after some arrivals, or all of it if that would save little."""
     timeline, first = model.timeline, objective.patients.start
     size = max(patients, _BACKLOGS_IN_A_PART * float(np.mean(timeline.observed.events.backlogs)))
-    if len(objective.patients) < 2 * size:
+    if len(objective.patients) < 1.5 * size:
         return model, objective
     end = timeline.records.arrival[first + int(size)]
     part = timeline.records.subset(timeline.records.arrival <= end)
@@ -134,15 +136,16 @@ def _take_step(gaps: _Gaps, searches: Sequence[_Search], seed: int) -> None:
     shifts, probes = [], []
     for each in searches:
         shift = each.scales * random.choice([-1, 1], size)
-        shifts.append(np.where(np.abs(each.units + shift - 0.5) > 0.5, -shift, shift))
+        is_outside = (each.units + shift < 0) | (each.units + shift > gaps.top)
+        shifts.append(np.where(is_outside, -shift, shift))
         probes += [each.units, *(each.units + np.diag(shifts[-1]))]
     found = gaps(probes, seed).reshape(len(searches), size + 1, -1)
     lines = []
     for each, shift, rows in zip(searches, shifts, found, strict=True):
         reach = _REACH * each.scales
-        low, high = np.maximum(-reach, -each.units), np.minimum(reach, 1 - each.units)
+        low, high = np.maximum(-reach, -each.units), np.minimum(reach, gaps.top - each.units)
         step = best_step((rows[1:] - rows[0]).T / shift, rows[0], low, high)
-        lines.append(np.clip(each.units + np.outer(_LINE, step), 0, 1))
+        lines.append(np.clip(each.units + np.outer(_LINE, step), 0, gaps.top))
     ahead = gaps.distances([row for line in lines for row in line[1:]], [seed])
     for each, line, rows, tried in zip(
         searches, lines, found, ahead.reshape(len(searches), -1), strict=True
@@ -172,7 +175,7 @@ def _run_stage(
     """Take the best starts further."""
     stage, seed = _STAGES[place], derived_seed(problem.model.seed, "stage", place)
     gaps = _Gaps(problem, objective, stage)
-    searches = [_Search(np.array(units), np.array(scales)) for units, scales in starts]
+    searches = [_Search(np.minimum(units, stage.top), np.array(scales)) for units, scales in starts]
     seeds = [derived_seed(seed, "choice", i) for i in range(1 + (place > 1))]
     chosen: list[_Search] = []
     for i in np.argsort(gaps.distances([each.units for each in searches], seeds), kind="stable"):
