@@ -50,7 +50,9 @@ class SobolDesign:
         resampled = _shares(resampled_means(terms, self._seed))
         plain = _shares(terms.mean(axis=1))
         below, above = np.quantile(resampled - plain, [0.025, 0.975], axis=0)
-        low, high = found + np.minimum(below, 0), found + np.maximum(above, 0)
+        # A share lies from 0 to 1, though its estimate may not.
+        low = np.minimum(np.maximum(found + below, 0), found)
+        high = np.maximum(np.minimum(found + above, 1), found)
         return [
             SobolIndices(
                 parameter=name,

@@ -31,8 +31,8 @@ def sensitivity_summary(study: StoredStudy[SensitivityResult]) -> Summary:
     answer = _answer(result)
     if result.method != "elasticity":
         answer.append(
-            f"Over these ranges it averages {format_number(result.mean)}, with a standard "
-            f"deviation of {format_number(result.deviation)}."
+            f"Over these ranges {in_words(result.metric)} averages {format_number(result.mean)}, "
+            f"with a standard deviation of {format_number(result.deviation)}."
         )
     if fit := result.emulator:
         answer.append(
