@@ -21,6 +21,7 @@ _HOURS = (1, 2, 3, 4, 6, 8, 12, 24)  # the periods that may be chosen
 _FEWEST_PER_PERIOD = 10  # arrivals, on average, for a period to be chosen
 _DAYS_DIFFER = 0.1  # of the mean, between the busiest and the quietest day of the week
 _WEEKLY_ROSTERS = (7, 14, 21, 28, 42, 56, 84, 168, 336, 672, 2016)
+_STEPS_A_DAY = 288  # a period that a roster implies is a multiple of five minutes
 _EXACT = 1e-9  # of a period: a time on a boundary belongs to the period that starts there
 
 
@@ -90,7 +91,8 @@ class Calendar:
 def _given_time(name: str, given: float | str | None, records: WaitingList) -> float | None:
     if given is None:
         return None
-    return checks.number(name, checks.duration(name, given, records.time_unit), positive=True)
+    length = checks.duration(option(name), given, records.time_unit)
+    return checks.number(option(name), length, positive=True)
 
 
 def _since_monday(records: WaitingList) -> float:
@@ -156,8 +158,17 @@ def _days_differ(days: Calendar, arrival: Floats) -> bool:
 
 def _usual_period(records: WaitingList, roster: Any, cycle: float, day: float) -> float:
     if checks.is_list(roster) and len(roster) > 1:
-        is_daily = cycle_name(cycle, records.time_unit) == "week" and len(roster) % 7
-        return (day if is_daily else cycle) / len(roster)
+        name = cycle_name(cycle, records.time_unit)
+        span = day if name == "week" and len(roster) % 7 else cycle
+        # An odd period means that an entry is missing or doubled.
+        if name != "cycle" and round(span / day * _STEPS_A_DAY) % len(roster):
+            raise InputError(
+                f"{option('roster')} has {len(roster)} entries, which would make periods of "
+                f"{length_in_words(span / len(roster), records.time_unit)}: give one for each "
+                f"hour of a day (24) or a week (168), or give the {option('period')}.",
+                code="wrong_length",
+            )
+        return span / len(roster)
     hour = day / 24 if cycle_name(cycle, records.time_unit) != "cycle" else cycle / 24
     enough = max(_FEWEST_PER_PERIOD * cycle / len(records), records.tick * (1 - _EXACT))
     return next((hours * hour for hours in _HOURS if hours * hour >= enough), _HOURS[-1] * hour)

@@ -80,7 +80,7 @@ class Calibration:
             seed=seed,
         )
         within = comparing.usual_limit(records) if options.within is None else options.within
-        within = checks.duration("within", within, records.time_unit)
+        within = checks.duration(option("within"), within, records.time_unit)
         return cls(records, calendar, within, service, patience, source, model, favoured, seed)
 
     def __call__(self, loop: Loop) -> CalibrateResult:
@@ -184,7 +184,10 @@ def _service(
     has_ends = np.count_nonzero(lengths > 0) >= durations.FEWEST_SERVICES
     found = durations.service_times(records, len(labels)) if has_ends else None
     if options.mean_service is not None:
-        means = arguments.mean_service(options.mean_service, labels, records.time_unit)
+        name = option("mean_service")
+        given = arguments.by_class(name, options.mean_service, labels)
+        times = (checks.duration(name, x, records.time_unit) for x in given)
+        means = [checks.number(name, x, positive=True) for x in times]
         shapes = found or [Duration(None, "given")] * len(labels)
         return [
             replace(x, mean=mean, source="given") for x, mean in zip(shapes, means, strict=True)
@@ -219,7 +222,8 @@ def _given_roster(
     records: WaitingList, calendar: Calendar, options: CalibrateOptions
 ) -> tuple[RosterSource, list[float]]:
     given = options.roster if checks.is_list(options.roster) else [options.roster]
-    servers = checks.numbers("roster", given)
+    name = option("roster")
+    servers = [checks.number(f"An entry of {name}", x) for x in checks.entries(name, given)]
     days = round(calendar.periods / len(servers))
     is_daily = days == 7 and cycle_name(calendar.cycle, records.time_unit) == "week"
     if is_daily and days * len(servers) == calendar.periods:

@@ -17,7 +17,7 @@ from fitq.units import seconds_in
 
 MOST_SHIFTS = 2_016
 _KEYS = ("start", "length", "cost")
-_CLOCK = re.compile(r"\s*(?:([a-z]{3})[a-z]*\s+)?([01]?\d|2[0-3]):([0-5]\d)\s*", re.IGNORECASE)
+_CLOCK = re.compile(r"(?i)\s*(?:([a-z]{3})[a-z]*\s+)?([01]?\d|2[0-3]):([0-5]\d)(?::00)?\s*")
 _BUSY = 0.05  # of the mean arrival rate
 
 
@@ -131,7 +131,7 @@ def _read(place: int, entry: Any, model: Department) -> Iterator[Shift]:
 
 def _start_times(name: str, start: Any, model: Department) -> list[float]:
     """The times in the cycle. A time of day with no day is on every day of a week."""
-    clock = _CLOCK.fullmatch(start) if isinstance(start, str) else None
+    clock = _CLOCK.fullmatch(str(start))  # which reads a datetime.time too
     if clock is None:
         time = checks.duration(name, start, model.time_unit)
         if time >= model.cycle:

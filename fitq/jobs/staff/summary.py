@@ -85,8 +85,8 @@ def _against_others(result: StaffResult) -> str:
 
 def _saving(saved: float, amount: Callable[[float], str], rule: str) -> str:
     if saved < 0:
-        return f"{rule} would save {amount(-saved)} over it"
-    return f"it saves {amount(saved) if saved else 'nothing'} over {rule}"
+        return f"{rule} would save {amount(-saved)} over this rule"
+    return f"this rule saves {amount(saved) if saved else 'nothing'} over {rule}"
 
 
 def _of_the_rule(result: StaffResult) -> str:
@@ -99,7 +99,7 @@ def _of_the_rule(result: StaffResult) -> str:
 
     fcfs = saving(result.compared("fcfs"), "first come, first served")
     strict = saving(result.compared("strict"), "strict priority")
-    return f"With this rule, {fcfs}, and {strict}."
+    return f"{fcfs[0].upper()}{fcfs[1:]}, and {strict}."
 
 
 def _confirmation(result: StaffResult) -> list[str]:

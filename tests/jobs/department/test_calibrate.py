@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fitq
+from fitq.diagnostics import option
 from fitq.jobs.calibrate import diagnostics
 from fitq.jobs.calibrate.options import CalibrateOptions
 from fitq.jobs.calibrate.run import Calibration
@@ -150,6 +151,7 @@ def test_part_of_a_day_does_not_lower_the_rates():
         (1_000, {"period": "7 hours"}, "period_does_not_divide"),
         (1_000, {"period": 0.5}, "too_many_periods"),
         (1_000, {"period": 60, "roster": [3, 4]}, "wrong_length"),
+        (1_000, {"roster": [4] * 23}, "wrong_length"),
         (1_000, {"roster": [0, 0]}, "empty_roster"),
         (1_000, {"mean_service": [1, 2]}, "wrong_length"),
     ],
@@ -158,6 +160,13 @@ def test_refusals(customers, options, code):
     with pytest.raises(fitq.InputError) as refusal:
         fitq.calibrate(clinic().simulate(customers), **options)
     assert refusal.value.code == code
+
+
+@pytest.mark.parametrize("name", ["cycle", "period", "roster", "mean_service", "within"])
+def test_a_refusal_names_the_option(name):
+    with pytest.raises(fitq.InputError) as refusal:
+        fitq.calibrate(clinic().simulate(1_000), **{name: -1})
+    assert option(name) in str(refusal.value)
 
 
 @pytest.mark.parametrize(

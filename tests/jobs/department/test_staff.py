@@ -1,5 +1,6 @@
 """Rosters, against exact answers, an exhaustive search and long fresh runs."""
 
+import datetime
 import itertools
 import json
 
@@ -89,7 +90,8 @@ def test_overtime_is_not_free():
 def test_shifts_are_the_cheapest_cover():
     needed = np.array(fitq.staff(desk(), EVERY_PERIOD).model.roster)
     shifts = [("00:00", "12 hours", 10), ("06:00", 720, 11), ("12:00", 720, 12), ("18:00", 720, 30)]
-    study = fitq.staff(desk(), EVERY_PERIOD, shifts=shifts)
+    as_toml_gives = [(datetime.time.fromisoformat(start), *rest) for start, *rest in shifts]
+    study = fitq.staff(desk(), EVERY_PERIOD, shifts=as_toml_gives)
     covers = np.eye(4, dtype=int) + np.roll(np.eye(4, dtype=int), 1, axis=0)
     cheapest = min(
         np.dot(counts, [10, 11, 12, 30])
