@@ -2,22 +2,20 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-import fitq
 from benchmarks.harness import Figure
 from fitq.jobs.fit.choice.change import find_changes
 from fitq.jobs.fit.choice.estimation import fit_choice
-from fitq.records.covariates import CategoricalCovariate
-from fitq.records.waiting_list import WaitingList
 from tests.jobs.choice.lists import (
     CLASS_ODDS,
     MALE_ODDS,
     STRICTNESS,
     halved_at_mid_list,
+    halved_with_a_target,
     plain_list,
+    switching_list,
 )
 
 LISTS = 200
@@ -27,18 +25,6 @@ TRUE = {
     "strictness": ("strictness", STRICTNESS),
     "class_odds.Routine": ("a class's odds", math.log(CLASS_ODDS[2])),
 }
-
-
-def switching_list(seed: int) -> WaitingList:
-    """Under another rule, with the same kind of null covariate."""
-    rates = {"theta.Routine.Soon": 0.02, "theta.Soon.Urgent": 0.02, "theta.Urgent.Soon": 0.01}
-    classes = {"Urgent": 2, "Soon": 3, "Routine": 5}
-    records = fitq.generate(4000, "switching", rates, classes=classes, seed=seed)
-    arrival, gone = records.arrival, np.sort(records.service)
-    size = np.searchsorted(arrival, arrival) - np.searchsorted(gone, arrival)
-    chance = 0.1 + 0.25 * (records.priority == 2) + 0.35 * (size > np.median(size))
-    codes = np.random.default_rng(seed).binomial(1, chance)
-    return replace(records, covariates=(CategoricalCovariate("rural", codes, ("no", "yes"), "no"),))
 
 
 def under_another_rule() -> Iterator[Figure]:
@@ -53,6 +39,12 @@ def under_another_rule() -> Iterator[Figure]:
     work = "Coverage for the null covariate, where the true rule is `switching`"
     yield Figure(work, 100 * np.mean(covered), "%", method)
     yield Figure("A change reported there", 100 * np.mean(alarms), "%", "The same lists")
+    found = []
+    for seed in range(LISTS // 2):
+        records = plain_list(seed, score=halved_with_a_target)
+        found.append(bool(find_changes(fit_choice(records), records).changes))
+    work = "The halving found, where priority also jumps at four weeks"
+    yield Figure(work, 100 * np.mean(found), "%", f"{len(found)} synthetic lists of 4,000")
 
 
 def figures() -> Iterator[Figure]:

@@ -1,7 +1,10 @@
-"""Synthetic lists from a plain simulator of the choice rule, which shares no code with fitq's."""
+"""Synthetic lists. The plain simulator of the choice rule shares no code with fitq's."""
+
+from dataclasses import replace
 
 import numpy as np
 
+import fitq
 from fitq.records.covariates import CategoricalCovariate, NumericCovariate
 from fitq.records.waiting_list import WaitingList
 
@@ -19,6 +22,10 @@ def usual_score(patients, waited, progress):
 def halved_at_mid_list(patients, waited, progress):
     is_halved = (patients["priority"] == 1) & (progress >= 0.5)
     return usual_score(patients, waited, progress) + np.log(0.5) * is_halved
+
+
+def halved_with_a_target(patients, waited, progress):
+    return halved_at_mid_list(patients, waited, progress) + 2.5 * (waited >= 28)
 
 
 def plain_list(
@@ -71,3 +78,15 @@ def plain_list(
         time_unit="days",
         origin="2024-01-01T00:00:00",
     )
+
+
+def switching_list(seed):
+    """Under another rule, with the same kind of null covariate."""
+    rates = {"theta.Routine.Soon": 0.02, "theta.Soon.Urgent": 0.02, "theta.Urgent.Soon": 0.01}
+    classes = {"Urgent": 2, "Soon": 3, "Routine": 5}
+    records = fitq.generate(4000, "switching", rates, classes=classes, seed=seed)
+    arrival, gone = records.arrival, np.sort(records.service)
+    size = np.searchsorted(arrival, arrival) - np.searchsorted(gone, arrival)
+    chance = 0.1 + 0.25 * (records.priority == 2) + 0.35 * (size > np.median(size))
+    codes = np.random.default_rng(seed).binomial(1, chance)
+    return replace(records, covariates=(CategoricalCovariate("rural", codes, ("no", "yes"), "no"),))

@@ -13,7 +13,9 @@ from tests.jobs.choice.lists import (
     MALE_ODDS,
     STRICTNESS,
     halved_at_mid_list,
+    halved_with_a_target,
     plain_list,
+    switching_list,
     usual_score,
 )
 
@@ -194,6 +196,18 @@ def test_each_kind_of_change_is_told_from_the_others(name, shift):
 
     records = plain_list(0, score=score)
     assert find_changes(fit_choice(records), records).changes[0].name == name
+
+
+def test_swings_under_another_steady_rule_are_seldom_taken_for_a_change():
+    lists = map(switching_list, (5, 6, 13, 25, 29, 39, 44))  # each of which swings widely
+    assert sum(bool(find_changes(fit_choice(each), each).changes) for each in lists) <= 2
+
+
+def test_a_halving_is_found_among_departures_from_the_core():
+    records = plain_list(0, score=halved_with_a_target)
+    fit = fit_choice(records)
+    assert fit.kept
+    assert find_changes(fit, records).changes[0].name == "class_odds.Soon"
 
 
 def test_an_export_of_the_treated_is_not_taken_for_a_change():

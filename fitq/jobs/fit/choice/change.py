@@ -24,6 +24,7 @@ _TRIM = 0.1  # the least share of a parameter's information on either side of a 
 _FEWEST_BLOCKS, _FEWEST_SLOTS = 10, 100
 _LEAST_INFORMATION = 2.0  # for a shift; with less, its score is far from normal
 _MOST_CHANGES = 3
+_STRETCHES, _SPENT = 15, 3  # a level, a shift and its time each use up one stretch
 _LIKELY_CUT = 7.35  # the 95% point of twice the log likelihood ratio for a change's time
 
 
@@ -58,6 +59,17 @@ class _Blocks:
         information = np.add.reduceat(self.information[:, place, place], pairs)
         expected = information[1:].sum() + information[:-1].sum()
         return max(float(np.square(np.diff(gradients)).sum() / max(expected, 1e-300)), 1.0)
+
+    def drift(self, place: int) -> float:
+        """The same for slow swings: over longer stretches, once the best shift is allowed for."""
+        scores, variances = self.scores(place)
+        if not np.isfinite(variances).any():
+            return 1.0
+        rest = self.shifted(place, int(np.argmax(scores**2 / variances)))
+        starts = np.arange(0, len(self.gradients), max(len(self.gradients) // _STRETCHES, 1))
+        gradients = np.add.reduceat(rest.gradients[:, place], starts)
+        expected = self.information[:, place, place].sum() * (1 - _SPENT / len(starts))
+        return float(np.square(gradients).sum() / expected)
 
     def first(self, count: int) -> Self:
         """The first few blocks alone, at their own maximum."""
@@ -121,7 +133,12 @@ def find_changes(fit: ChoiceFit, records: WaitingList) -> ChangeTest | None:
             scores, variances = blocks.scores(each.place)
             squares[each] = scores**2 / variances
         # The best fit names the parameter, and the dispersion only tempers its evidence.
-        evidence = {each: squares[each] / blocks.dispersion(each.place) for each in left}
+        # Where the core is not the true rule, estimates also swing with the state of the queue.
+        evidence = {
+            each: squares[each]
+            / max(blocks.dispersion(each.place), blocks.drift(each.place) if fit.kept else 1.0)
+            for each in left
+        }
         p_of = {each: _p_value(math.sqrt(evidence[each].max()), tried) for each in left}
         p_values.append(min(p_of.values()))
         if p_values[-1] >= _LEVEL:

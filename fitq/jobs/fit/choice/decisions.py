@@ -61,13 +61,8 @@ class _Arrangement:
         is_first = np.diff(arrival[order], prepend=-np.inf) != 0
         is_first |= np.diff(records.priority[order], prepend=-1) != 0
         cohorts = np.append(np.flatnonzero(is_first), len(order))
-        arrival, entry, last, is_chosen = (
-            arrival[order],
-            entry[order],
-            last[order],
-            is_chosen[order],
-        )
-        return cls(step, times, is_decision, order, arrival, entry, last, is_chosen, cohorts)
+        entry, last, is_chosen = entry[order], last[order], is_chosen[order]
+        return cls(step, times, is_decision, order, arrival[order], entry, last, is_chosen, cohorts)
 
     @property
     def row_counts(self) -> Integers:
