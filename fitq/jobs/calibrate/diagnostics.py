@@ -94,7 +94,7 @@ def _of_the_days(records: WaitingList, calendar: Calendar) -> Iterator[Diagnosti
 
 def of_the_rule(records: WaitingList) -> Iterator[Diagnostic]:
     """The rates b are seen only where a server chose between classes."""
-    starts, chosen = (x[records.is_served] for x in (records.service, records.priority))
+    starts, chosen = records.service[records.is_served], records.priority[records.is_served]
     until, had_rival = np.fmin(records.service, records.removal), np.zeros(len(starts), bool)
     for k in np.unique(chosen):
         own = records.priority == k

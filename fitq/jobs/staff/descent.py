@@ -95,10 +95,10 @@ class Descent:
             counts = self._propose(current, slopes, current.roster, current.roster.sum() + 1)
             trial = self.evaluate(counts)
             if not (trial.is_feasible or trial.shortfall < _PROGRESS * current.shortfall):
-                counts = self._raised(current, step)
-                if counts is None:
+                raised = self._raised(current, step)
+                if raised is None:
                     break
-                trial = self.evaluate(counts)
+                trial = self.evaluate(raised)
             current = trial
             if attempt % 4 == 3:  # it is far from feasible
                 step, slopes = 2 * step, None

@@ -3,9 +3,11 @@
 import datetime
 import itertools
 import json
+import os
 
 import numpy as np
 import pytest
+import scipy.optimize
 
 import fitq
 from fitq.jobs.staff.erlang import erlang_roster
@@ -158,12 +160,33 @@ def test_the_remedy_for_a_missed_target_is_one_that_can_work():
         assert [x.options for x in found if x.code == "target_not_met"] == [remedies]
 
 
-def test_a_target_too_strict_for_the_short_sample_to_see_a_miss_is_met(capfd):
+def test_a_target_too_strict_for_the_short_sample_to_see_a_miss_is_met():
     targets = [fitq.Target(1, within=0, share=0.999, every_period=True)]
     study = fitq.staff(reference_department(customers=20_000), targets)
     assert study.feasible
-    assert study.model.servers <= 22  # Erlang C asks for 19
-    assert not capfd.readouterr().out
+    assert study.model.servers <= 22
+
+
+def test_a_target_for_a_rare_class_costs_no_more_than_the_least_flat_roster():
+    model = desk(arrival_rates=[0.0005, 0.05], period=60, roster=[3] * 48, mean_service=[30, 30])
+    target = fitq.Target(1, within=2, share=0.9)
+    assert target.achieved(model.replace({"roster": [4] * 48, "customers": 500_000})) > 0.92
+    study = fitq.staff(model.replace({"customers": 30_000}), [target])
+    assert study.feasible
+    assert sum(study.model.roster) <= 4 * 48
+
+
+def test_what_the_solver_prints_stays_out_of_standard_output(monkeypatch, capfd):
+    solve = scipy.optimize.milp
+
+    def noisy(*arguments, **options):
+        os.write(1, b"debugging")
+        return solve(*arguments, **options)
+
+    monkeypatch.setattr(scipy.optimize, "milp", noisy)
+    fitq.staff(desk(customers=5_000), EVERY_PERIOD)
+    os.write(1, b"the answer")
+    assert capfd.readouterr().out == "the answer"
 
 
 def test_customers_left_waiting_at_closing_are_warned_of():
