@@ -29,6 +29,7 @@ def of_the_roster(result: StaffResult, question: Staffing) -> Iterator[Diagnosti
     yield from _of_missed_targets(result, question)
     for limit, target in zip(question.limits, result.targets, strict=True):
         yield from _of_a_target(result, limit, target)
+    yield from _of_the_worst_period(result)
     yield from _of_empty_periods(result, question)
 
 
@@ -75,20 +76,26 @@ def _of_a_target(result: StaffResult, limit: Limit, target: TargetMet) -> Iterat
             f"point short: raise the model's {option('customers')}.",
             serious=True,
         )
-    if target.met and target.worst_period and (target.worst_share or 0) < limit.value - _FAR_BELOW:
-        yield Diagnostic(
-            "period_far_below",
-            f"The target of {target.target} is met over the whole cycle, but for arrivals at "
-            f"{target.worst_period} the share is {target.worst_share:.0%}: give it "
-            f"{option('every_period', True)} if it must hold at all times.",
-            serious=True,
-        )
     if limit.of != "arrivals" and (result.abandoned or 0) > NOTABLE:
         yield Diagnostic(
             "unserved_not_counted",
             f"{result.abandoned:.1%} of arrivals leave unserved under this roster, and the target "
             f"of {target.target} does not count them as misses: give it "
             f"{option('of', 'arrivals')}.",
+            serious=True,
+        )
+
+
+def _of_the_worst_period(result: StaffResult) -> Iterator[Diagnostic]:
+    def gap(target: TargetMet) -> float:
+        return target.limit - (target.worst_share or 0) if target.met and target.worst_period else 0
+
+    if gap(worst := max(result.targets, key=gap)) > _FAR_BELOW:
+        yield Diagnostic(
+            "period_far_below",
+            f"The target of {worst.target} is met over the whole cycle, but for arrivals at "
+            f"{worst.worst_period} the share is {worst.worst_share:.0%}: give the targets "
+            f"{option('every_period', True)} if they must hold at all times.",
             serious=True,
         )
 

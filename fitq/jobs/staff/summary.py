@@ -17,6 +17,7 @@ _TITLES = {
     "fcfs": "the least under first come, first served",
     "strict": "the least under strict priority",
 }
+_NOTABLE_OVERTIME = 0.01  # of the rostered time
 _MOST_ROWS = 100  # of a table in the terminal
 
 
@@ -45,9 +46,10 @@ def _size(result: StaffResult) -> str:
     cycle = cycle_name(result.cycle, result.time_unit)
     on_duty = f"{low:,} to {high:,}" if low < high else f"{high:,}"
     cost = f", at a cost of {_cost(result.cost)}" if result.cost else ""
-    return (
-        f"{_time(result, result.rostered_time)} a {cycle}, with {on_duty} on duty at a time{cost}"
-    )
+    size = f"{_time(result, result.rostered_time)} a {cycle}"
+    if (result.overtime or 0) > _NOTABLE_OVERTIME * result.rostered_time:
+        size += f" and {_amount(result, result.overtime)} more of overtime"
+    return f"{size}, with {on_duty} on duty at a time{cost}"
 
 
 def _verdict(result: StaffResult) -> str:
