@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from fitq.disciplines.base import Rule, Wording
 from fitq.disciplines.registry import discipline_named
@@ -248,6 +249,11 @@ def _reading(study: StoredStudy[FitResult]) -> list[str]:
     return lines
 
 
+def _list_name(study: StoredStudy[FitResult]) -> str:
+    file = study.model.timeline
+    return f"the {Path(file.paths[0]).stem} list" if file and file.paths else "this list"
+
+
 def fit_summary(study: StoredStudy[FitResult]) -> Summary:
     result = study.result
     method = own_method(discipline_named(result.discipline))
@@ -261,6 +267,6 @@ def fit_summary(study: StoredStudy[FitResult]) -> Summary:
         _answer(result, own.answer, study.options_as(_Asked).fixed, is_searched=method is None),
         [*tables, _waits(result)],
         reading=[*_reading(study), *own.reading],
-        title="Who is served next on this list",
+        title=f"Who is served next on {_list_name(study)}",
         page_tables=own.page_tables,
     )

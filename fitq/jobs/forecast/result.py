@@ -1,5 +1,6 @@
 """What a forecast finds. Times are on the records' clock, and lengths in their unit."""
 
+from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
@@ -158,10 +159,14 @@ class FittedValues(Frozen):
     details: Departures | None = None
     draws: dict[str, list[float]] = {}
 
-    def applied_to(self, model: Forecast) -> Forecast:
+    @property
+    def changes(self) -> Mapping[str, object]:
         details = self.details and self.details.settings()
         named = {"discipline": self.discipline, "details": details, "draws": self.draws}
-        return model.replace(named | self.parameters)
+        return {**named, **self.parameters}
+
+    def applied_to(self, model: Forecast) -> Forecast:
+        return model.replace(self.changes)
 
 
 class ForecastResult(JobResult):
