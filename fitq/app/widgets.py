@@ -8,6 +8,7 @@ from htmltools import Tag, TagChild, TagList, tags
 from shiny import reactive, render, ui
 
 from fitq.app.messages import Report
+from fitq.app.reading_form import CONTROLS
 from fitq.app.wording import LABELS, in_plain_words
 from fitq.app.work import Work
 from fitq.app.workspace import CANCELLED, Task, Workspace
@@ -171,10 +172,17 @@ def offer_downloads(space: Workspace, name: str, task: Task[Report]) -> None:
 class JobPanel(Task[Report]):
     """A tab's job: its buttons, its refusals and its downloads."""
 
-    def __init__(self, space: Workspace, name: str) -> None:
+    def __init__(self, space: Workspace, name: str, about_the_list: tuple[str, ...]) -> None:
+        """The boxes in `about_the_list` are emptied when another list is chosen."""
         super().__init__(space, space.jobs, name)
         self._name = name
         offer_downloads(space, name, self)
+
+        @reactive.effect
+        @reactive.event(space.files)
+        def _empty_boxes() -> None:
+            for id in about_the_list:
+                ui.update_text(id, value="")
 
         @reactive.effect
         def _point() -> None:
@@ -213,5 +221,7 @@ class JobPanel(Task[Report]):
     def shown(self, otherwise: TagChild) -> TagChild:
         outcome = self.outcome()
         if isinstance(outcome, Diagnostic):
-            return refusal(outcome)
+            link = sender("go_to", "data", "Go to the Data tab", class_="btn btn-plain")
+            is_about_reading = outcome.code == "no_list" or {*outcome.options} & {*CONTROLS}
+            return TagList(refusal(outcome), link if is_about_reading else None)
         return report_panel(self._name, outcome) if outcome else otherwise

@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 from shiny import Session, reactive
 
 from fitq.app.child import Child
-from fitq.app.messages import Reading, Report, Source, Step
+from fitq.app.messages import Files, Reading, Report, Source, Step
 from fitq.app.wording import in_plain_words, remedies
 from fitq.app.work import Work
 from fitq.diagnostics import Diagnostic
@@ -28,6 +28,7 @@ class Workspace:
         self.folder = Path(tempfile.mkdtemp())
         # Two, so that files can be read and studies opened while a job runs.
         self.pages, self.jobs = Child(self.folder, storage), Child(self.folder, storage)
+        self.files: reactive.Value[Files | None] = reactive.value(None)
         self.reading: reactive.Value[Reading | None] = reactive.value(None)
         self.is_reading = False
         # Stored studies that the Studies tab hands to another tab.

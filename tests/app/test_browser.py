@@ -253,6 +253,9 @@ def test_a_department_is_calibrated_or_typed_in_and_staffed(page, app, tmp_path)
     assert set(asked["vary"]) == {"b.3", "b.4"}
     assert page.evaluate(UNLABELLED) == []
 
+    upload(page, tmp_path / "ed.csv")  # one list's service time must not be applied to the next
+    expect(page.locator("#records__mean_service")).to_have_value("")
+
 
 def test_a_job_shows_progress_and_is_cancelled(page, app):
     go_to(page, "Data")

@@ -31,15 +31,14 @@ class _Data:
 
     def __init__(self, space: Workspace) -> None:
         self.space, self.task = space, Task[Reading](space, space.pages, "data")
-        self.files: reactive.Value[Files | None] = reactive.value(None)
         self.form = reactive.value(ReadingForm())
         self.order: tuple[str, ...] = ()
         self._menus: dict[str, dict[str, str]] = {}
 
     def open(self, files: Files, chosen: dict[str, str]) -> None:
-        if earlier := self.files():
+        if earlier := self.space.files():
             uploads.delete(earlier)
-        self.files.set(files)
+        self.space.files.set(files)
         self.space.reading.set(None)
         self.space.point_at("data")
         ui.update_select("row_option", selected=ROW_OPTIONS[0])
@@ -55,7 +54,7 @@ class _Data:
 
     def read(self, form: ReadingForm) -> None:
         self.form.set(form)
-        if files := self.files():
+        if files := self.space.files():
             self.space.is_reading = True
             self.task.start("Reading…", partial(Work.read, source=Source(files, form.options())))
 
@@ -166,7 +165,7 @@ def connect(space: Workspace) -> None:
     @output(suspend_when_hidden=False)
     @render.text
     def has_files() -> str:
-        return "yes" if data.files() else "no"
+        return "yes" if space.files() else "no"
 
     @render.ui
     def data_result() -> TagChild:

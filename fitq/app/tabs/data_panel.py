@@ -55,7 +55,7 @@ def _corrections() -> list[TagChild]:
         ),
         w.section(
             LABELS["classes"],
-            w.settles("classes", *places, w.button("confirm_classes", "Use this order")),
+            w.settles("classes", *places, w.button("confirm_classes", "Confirm the order above")),
             tags.p("There are no classes: choose a Priority column.", class_="hint no-classes"),
         ),
         w.section(

@@ -63,7 +63,7 @@ def _percent(factor: float) -> int:
 
 
 def connect(space: Workspace) -> None:
-    input, job = space.input, w.JobPanel(space, "forecast")
+    input, job = space.input, w.JobPanel(space, "forecast", ("forecast__as_of", "forecast__cycle"))
     what_if = Task[str](space, space.pages, None)
 
     def factors() -> dict[str, float]:

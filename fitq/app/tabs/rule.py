@@ -62,7 +62,7 @@ def _levels(column: Column) -> list[str]:
 
 
 def connect(space: Workspace) -> None:
-    input, job = space.input, w.JobPanel(space, "rule")
+    input, job = space.input, w.JobPanel(space, "rule", ("rule__warm_up",))
 
     @reactive.effect
     @reactive.event(space.reading, ignore_none=False)

@@ -163,7 +163,10 @@ def _roster_options(input: Inputs) -> Options:
 
 
 def connect(space: Workspace) -> None:
-    input, job = space.input, w.JobPanel(space, "targets")
+    input, job = (
+        space.input,
+        w.JobPanel(space, "targets", ("records__mean_service", "records__roster")),
+    )
     classes: reactive.Value[tuple[str, ...]] = reactive.value(())
 
     @reactive.effect
