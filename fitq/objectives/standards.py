@@ -124,7 +124,7 @@ def _read(name: str | PathLike[str]) -> list[Target]:
         ) from None
 
 
-def _with_unit(within: Any, unit: str, seconds: float) -> str:
+def _with_unit(within: float | str, unit: str, seconds: float) -> str:
     if isinstance(within, str):
         return AT_ONCE if within == "at once" else within
     return f"{within:g} {unit}" if unit.isalpha() else f"{within * seconds:f} seconds"

@@ -239,6 +239,8 @@ def test_records_with_no_backlog_or_a_short_history_are_refused(records):
     [
         ({"horizon": "2024-03-01"}, "horizon_before_start"),
         ({"horizon": "31/03/2027"}, "not_a_date"),
+        ({"horizon": "March 2027"}, "not_a_date"),
+        ({"horizon": "2027-03"}, "not_a_date"),
         ({"horizon": "30 years"}, "too_large"),
         ({"horizon": 0}, "invalid_input"),
         ({"as_of": "2030-01-01"}, "as_of_after_records"),

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeAlias
 
-from fitq.options import Flag, JsonObject, parse_assignments, parse_value
+from fitq.options import Flag, parse_assignments, parse_value
 
 When: TypeAlias = float | str | datetime.date  # a length of time, or a date
 Scenario: TypeAlias = Mapping[str, object]
@@ -14,7 +14,7 @@ Scenario: TypeAlias = Mapping[str, object]
 _BETWEEN_PAIRS = re.compile(r",(?=[^,=]*=)")
 
 
-def _parse_scenarios(texts: Sequence[str]) -> list[JsonObject]:
+def _parse_scenarios(texts: Sequence[str]) -> list[Scenario]:
     return [parse_assignments(_BETWEEN_PAIRS.split(text)) for text in texts]
 
 

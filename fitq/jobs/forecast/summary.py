@@ -75,7 +75,9 @@ def _plan(result: ForecastResult, plan: Plan) -> list[str]:
         slots = (
             "more than was tried" if extra is None else f"{extra:,g} more" if extra else "no more"
         )
-        return f"{slots}{noun} for a {100 * option.chance:g}% chance"
+        chance = f"{100 * option.chance:g}%"
+        article = "an" if chance.startswith(("8", "11", "18")) else "a"
+        return f"{slots}{noun} for {article} {chance} chance"
 
     reached = [each for each in plan.options if each.slots_to_hold is not None]
     if not reached:

@@ -13,7 +13,7 @@ from fitq.records.waiting_list import WaitingList
 from fitq.units import date_at, seconds_in
 
 _MONTHS = re.compile(r"\s*(\d+\.?\d*)?\s*months?\s*", re.IGNORECASE)
-_LOOKS_LIKE_A_DATE = re.compile(r"\s*\d+[-/.]\w+[-/.]\d+")
+_LOOKS_LIKE_A_DATE = re.compile(r"\s*\d+[-/.]\w+[-/.]\d+|\s*\d{4}-\d+\s*$|.*[a-zA-Z,] \d{4}\s*$")
 
 
 def is_date(value: object) -> bool:
