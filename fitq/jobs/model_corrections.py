@@ -64,7 +64,7 @@ def _file_has_dated_removals(file: RecordsFile) -> bool:
     from fitq.reading.reader import read
 
     try:
-        return _has_dated_removals(read(file.path, **file.options))
+        return _has_dated_removals(read(file.paths, **file.options))
     except InputError:
         return file.options.get("removal") not in (None, "none", ["none"])
 
