@@ -119,6 +119,7 @@ def test_patience_does_not_hide_that_the_answer_depends_on_the_time_of_the_slots
     records = fitq.generate(2500, "apq", {"b.2": 0.3}, **shape)
     study = fitq.fit(records, "apq", replicates=3)
     assert study.result["slots_spread"]["parameters"]["b.2"] < study.intervals["b.2"][0]
+    assert "coarse_ticks" in codes(study)
 
 
 def test_another_job_gets_the_rule_and_draws_with_no_trials_in_its_study():

@@ -24,7 +24,7 @@ from fitq.numerics.plain import plain
 from fitq.objectives.overtakes import OvertakeDistance
 from fitq.search.loop import BudgetSpentError, Loop, Problem
 from fitq.search.optimizers import solve
-from fitq.search.optimizers.evolution import cma_es
+from fitq.search.optimizers.evolution import LAST_STEP, cma_es
 from fitq.search.space import Point, number_of
 
 _SPREAD = {"slot_time": "spread"}
@@ -132,7 +132,9 @@ class MinimumDistance:
         with suppress(BudgetSpentError):
             other.evaluate([{**estimate}])
             if estimate and not self._uses_slopes:
-                cma_es(other, model.seed, rivals=1, first_step=0.02, last_step=2e-3)
+                # With patience the shift may be slight, and only short steps can follow it.
+                first, last = (0.02, 2e-3) if model.timeline.patience is None else (4e-3, LAST_STEP)
+                cma_es(other, model.seed, rivals=1, first_step=first, last_step=last)
         best = other.ranked()[0].parameters
         distance = fresh_distance(self.loop, model, self.objective, best)
         return SpreadSlotsFit(parameters={n: float(best[n]) for n in estimate}, distance=distance)
