@@ -146,6 +146,12 @@ def test_a_short_run_still_gives_a_rule_and_ranges_for_tiny_rates():
     assert 0.5 < low / study.parameters["b.4"] < 0.99 < 1.01 < high / study.parameters["b.4"] < 2
 
 
+def test_a_rule_leaves_out_the_delay_of_a_class_that_gains_no_points():
+    study = fitq.tune(two_doctors(d=[0, 1]), {"b.2": (0, 1)}, targets=Target(1, 3, 0.93))
+    assert study.result["policy"]["parameters"] == {"b.2": 0}
+    assert study.result["policy"]["delays"] == {}
+
+
 def test_an_example_allows_for_a_delay_and_for_a_unit_of_several_minutes():
     words = rule_in_words([{"A": 3, "B": 1}], {"B": 1}, {"B": 6}, "10 minutes")
     assert words[1] == "A class B who has waited 70 minutes ranks with a class A who has waited 20."

@@ -79,6 +79,10 @@ def _cdf(result: TuneResult, ax: Axes) -> None:
             if (row.label, row.of, row.every_period) == (curve.label, curve.of, curve.every_period):
                 marker, at = "o" if row.met else "X", floats([row.time, row.share])
                 ax.plot(*at, marker, color=look["color"], mec="black", zorder=3)
+                if result.curves[1:] and row.label:  # so that colour is not the only cue
+                    ax.annotate(
+                        literal(row.label), (at[0], at[1]), (5, -10), textcoords="offset points"
+                    )
     for marker, label in (("o", "target met"), ("X", "target missed")):
         if any(row.met == (marker == "o") for row in result.targets if row.share):
             ax.plot([], [], marker, color="white", mec="black", label=label)

@@ -188,7 +188,8 @@ class _Rules:
         for k in np.argsort(-self._points[row], kind="stable"):
             groups[self._groups[row, k]][self._labels[k]] = int(self._points[row, k])
         present = {**parameters_of(self._model), **point}
-        delays = {k: float(present[f"d.{k}"]) for k in self._labels if present.get(f"d.{k}")}
+        gaining = [k for k in self._labels if present[f"b.{k}"]]  # a delay does nothing otherwise
+        delays = {k: float(present[f"d.{k}"]) for k in gaining if present.get(f"d.{k}")}
         targets = [target_result(self._model, n, x, readings[n]) for n, x in requirements.items()]
         limits = {each.label: each.time for each in targets if each.label and each.time}
         return Policy(

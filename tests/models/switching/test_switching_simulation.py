@@ -16,7 +16,7 @@ WARD = Switching(arrival_rates=[1, 1], service_rates=[3.5, 2.5], theta=[[0, 1], 
 
 def assert_agrees(estimate, right):
     error = np.hypot(estimate.standard_error, getattr(right, "standard_error", 0))
-    assert estimate == approx(right, abs=4.5 * error)
+    assert estimate == approx(right, abs=4.5 * error, rel=1e-12)
     assert error < 0.1 * right
 
 
