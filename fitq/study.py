@@ -138,7 +138,10 @@ class Study:
 
     @cached_property
     def indices(self) -> "pd.DataFrame":
-        """A sensitivity study's indices and their 95% intervals, by parameter.
+        """A sensitivity study's indices and their 95% intervals.
+
+        Returns:
+            A row for each parameter.
 
         Raises:
             InputError: If this is not a finished sensitivity study.
@@ -194,7 +197,7 @@ class Study:
 
         Raises:
             InputError: If the study has no such plot.
-        """
+        """  # noqa: DOC501
         plots = self._shown.plots()
         if not plots:
             raise InputError(f"The study {self.name!r} has nothing to draw: print it to see why.")

@@ -52,7 +52,7 @@ class Work:
         """Import what the first page will need, while the user is still choosing a file."""
         import matplotlib.figure  # noqa: F401
 
-        import fitq.api.studies
+        import fitq.api.studies  # noqa: F401
         import fitq.reading.reader  # noqa: F401
 
     def read(self, source: Source) -> Reading:

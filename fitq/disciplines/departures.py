@@ -6,10 +6,10 @@ from dataclasses import asdict, dataclass, field
 from typing import Self
 
 import numpy as np
+from pydantic import JsonValue
 
 from fitq.errors import InputError
 from fitq.numerics.arrays import Floats
-from fitq.options import JsonObject
 from fitq.records.waiting_list import WaitingList
 from fitq.simulation.choice_score import KNOTS, Layout
 
@@ -80,10 +80,10 @@ class Departures:
             and min(self.wait_unit, self.usual_pause) > 0
         )
 
-    def settings(self) -> JsonObject:
+    def settings(self) -> dict[str, JsonValue]:
         """As plain data, for a store."""
-        lists = {"knots": list(map(list, self.knots)), "coefficients": list(self.coefficients)}
-        return asdict(self) | lists
+        knots: JsonValue = [[*each] for each in self.knots]
+        return {**asdict(self), "knots": knots, "coefficients": [*self.coefficients]}
 
     def log_knots(self, classes: int) -> Floats:
         """The knots as values of log(1 + w), a row a class, as the kernels take them."""

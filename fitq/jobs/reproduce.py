@@ -68,7 +68,7 @@ def repeat_command(kind: JobType[Any, Any], study: StoredStudy[Any]) -> str:
 
 def study_file(kind: JobType[Any, Any], study: StoredStudy[Any]) -> JsonObject:
     """The tables of a study file that repeats a study, or of the one that its job prefers."""
-    top: JsonObject = {"seed": study.heading.seed}
+    top: dict[str, object] = {"seed": study.heading.seed}
     if description := study.heading.origin.description:
         top = {"description": description, **top}
     if kind.study_file and study.finished:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from pydantic import ConfigDict, Field, TypeAdapter
+from pydantic import ConfigDict, Field, JsonValue, TypeAdapter
 
 from fitq.jobs.results import Frozen, JobResult, Row
 from fitq.jobs.tables import trial_row
@@ -49,7 +49,7 @@ class Origin(Frozen):
     """How a job was asked for."""
 
     study_file: str | None = None
-    changes: JsonObject = Field(default={}, alias="set")
+    changes: dict[str, JsonValue] = Field(default={}, alias="set")
     description: str = ""
 
 

@@ -39,6 +39,7 @@ class QueueModel(ABC):
     seed: int = 0  # of the values that are found by simulation
 
     def __new__(cls, *_: Any, **arguments: Any) -> Self:
+        """Refuse an unknown argument by name, with the nearest known one."""
         for name in arguments.keys() - _field_names(cls):
             if name not in (known := _argument_names(cls)):
                 raise cls._unknown(f"{cls.__name__} argument", name, known)

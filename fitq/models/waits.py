@@ -229,6 +229,7 @@ class SampledWait(WaitDistribution):
         return ratio_estimate(self._totals(values), np.diff(self._starts, append=len(values)))
 
     def mean(self) -> float:
+        """The exact mean where it is known, and otherwise that of the sample."""
         return self._average(self._times) if self._known_mean is None else self._known_mean
 
     def _sf(self, times: Floats) -> Floats:
@@ -238,17 +239,21 @@ class SampledWait(WaitDistribution):
         return np.array([np.maximum(self._times - t, 0).mean() for t in times])
 
     def sf(self, t: Any) -> Any:
+        """The share of the sample that waits longer than `t`."""
         return self._average(self._times > t) if is_one_time(t) else super().sf(t)
 
     def cdf(self, t: Any) -> Any:
+        """The share of the sample that waits at most `t`."""
         return self._average(self._times <= t) if is_one_time(t) else super().cdf(t)
 
     def excess(self, t: Any) -> Any:
+        """The sample's mean wait beyond `t`."""
         if not is_one_time(t):
             return super().excess(t)
         return self._average(np.maximum(self._times - t, 0))
 
     def still_waiting_cdf(self, t: Any) -> Any:
+        """The share of those waiting at a random moment who have waited at most `t`."""
         if not is_one_time(t) or not self._times.any():
             return super().still_waiting_cdf(t)
         return ratio_estimate(self._totals(np.minimum(self._times, t)), self._totals(self._times))

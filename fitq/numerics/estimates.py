@@ -38,6 +38,7 @@ class Estimate(float):
     method: str
 
     def __new__(cls, value: float, standard_error: float = 0.0, method: str = "simulation") -> Self:
+        """A float that also carries its standard error and its method."""
         self = super().__new__(cls, value)
         self.standard_error = float(standard_error)
         self.method = method

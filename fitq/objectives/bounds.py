@@ -61,6 +61,7 @@ class Bound:
         """
 
     def __call__(self, reader: MetricReader) -> float:
+        """The metric's value."""
         return reader[self.metric]
 
     def margin(self, achieved: float) -> float:

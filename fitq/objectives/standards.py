@@ -40,7 +40,7 @@ def standard(
     >>> import fitq
     >>> [str(target) for target in fitq.standard("ctas", classes={1: 3, 2: 4})]
     ['90% of class 1 within 30 minutes', '85% of class 2 within 60 minutes']
-    """
+    """  # noqa: DOC501
     targets = _read(name)
     if classes is None:
         return targets

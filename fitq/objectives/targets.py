@@ -131,7 +131,7 @@ class Target:
         Raises:
             InputError: If the model has no waits, no such class, or no periods or time unit
                 where the target needs them.
-        """
+        """  # noqa: DOC501
         kind = type(model).__name__
         if not isinstance(model, HasWaits | AnswersTargets):
             raise InputError(
@@ -179,6 +179,7 @@ class Target:
         return read(model, self.label, self.time(model), self._population(model))
 
     def __call__(self, reader: MetricReader) -> float:
+        """The share that the model achieves."""
         return self.achieved(reader.model)
 
     def share_of(self, wait: Any, model: Any) -> float:

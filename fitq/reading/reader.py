@@ -107,6 +107,9 @@ def read_waiting(source: Sources, **given: Any) -> WaitingList:
 
     The options are those of `read`, and may have been made for a file of past patients: any that
     name a column of outcomes which this file lacks are ignored.
+
+    Returns:
+        The records.
     """
     settings, log = checked_settings(ReadOptions(**given)), ReadingLog()
     tables, path = load(source, settings, log)
@@ -123,6 +126,9 @@ def read_groups(source: Sources, by: str, **given: Any) -> dict[str, WaitingList
 
     The options are those of `read`. The columns, date order, time unit and classes are chosen
     once, and written into each list's `options`, with which `read` gives that list again.
+
+    Returns:
+        The list or the refusal for each value.
     """
     settings, log = checked_settings(ReadOptions(**given)), ReadingLog()
     tables, path = load(source, settings, log)

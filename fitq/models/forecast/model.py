@@ -94,6 +94,7 @@ class Forecast(RuleModel):
 
     @property
     def all_changes(self) -> tuple[Change, ...]:
+        """The changes to demand and slots: those for the whole horizon, then the dated ones."""
         return (Levers.of(self).during(), *self.changes)
 
     def with_changes(self, levers: Levers, timed: Sequence[Change] = ()) -> Self:
@@ -108,10 +109,12 @@ class Forecast(RuleModel):
 
     @property
     def records(self) -> WaitingList:
+        """The list that the forecast starts from."""
         return self.past.timeline.records
 
     @property
     def arrival_rates(self) -> tuple[float, ...]:
+        """Each class's past arrivals per unit of time."""
         return self.past.timeline.arrival_rates
 
     @property
@@ -123,6 +126,7 @@ class Forecast(RuleModel):
 
     @cached_property
     def schedule(self) -> Schedule:
+        """The times at which the futures are read."""
         past = self.past
         steps = [past.cycle]
         if has_short_waits(past.timeline):  # the queue then changes within a cycle
@@ -161,6 +165,7 @@ class Forecast(RuleModel):
 
     @cached_property
     def simulator(self) -> Simulator:
+        """The simulator of these futures, once their size has been checked."""
         self.check_size()
         return Simulator(self.past, self._rules(), self.all_changes, self.schedule, self.seed)
 
@@ -185,6 +190,7 @@ class Forecast(RuleModel):
         return self.simulator.run(range(self.future_count))
 
     def place_of(self, label: object) -> int | None:
+        """A class's index from 0, or None for the whole list."""
         return None if label is None else checks.class_index(label, self.classes)
 
     def share_within(self, label: str | None, time: float, of: str) -> float:

@@ -64,10 +64,12 @@ class Replay(RuleModel):
 
     @property
     def arrival_rates(self) -> tuple[float, ...]:
+        """Each class's recorded arrivals per unit of time."""
         return self.timeline.arrival_rates
 
     @property
     def sampling(self) -> Sampling:
+        """What the replay draws at random, and how often."""
         with_favour = self.rule.discipline.needs_favour
         return Sampling(
             self.seed, self.replicates, with_favour, self.slot_time, self.resample_patience

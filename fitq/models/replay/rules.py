@@ -14,7 +14,7 @@ from fitq.disciplines.registry import DISCIPLINES, discipline_named
 from fitq.errors import InputError, unknown
 from fitq.models import checks
 from fitq.models.base import QueueModel
-from fitq.models.protocol import Value
+from fitq.models.protocol import Changes, Value
 from fitq.models.replay.timeline import Timeline
 from fitq.numerics.caching import cached_property
 from fitq.records.waiting_list import WaitingList
@@ -117,7 +117,7 @@ class RuleModel(QueueModel):
         """The present value of every parameter, by its dotted name."""
         return {**self.rule.values, **super().parameters}
 
-    def replace(self, changes: Mapping[str, Any]) -> Self:
+    def replace(self, changes: Changes) -> Self:
         """As for any model. A new discipline applies first, since it decides the names."""
         if not isinstance(changes, Mapping):
             return super().replace(changes)
@@ -130,5 +130,6 @@ class RuleModel(QueueModel):
             if name not in self.parameters:
                 raise unknown("parameter", name, self.parameters)
         if own:
-            rest["values"] = {**rest.get("values", self.values), **own}
+            values = rest.get("values", self.values)
+            rest["values"] = {**values, **own} if isinstance(values, Mapping) else values
         return super().replace(rest)

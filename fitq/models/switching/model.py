@@ -211,7 +211,7 @@ class Switching(QueueModel):
 
         Raises:
             InputError: If the method is unknown.
-        """
+        """  # noqa: DOC501
         if method not in ("auto", "adf"):
             raise unknown("method", method, ("auto", "adf"))
         return self._stability_test.by_test() if method == "adf" else self._stability_test.verdict()
@@ -295,7 +295,7 @@ class Switching(QueueModel):
             >>> ward = Switching(arrival_rates=[1, 1], service_rates=[3, 2], theta=[[0, 1], [1, 0]])
             >>> len(ward.simulate(customers=169, seed=1))
             169
-        """
+        """  # noqa: DOC501
         if start not in ("first", "last"):
             raise unknown("start", start, ("first", "last"))
         run = self._run(customers, seed)
