@@ -1,7 +1,9 @@
 """The commands that look at stored studies."""
 
 import sys
+from collections.abc import Mapping
 from dataclasses import asdict
+from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -40,6 +42,13 @@ def _done(key: str, what: object, as_json: bool) -> None:
     output.aside(f"{key.capitalize()} {what}.")
 
 
+def _first_few(parameters: Mapping[str, object], most: int = 4) -> str:
+    if len(parameters) <= most:
+        return point(parameters, 3)
+    shown = (point({name: parameters[name]}, 3) for name in islice(parameters, most - 1))
+    return f"{', '.join(shown)} and {len(parameters) - most + 1} more"
+
+
 def list_studies(storage: o.Storage = None, as_json: o.Json = False) -> None:
     """List the stored studies."""
     from fitq.api.studies import listings
@@ -52,7 +61,7 @@ def list_studies(storage: o.Storage = None, as_json: o.Json = False) -> None:
         [
             *(each.name, format_number(each.job), each.state + " *" * each.corrected),
             str(each.created or "–")[:16].replace("T", " "),
-            *(format_number(each.value), point(each.parameters, 3)),
+            *(format_number(each.value), _first_few(each.parameters)),
         ]
         for each in studies
     ]

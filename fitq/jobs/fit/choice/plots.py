@@ -119,7 +119,9 @@ def choice_plots(result: ChoiceResult) -> dict[str, Plot]:
     alike = "in the same class and " if result.covariates and result.classes else ""
     caption = f"The odds of being chosen {alike}after the same wait, with 95% intervals."
     if result.covariates[1:]:
-        caption += " A filled point still differs from 1 after allowing for the number of rows."
+        caption += (
+            " A filled point still differs from 1 after allowing for the number of comparisons."
+        )
     size = (SIZE[0], max(SIZE[1] * 0.7, 1.3 + _INCHES_A_ROW * len(rows)))
     subject = "covariate" if result.covariates else "class"
     forest = {"odds": Plot(partial(_forest, rows, subject), caption, size=size)}

@@ -186,9 +186,9 @@ def _meaning(estimate: ParameterEstimate, result: ChoiceResult) -> str:
     for effect in (each for each in result.covariates if each.name == estimate.name):
         if effect.level is None:
             return f"the odds ratio for each unit of {effect.covariate}"
-        return f"the odds of {label_of(effect)} against {reference_of(effect)}"
+        return f"the odds of {label_of(effect)} relative to {reference_of(effect)}"
     label = estimate.name.partition(".")[2]
-    meaning = f"the odds against class {result.reference_class}"
+    meaning = f"the odds relative to class {result.reference_class}"
     if (b := result.equivalent_b.get(label)) is not None:
         meaning += f"; like b = {value_text(b)}" + ("" if b.is_open else f" ({interval_text(b)})")
     return meaning
@@ -235,7 +235,7 @@ def _covariates(result: ChoiceResult) -> Table:
         "of the group's served patients, less what it would be with that odds ratio set to 1."
     )
     if result.covariates[1:]:
-        note += " Each p-value allows for the number of rows, by Holm's method."
+        note += " Each p-value allows for the number of comparisons, by Holm's method."
     header = ["", "patients", "odds ratio (95%)", "p", f"extra wait ({plural(result.time_unit)})"]
     return Table("Who is passed over", header, rows, note)
 
