@@ -50,7 +50,9 @@ def _guarded(command: Command) -> Command:
 
     @wraps(command)
     def guarded(**given: Any) -> None:
-        output.flags_in_use.set(getattr(command, "flags", None) or _ALL_FLAGS)
+        # The reader's warnings advise on a fit, whichever command shows them.
+        for_a_fit = {"warm_up": _ALL_FLAGS["warm_up"]}
+        output.flags_in_use.set(for_a_fit | (getattr(command, "flags", None) or _ALL_FLAGS))
         try:
             command(**given)
         except FitqError as error:

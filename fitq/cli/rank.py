@@ -62,13 +62,12 @@ def rank(
     }
     answer = [f"Ranked {count(len(rows), 'patient')} waiting as of {ranked.as_of}, by {study}."]
     heading = [*answer, *ranked.notes]
-    if asked.as_of is None:
-        answer.append("That is the last time in the file: give --as-of for another.")
-    if ranked.table["overdue"].notna().any():
-        answer.append(f"Already past their target: {int(ranked.table['overdue'].sum()):,}.")
+    answer += ranked.notes
+    if len(overdue := ranked.table["overdue"].dropna()):
+        some = f" of the {len(overdue):,} who have one" * (len(overdue) < len(rows))
+        answer.append(f"Already past their target: {int(overdue.sum()):,}{some}.")
     elif rows:
         answer.append("Nobody has a target: give --target to see when each one passes it.")
-    answer += ranked.notes
     tables: Sequence[Table] = ()
     if path is None:
         cells = [

@@ -192,6 +192,16 @@ def is_wait_so_far(header: str) -> bool:
     return _has("waiting(?! time)|current|so far|to date", header)
 
 
+def is_time_on_list(header: str) -> bool:
+    """Whether the name is like "days on list" or "weeks since referral", which is no arrival."""
+    since = r"since (\w+ )?(refer\w+|list\w+|add\w+|arriv\w+|request\w*|decision|dta|triage)"
+    on_list = r"(on|in) (the )?(wait(ing)? ?)?(list|wl|ptl|queue)"
+    has_measure = unit_named(header) is not None or _has("time|months?", header)
+    return has_measure and _has(
+        rf"(on|in) (the )?(wait(ing)? ?)?(list|wl|ptl|queue)|{since}", header
+    )
+
+
 def is_removal(header: str) -> bool:
     return bool(re.fullmatch(r"((wl|list|waiting list) )?remov(al|ed)( from.*)?", stem(header)))
 

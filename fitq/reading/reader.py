@@ -106,7 +106,8 @@ def read_waiting(source: Sources, **given: Any) -> WaitingList:
     """Read today's list, in which nobody need have been served.
 
     The options are those of `read`, and may have been made for a file of past patients: any that
-    name a column of outcomes which this file lacks are ignored.
+    name a column of outcomes which this file lacks are ignored. If it has the waits so far and no
+    arrivals, time 0 is when it was exported.
 
     Returns:
         The records.
@@ -115,8 +116,8 @@ def read_waiting(source: Sources, **given: Any) -> WaitingList:
     tables, path = load(source, settings, log)
     own = log.copy()
     records = _records(parse(tables, settings, True, own), own)
-    if not records.waiting and "wait" in records.columns:  # so these are the waits so far
-        settings = replace(settings, service=(NO_COLUMN,), wait=())
+    if not records.waiting and {"arrival", "wait"} <= set(records.columns):  # the waits so far
+        settings = replace(settings, service=(NO_COLUMN,))
         records = _records(parse(tables, settings, True, log), log)
     return replace(records, path=path, options=settings.given)
 

@@ -8,7 +8,9 @@ import pytest
 from typer.testing import CliRunner
 
 import fitq
+from fitq.api.rank import rank_with_diagnostics
 from fitq.cli.main import app
+from fitq.jobs.rank.options import RankOptions
 
 QUICK = {"intervals": False, "replicates": 2}
 CLASSES = {"Urgent": 1, "Routine": 2}
@@ -200,3 +202,67 @@ def test_the_command_writes_only_where_it_is_told_and_keeps_text_as_text(today, 
     ]
     assert second[6].value == datetime.datetime(2025, 3, 4)
     assert "31 March 2025" in sheets["notes"]["A2"].value
+
+
+def with_codes(source, rule, **options):
+    ranked = rank_with_diagnostics(source, rule, RankOptions(**options), {})
+    return ranked.table, [each.code for each in ranked.diagnostics]
+
+
+@pytest.mark.parametrize(
+    ("header", "days", "others"),
+    [
+        ("Days waiting", 1, {}),
+        ("Weeks Waiting", 7, {"Census date": "2025-03-31"}),
+        ("Days on list", 1, {}),
+        ("Weeks since referral", 7, {}),
+        ("Days waiting", 1, {"TCI date": ["2025-04-20", None, "2025-04-22"]}),
+    ],
+)
+def test_waits_so_far_need_no_arrivals(header, days, others):
+    file = pd.DataFrame(
+        {"id": list("ABC"), "priority": ["Urgent", "Routine", "Urgent"], header: [3, 30, 20]}
+    ).assign(**others)
+    table, codes = with_codes(file, apq())
+    assert (table["id"].tolist(), table["wait"].tolist(), codes) == (list("CBA"), [20, 30, 3], [])
+    assert table["score"].tolist() == pytest.approx([20 * days, 15 * days, 3 * days])
+    dated = fitq.rank(file, apq(), f"Urgent={10 * days} days", as_of="2025-03-31")
+    due = pd.Timestamp("2025-03-31") + pd.to_timedelta([-10 * days, 7 * days], "D")
+    assert dated["passes_target"].dropna().tolist() == due.tolist()
+    assert dated["overdue"].dropna().tolist() == [True, False]
+
+
+def test_waits_alone_are_not_silently_taken_for_those_still_waiting():
+    file = pd.DataFrame({"priority": ["Urgent", "Routine"], "Wait (days)": [3, 30]})
+    assert with_codes(file, apq())[1] == ["waits_taken_as_so_far"]
+    treated = file.assign(Treated=["2025-03-01", "2025-03-02"])
+    assert with_codes(treated, apq())[1] == ["nobody_waiting"]
+
+
+def booked_list(last_arrival, treated=0):
+    """An arrival a day. The first are treated, and every other one of the rest has a booking."""
+    added = pd.Series(pd.date_range(end=last_arrival, periods=40))
+    dates = (added + pd.Timedelta(days=45)).where(added.index % 2 == 0)
+    dates[:treated] = added[:treated] + pd.Timedelta(days=2)
+    return pd.DataFrame({"Date added": added, "priority": "Urgent", "Surgery date": dates})
+
+
+@pytest.mark.parametrize(
+    ("last_arrival", "treated"), [("2025-03-31", 0), (datetime.date.today(), 10)]
+)
+def test_booked_patients_are_still_waiting(last_arrival, treated):
+    table, codes = with_codes(booked_list(last_arrival, treated), apq())
+    assert table["wait"].tolist() == list(range(39 - treated, -1, -1))
+    assert codes == ["bookings_ranked"]
+
+
+def test_past_dates_that_may_be_bookings_bring_a_warning_whose_remedy_works():
+    file = booked_list("2025-03-31", treated=10)
+    assert "services_may_be_bookings" in with_codes(file, apq())[1]
+    table, codes = with_codes(file, apq(), as_of="2025-03-31")
+    assert (table["wait"].tolist(), codes) == (list(range(29, -1, -1)), [])
+
+
+def test_a_rule_that_explains_little_says_so_when_it_ranks(today):
+    study = fitq.fit(history(parameters={"b.Routine": 0.1}), model="fcfs", replicates=2)
+    assert "poor_fit" in with_codes(today, study)[1]

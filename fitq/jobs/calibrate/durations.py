@@ -8,9 +8,10 @@ import numpy as np
 
 from fitq.models.distributions import Distribution
 from fitq.models.replay.patience import FEWEST_REMOVALS, survived_waits
-from fitq.models.replay.timeline import stale_rows, undated_removals
+from fitq.models.replay.timeline import undated_removals
 from fitq.numerics.arrays import Flags, Floats
 from fitq.numerics.survival import kaplan_meier
+from fitq.records.list_end import stale_rows
 from fitq.records.waiting_list import WaitingList
 
 FEWEST_SERVICES = 20  # for a class to have service times of its own

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from fitq.disciplines.registry import discipline_named
+from fitq.jobs.fit.choice.summary import ASSOCIATION
 from fitq.jobs.fit.result import GroupedResult, GroupFit
 from fitq.jobs.fit.summary import interval_text, p_value_text
 from fitq.jobs.fit.verdict import explained_share
@@ -63,6 +64,13 @@ def _answer(result: GroupedResult, by: str) -> list[str]:
         answer.append(
             f"The data depart from the fitted rule by more than chance in {len(rejected)}{widened}."
         )
+    if any(name.startswith("odds.") for group in fitted for name in group.parameters):
+        answer += [
+            "Where a covariate's odds are below 1, those patients are passed over. Each group's "
+            "own study gives the extra wait, and the intervals do not allow for the number of "
+            "groups.",
+            f"Each odds ratio is {ASSOCIATION}",
+        ]
     return answer
 
 

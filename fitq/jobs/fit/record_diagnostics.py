@@ -5,7 +5,8 @@ import numpy as np
 from fitq.diagnostics import Diagnostic, option
 from fitq.disciplines.base import Discipline
 from fitq.errors import InputError
-from fitq.models.replay.timeline import Timeline, stale_rows, undated_removals
+from fitq.models.replay.timeline import Timeline, undated_removals
+from fitq.records.list_end import stale_rows
 from fitq.records.truncation import early_arrivals
 from fitq.records.waiting_list import WaitingList
 
@@ -51,12 +52,10 @@ def about_records(timeline: Timeline, discipline: Discipline, warm_up: float) ->
     """The reader's warnings, and what in the records could bias a fit of this discipline."""
     source = timeline.source
     is_past_the_cut = warm_up >= np.nanmin(source.service) - source.arrival[0]
+    # `_stale` says what a fit does with the long unserved.
+    settled = ("long_unserved", *["cut_by_service_date"] * bool(is_past_the_cut))
     found = [
-        *(
-            x
-            for x in source.diagnostics
-            if not (x.code == "cut_by_service_date" and is_past_the_cut)
-        ),
+        *(each for each in source.diagnostics if each.code not in settled),
         *_undated(timeline.source, discipline),
         *_stale(timeline),
         *_small_classes(timeline),

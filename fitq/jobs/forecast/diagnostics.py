@@ -10,7 +10,8 @@ from fitq.jobs.forecast import times
 from fitq.jobs.forecast.result import Backtest, ForecastResult, ScenarioResult
 from fitq.models.forecast.model import Forecast
 from fitq.models.forecast.past import OFTEN_EMPTY, empty_share
-from fitq.models.replay.timeline import Timeline, stale_rows, undated_removals
+from fitq.models.replay.timeline import Timeline, undated_removals
+from fitq.records.list_end import stale_rows
 from fitq.reporting.formatting import count, format_number, joined, plural
 from fitq.units import length_in_words
 

@@ -29,7 +29,7 @@ from fitq.search.workers import LocalWorkers
 PLANNED_CHANCES = (0.5, 0.9)
 _UNCHANGED = "as things stand"
 # Warnings from the reader and the fit that do not bear on a forecast.
-_IRRELEVANT = ("perfect_order", "cut_by_service_date")
+_IRRELEVANT = ("perfect_order", "cut_by_service_date", "long_unserved")
 
 
 def _dumped(part: Frozen | None) -> object:

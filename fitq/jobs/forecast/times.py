@@ -40,17 +40,22 @@ def length(name: str, value: object, time_unit: str | None) -> float:
     return checks.duration(name, value, time_unit)
 
 
-def time_of(name: str, value: object, records: WaitingList, *, day_ends: bool = True) -> float:
-    """The last tick of a date on the records' clock; or without `day_ends`, the tick before it."""
+def moment_of(name: str, value: object) -> datetime.datetime:
+    """The date that an option gives."""
     text = str(as_stored(value)).strip()
     try:
-        moment = datetime.datetime.fromisoformat(text).replace(tzinfo=None)
+        return datetime.datetime.fromisoformat(text).replace(tzinfo=None)
     except ValueError:
         raise InputError(
-            f"{name} is {text!r}: write a date as year-month-day, such as 2027-03-31.",
+            f"{option(name)} is {text!r}: write a date as year-month-day, such as 2027-03-31.",
             code="not_a_date",
             options=[name],
         ) from None
+
+
+def time_of(name: str, value: object, records: WaitingList, *, day_ends: bool = True) -> float:
+    """The last tick of a date on the records' clock; or without `day_ends`, the tick before it."""
+    text, moment = str(as_stored(value)).strip(), moment_of(name, value)
     if records.origin is None or records.time_unit is None:
         raise InputError(
             f"{option(name, text)} is a date, but the records' times are numbers: give a number.",

@@ -1,8 +1,7 @@
 """Score those who are waiting, and sort them. Ties go to the more urgent class, then by arrival."""
 
-import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +16,7 @@ from fitq.jobs.rank.rule import RankingRule
 from fitq.models import checks
 from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.reading.columns.priorities import MISSING_CLASS
+from fitq.records.list_end import is_all_booked, late_services, still_to_come
 from fitq.records.waiting_list import WaitingList
 from fitq.units import date_at, seconds_in
 
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ROUNDING = 12  # digits, so that a conversion of units breaks no tie
+# The reader's warnings that concern only a fit, or that a ranking gives in its own terms.
+_NOT_REPEATED = ("cut_by_service_date", "coarse_arrivals", "long_unserved", "future_services")
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,61 @@ class RankedList:
     diagnostics: Sequence[Diagnostic]
 
 
+def _has_only_waits(records: WaitingList) -> bool:
+    """Whether the file gave the waits so far and no dates, so that time 0 is now."""
+    return "wait" in records.columns and not {"arrival", "service"} & set(records.columns)
+
+
+def _dated(records: WaitingList, as_of: object) -> WaitingList:
+    """A list of waits so far, whose time 0 is the date on which they were counted."""
+    if not times.is_date(as_of) or records.time_unit is None:
+        raise InputError(
+            f"The file has only the waits so far, so {option('as_of')} must be the date on which "
+            f"they were counted, and they need a unit, in their column's name or as "
+            f"{option('time_unit')}.",
+            code="not_a_date",
+        )
+    return replace(records, origin=times.moment_of("as_of", as_of).isoformat())
+
+
+def _bookings(records: WaitingList) -> Flags:
+    """The services that cannot have happened yet."""
+    if is_all_booked(records):
+        return records.is_served
+    soon = still_to_come(records)
+    return (records.service >= soon) & (records.arrival[-1] < soon)
+
+
+def _without_bookings(records: WaitingList) -> tuple[WaitingList, list[Diagnostic]]:
+    """The records with booked patients still waiting, and what to say of that."""
+    is_booked = _bookings(records)
+    if not is_booked.any():
+        return records, []
+    reason = "still to come" if not is_all_booked(records) else "no earlier than the last arrival"
+    message = (
+        f"The service date is {reason} for {is_booked.sum():,} of those ranked "
+        f"({_where(records, np.flatnonzero(is_booked))}), so it was taken as a booking. To leave "
+        f"them out, give a later {option('as_of')}."
+    )
+    unbooked = replace(records, service=np.where(is_booked, np.nan, records.service))
+    return unbooked, [Diagnostic("bookings_ranked", message, serious=True)]
+
+
+def _possible_bookings(records: WaitingList) -> list[Diagnostic]:
+    if not (late := late_services(records)):
+        return []
+    last = date_at(float(records.arrival[-1]), str(records.origin), str(records.time_unit)).date()
+    message = (
+        f"The last arrival is on {last}, but {late:,} patients have a service date well after it. "
+        "They are left out, and the waits are counted up to the last of those dates. If they are "
+        f"bookings, give the date of the export, such as {option('as_of', str(last))}."
+    )
+    return [Diagnostic("services_may_be_bookings", message, serious=True)]
+
+
 def _moment(records: WaitingList, as_of: object) -> float:
+    if _has_only_waits(records):
+        return 0.0
     if as_of is None:
         return float(np.nanmax([records.arrival, records.service, records.removal]))
     if times.is_date(as_of):
@@ -143,8 +199,10 @@ def _about_rule(used: RankingRule, priority: Integers, waits: Floats) -> list[Di
     return found
 
 
-def _about_list(records: WaitingList, waits: Floats) -> list[Diagnostic]:
-    found = list(records.diagnostics)
+def _about_list(records: WaitingList, now: float, waits: Floats) -> list[Diagnostic]:
+    found = [each for each in records.diagnostics if each.code not in _NOT_REPEATED]
+    if not np.any(records.service <= now):  # so nobody is left out for a booking
+        found = [each for each in found if each.code != "services_may_be_bookings"]
     if not len(waits):
         found.append(Diagnostic("nobody_waiting", "Nobody on this list is waiting at that time."))
     longest = max(records.waits.max(initial=0), records.tick)
@@ -159,12 +217,10 @@ def _about_list(records: WaitingList, waits: Floats) -> list[Diagnostic]:
 
 def _future_arrivals(records: WaitingList) -> list[Diagnostic]:
     """One mistyped year would move the default time of ranking, and with it every wait."""
-    if records.origin is None or records.time_unit is None:
-        return []
     last = int(records.arrival.argmax())
-    date = date_at(float(records.arrival[last]), records.origin, records.time_unit).date()
-    if date <= datetime.date.today() + datetime.timedelta(days=1):  # in any time zone
+    if records.arrival[last] < still_to_come(records):
         return []
+    date = date_at(float(records.arrival[last]), str(records.origin), str(records.time_unit)).date()
     message = (
         f"The last arrival is on {date}, which is still to come "
         f"({_where(records, np.array([last]))}), so every wait is counted up to then: correct "
@@ -200,14 +256,19 @@ def ranked_list(records: WaitingList, used: RankingRule, options: RankOptions) -
 
     from fitq.records.frames import time_column
 
+    about_dates: list[Diagnostic] = []
+    if options.as_of is None:
+        records, about_dates = _without_bookings(records)
+        about_dates += [*_possible_bookings(records), *_future_arrivals(records)]
+    elif _has_only_waits(records):
+        records = _dated(records, options.as_of)
     now, targets = _moment(records, options.as_of), options.targets
     is_waiting = _waiting_at(records, now)
     rows, waits = np.flatnonzero(is_waiting), now - records.arrival[is_waiting]
     priority = _rule_classes(records, used, is_waiting)
     scores = _scores(records, used, priority, waits)
-    diagnostics = [*_about_rule(used, priority, waits), *_about_list(records, waits)]
-    if options.as_of is None:
-        diagnostics += _future_arrivals(records)
+    diagnostics = [*_about_rule(used, priority, waits), *_about_list(records, now, waits)]
+    diagnostics += about_dates
     if targets is None:
         targets, left_out = study_targets(records, used)
         diagnostics += left_out
@@ -237,4 +298,15 @@ def ranked_list(records: WaitingList, used: RankingRule, options: RankOptions) -
     unit = records.time_unit
     with_clock = bool(unit) and records.tick * seconds_in(str(unit)) < seconds_in("days")
     moment = times.shown(now, records.origin, unit, with_clock)
-    return RankedList(table, moment, used.notes, diagnostics)
+    notes = list(used.notes)
+    if _has_only_waits(records) and records.origin is None:
+        moment = "the export"
+        notes.append(
+            f"The waits are those in {records.columns['wait']!r}, and passes_target is counted "
+            f"from the export. For dates, give the export's date with {option('as_of')}."
+        )
+    elif options.as_of is None:
+        apart = ", bookings apart" * any(each.code == "bookings_ranked" for each in about_dates)
+        last = f"That is the last time in the file{apart}: give {option('as_of')} for another."
+        notes.insert(0, last)
+    return RankedList(table, moment, notes, diagnostics)

@@ -14,6 +14,7 @@ from fitq.disciplines.switching import PrioritySwitching
 from fitq.errors import InputError
 from fitq.jobs.fit.result import FitResult, GroupedResult
 from fitq.jobs.fit.stored_rule import fitted_rule, stored_rule
+from fitq.jobs.fit.verdict import explained_share
 from fitq.jobs.forecast.result import ForecastResult
 from fitq.jobs.stored import StoredStudy
 from fitq.jobs.tune.result import TuneResult
@@ -23,6 +24,9 @@ from fitq.models.replay.rules import RuleModel
 from fitq.models.switching.model import Switching
 from fitq.objectives.targets import Target
 from fitq.records.summary import ClassSummary, RecordsSummary
+
+_POORLY_EXPLAINED = 0.5
+_REPEATED = ("small_class", "perfect_order")
 
 
 @runtime_checkable
@@ -97,6 +101,23 @@ def _rule_of_list(
     return RankingRule(rule, study.result.time_unit, classes, reading=_reading(study))
 
 
+def _about_fit(result: FitResult) -> list[Diagnostic]:
+    """The faults of a fit that make its order arbitrary."""
+    found = [
+        replace(each, message=f"From the fit: {each.message}")
+        for each in result.diagnostics
+        if each.code in _REPEATED
+    ]
+    share = explained_share(result.value, result.fcfs_distance)
+    if result.rejected and share is not None and share < _POORLY_EXPLAINED:
+        message = (
+            f"This rule explains only {max(share, 0):.0%} of its list's departure from first come, "
+            "first served, so this is not the order in which that list was served."
+        )
+        found.append(Diagnostic("poor_fit", message, serious=True))
+    return found
+
+
 def _reading(study: StoredStudy[Any]) -> Mapping[str, object]:
     return study.model.timeline.options if study.model.timeline else {}
 
@@ -140,7 +161,8 @@ def rule_of_study(study: StoredStudy[Any], model: Callable[[], object]) -> Ranki
                 code="grouped_fit",
             )
         case FitResult():
-            return _rule_of_list(study, fitted_rule(study.model, result), result.data.classes)
+            found = _rule_of_list(study, fitted_rule(study.model, result), result.data.classes)
+            return replace(found, diagnostics=_about_fit(result))
         case ForecastResult(data=RecordsSummary() as data):
             changes = result.rule.changes if result.rule else {}
             classes = result.classes if result.classes[1:] else NO_CLASSES

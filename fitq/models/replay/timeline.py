@@ -15,6 +15,7 @@ from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.numerics.caching import cached_property
 from fitq.numerics.seeds import derived_seed
 from fitq.options import JsonObject
+from fitq.records.list_end import stale_rows
 from fitq.records.truncation import early_arrivals
 from fitq.records.waiting_list import WaitingList
 from fitq.simulation.randomness import root_key
@@ -27,14 +28,6 @@ _MOST_KEPT = 6
 
 def undated_removals(records: WaitingList) -> Flags:
     return records.is_removed & np.isnan(records.removal)
-
-
-def stale_rows(records: WaitingList) -> Flags:
-    """Unserved rows over twice as old as the longest served wait: they left unrecorded."""
-    end = np.nanmax(np.concatenate([records.arrival, records.service, records.removal]))
-    longest = max(records.waits.max(initial=0), records.tick)
-    is_old: Flags = end - records.arrival > 2 * longest
-    return is_old & ~records.is_served & ~records.is_removed
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from fitq.errors import InputError, listed
 from fitq.reading import headers
 from fitq.reading.columns.named import is_switched_off
 from fitq.reading.columns.profiles import Profiles
-from fitq.reading.columns.time_columns import choose_columns
+from fitq.reading.columns.time_columns import choose_columns, wait_column
 from fitq.reading.datetimes.stamps import TimeColumns
 from fitq.reading.log import ReadingLog
 from fitq.reading.settings import NO_COLUMN, TIME_ROLES, Settings
@@ -44,6 +44,13 @@ class _Attempt:
             return _NAMED - 0.5
         return headers.LIKELY if wait and not headers.is_wait_so_far(wait[0]) else -1
 
+    def shows_service(self, least: float) -> bool:
+        """Whether it does so plainly enough, and not by a booked date beside a wait so far."""
+        columns = self.columns
+        is_booked = any(map(headers.may_be_booking, columns.service))
+        is_so_far = any(map(headers.is_wait_so_far, columns.wait))
+        return self.plainness >= least and bool(columns.arrival or not (is_booked or is_so_far))
+
 
 def columns_of_each(
     tables: Sequence[Table], settings: Settings, may_lack: bool, log: ReadingLog
@@ -58,14 +65,17 @@ def columns_of_each(
     read = {at: each for at, each in enumerate(attempts) if isinstance(each, _Attempt)}
     first = max(read, key=lambda at: read[at].plainness, default=None)
     least = _NAMED - 0.5 if settings.service or settings.wait else headers.LIKELY
-    if may_lack and first is not None and read[first].plainness < least:
+    is_off = any(is_switched_off(name, tables[0]) for name in settings.service)
+    if may_lack and first is not None and (is_off or not read[first].shows_service(least)):
         first = None
     if first is None and not may_lack:
         raise next(each for each in attempts if isinstance(each, InputError))
 
     chosen = []
     for at, table in enumerate(tables):
-        if first is None:
+        if first is None and len(tables) == 1 and (so_far := _waits_so_far(table, own[at])):
+            attempt = so_far
+        elif first is None:
             attempt = _all_waiting(table, own[at])
         elif at == first:
             attempt = read[first]
@@ -168,6 +178,40 @@ def _all_waiting(table: Table, settings: Settings) -> _Attempt:
         raise attempt
     attempt.log.note("There is no column of services, so nobody was counted as served.")
     return attempt
+
+
+def _waits_so_far(table: Table, settings: Settings) -> _Attempt | None:
+    """The column of waits alone, where those waiting have no column that is named as an arrival."""
+    profiles = Profiles(table, settings)
+    named = tuple(table.find(name, "wait") for name in settings.wait)
+    lengths = [one.title for one in profiles.holding("numbers", "spans")]
+    on_list = tuple(filter(headers.is_time_on_list, lengths))
+    has_arrival = any(
+        headers.arrival_score(one.title) > headers.WEAK
+        and not (one.title in (*named, *on_list) or headers.is_wait(one.title))
+        for one in profiles.holding("dates", "numbers", "clocks")
+    )
+    if settings.arrival or has_arrival:
+        return None
+    if not (wait := named or on_list[:1] or wait_column(profiles, set())):
+        return None
+    log = ReadingLog()
+    if not (named or on_list or headers.is_wait_so_far(wait[0])):
+        log.warn(
+            "waits_taken_as_so_far",
+            f"There is no column of arrivals, so {wait[0]!r} was taken as the wait so far of "
+            f"patients who are still waiting: confirm it with {option('wait', wait[0])}.",
+            serious=True,
+        )
+    left = [x for x in table.headers if headers.is_removal(x) or x in settings.removal]
+    if left and not any(table.match(name) == left[0] for name, _ in settings.where):
+        log.warn(
+            "removals_not_marked",
+            f"With no arrival dates, {left[0]!r} was not used: keep only the rows where it is "
+            f"blank, with {option('where', left[0] + '=')}.",
+            serious=True,
+        )
+    return _Attempt(TimeColumns(wait=wait), settings, log)
 
 
 def _following(table: Table, settings: Settings, first: Table, leader: _Attempt) -> _Attempt:

@@ -113,7 +113,7 @@ def _completed(
             and (_score(pair.service) <= headers.WEAK or pair.in_order < 0.5)
         )
         if (pair is None or is_weak) and not (given.arrival and given.service):
-            wait = _wait_column(profiles, taken)
+            wait = wait_column(profiles, taken)
     if not wait:
         log.extend(of_pair)
         return _Choice(pair.arrival, pair.service) if pair else None
@@ -130,7 +130,8 @@ def _score(service: Profile) -> float:
     return headers.service_score(service.title)
 
 
-def _wait_column(profiles: Profiles, taken: set[str]) -> tuple[str, ...]:
+def wait_column(profiles: Profiles, taken: set[str]) -> tuple[str, ...]:
+    """The column that is named as a wait, if there is one."""
     free = [x.title for x in profiles.holding("numbers", "spans", "clocks") if x.title not in taken]
     waits = list(filter(headers.is_wait, free)) or list(filter(headers.is_time_to_service, free))
     if len(waits) > 1:

@@ -28,6 +28,8 @@ def read_times(table: Table, columns: TimeColumns, settings: Settings, log: Read
     cells = {name: parse_cells(table, name, settings.missing) for name in sorted(columns.used)}
     # The other times are reckoned from the arrival, or from the service if that is all there is.
     leading = columns.arrival or columns.service
+    if not leading:
+        return _before_now(columns, cells, settings, log)
     first = cells[leading[0]]
     if not table.exported:
         refuse_months(first, settings)
@@ -45,6 +47,24 @@ def read_times(table: Table, columns: TimeColumns, settings: Settings, log: Read
     if columns.wait:
         times = with_waits(times, columns, cells, settings, log)
     return replace(times, end=reader.event(columns.end, after=times.service))
+
+
+def _before_now(
+    columns: TimeColumns, cells: Mapping[str, Cells], settings: Settings, log: ReadingLog
+) -> Times:
+    """From the waits so far alone: the time now is 0, and each arrival is a wait before it."""
+    size = len(cells[columns.wait[0]].number)
+    none, never = Stamps.none(size), np.zeros(size, bool)
+    now = Times(none, Stamps.of(np.zeros(size), ~never), none, none, never, is_plain=True)
+    times = with_waits(now, replace(columns, service=columns.wait), cells, settings, log)
+    arrival = times.arrival.values
+    is_filled = times.arrival.unreadable | ~np.isnan(arrival)
+    return replace(
+        now,
+        arrival=Stamps.of(np.where(arrival <= 0, arrival, np.nan), is_filled),
+        service=none,
+        wait_unit=headers.unit_named(columns.wait[0]),
+    )
 
 
 def _plain(cells: Mapping[str, Cells], names: tuple[str, ...], size: int) -> Stamps:

@@ -1,13 +1,12 @@
 """Signs, in a list that could be read, that it may not mean what it seems to."""
 
-import datetime as dt
-
 import numpy as np
 
 from fitq.diagnostics import option
 from fitq.numerics.arrays import Flags
 from fitq.reading.log import ReadingLog, counted
 from fitq.reading.table import Table
+from fitq.records.list_end import is_all_booked, stale_rows, still_to_come
 from fitq.records.summary import tick_name
 from fitq.records.truncation import early_arrivals, warm_up_to_first_slot
 from fitq.records.waiting_list import WaitingList
@@ -16,6 +15,8 @@ from fitq.units import seconds_in
 _MOST_SERVICES = 20_000
 _FEWEST_FIXED = 50
 _MOST_CODES = 31
+_FEWEST_STALE = 20
+_MATERIAL = 0.02  # the share of a list whose misreading could change a decision
 
 
 def diagnose(records: WaitingList, left_first: Flags, table: Table, log: ReadingLog) -> None:
@@ -36,7 +37,10 @@ def diagnose(records: WaitingList, left_first: Flags, table: Table, log: Reading
         "whole_weeks": _whole_weeks,
         "coarse_arrivals": _coarse_arrivals,
         "cut_by_service_date": _cut_by_service_date,
+        "long_unserved": _long_unserved,
     }
+    if is_all_booked(records):  # which the other checks would take for other faults
+        checks = {"services_may_be_bookings": _all_booked}
     for code, check in checks.items():
         if message := check(records):
             log.warn(code, message, serious=True)
@@ -126,6 +130,25 @@ def _cut_by_service_date(records: WaitingList) -> str | None:
     )
 
 
+def _all_booked(records: WaitingList) -> str | None:
+    return (
+        f"Nobody was served before the last arrival, so the {counted(records.served, 'service')} "
+        "may be bookings of patients who are still waiting. If so, give "
+        f"{option('service', 'none')}."
+    )
+
+
+def _long_unserved(records: WaitingList) -> str | None:
+    stale = int(stale_rows(records).sum()) if records.served >= _FEWEST_FIXED else 0
+    if stale < max(_FEWEST_STALE, _MATERIAL * len(records)):
+        return None
+    return (
+        f"{stale:,} of the {records.waiting:,} counted as still waiting have waited over twice "
+        "the longest served wait, so they may have left, and the list's size may be too large. "
+        f"If so, mark them with {option('removed_if')}, and say when with {option('removal')}."
+    )
+
+
 def _warn_of_huge_numbers(records: WaitingList, table: Table, log: ReadingLog) -> None:
     """Among plain numbers, a placeholder such as 1e12 is a time like any other."""
     waits = records.service - records.arrival
@@ -157,8 +180,7 @@ def _warn_of_dates(records: WaitingList, table: Table, log: ReadingLog) -> None:
                 f"as most ({table.at(table.lines[is_long])}): check for a mistyped year, or a "
                 f"placeholder to name with {option('missing')}.",
             )
-    days_to_now = (dt.date.today() - dt.date.fromisoformat(records.origin[:10])).days
-    if (is_booked := records.service > (days_to_now + 2) * day).any():
+    if (is_booked := records.service >= still_to_come(records)).any():
         log.warn(
             "future_services",
             f"Counted {counted(is_booked.sum(), 'patient')} as served on a date still to come "

@@ -31,7 +31,7 @@ _WEAK: dict[Outcome, str] = {
 }
 _LEFT = re.compile(
     r"\b(did not (wait|attend)|dn[aw]|lwbs|left (without|before)|cancell?ed|removed|withdrawn"
-    r"|abandon(ed)?|no.?show)\b"
+    r"|abandon(ed)?|no.?show|hang|hung up)\b"
 )
 
 

@@ -103,7 +103,8 @@ def parse(tables: Sequence[Table], settings: Settings, may_lack: bool, log: Read
         one_row_each=bool(id_column and not settings.event),
         copies=None if id_column or is_unique else identical_rows(table, arrival),
     )
-    return Parsed(rows, settings.time_unit, len(parts) == 1)
+    own_unit = None if columns.arrival or columns.service else times.wait_unit
+    return Parsed(rows, settings.time_unit or own_unit, len(parts) == 1)
 
 
 def _parts(

@@ -18,7 +18,7 @@ from fitq.reporting.formatting import count, format_number, joined, plural
 from fitq.reporting.summary import Summary, Table
 
 _MOST_IN_A_SENTENCE = 4
-_ASSOCIATION = (
+ASSOCIATION = (
     "an association, not proof of unfairness: clinical need that is not in the records, or when "
     "patients are able to attend, could explain it."
 )
@@ -94,9 +94,9 @@ def _covariate_sentences(result: ChoiceResult) -> list[str]:
             f"Who is chosen shows no clear link with {names}{allowing}.",
             f"That does not rule one out: the 95% interval of the odds ratio for "
             f"{label_of(nearest)}{per} is {interval_text(_odds(nearest, result))}.",
-            f"Any link would be {_ASSOCIATION}",
+            f"Any link would be {ASSOCIATION}",
         ]
-    sentences = [_strongest(result), f"This is {_ASSOCIATION}"]
+    sentences = [_strongest(result), f"This is {ASSOCIATION}"]
     if effects[1:]:
         rest = [label_of(each) for each in effects if not each.stands]
         sentence = (

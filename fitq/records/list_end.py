@@ -1,0 +1,49 @@
+"""Rows that belie the end of a list: services that are bookings, and waiters who have left."""
+
+import datetime
+
+import numpy as np
+
+from fitq.numerics.arrays import Flags
+from fitq.records.waiting_list import WaitingList
+from fitq.units import seconds_in
+
+_FEWEST_PATIENTS = 10
+_FEWEST_LATE = 5
+
+
+def stale_rows(records: WaitingList) -> Flags:
+    """Unserved rows over twice as old as the longest served wait: they left unrecorded."""
+    end = np.nanmax(np.concatenate([records.arrival, records.service, records.removal]))
+    longest = max(records.waits.max(initial=0), records.tick)
+    is_old: Flags = end - records.arrival > 2 * longest
+    return is_old & ~records.is_served & ~records.is_removed
+
+
+def still_to_come(records: WaitingList) -> float:
+    """The time from which a date is after today in every time zone. Infinite without dates."""
+    if records.origin is None or records.time_unit is None:
+        return np.inf
+    days = (datetime.date.today() - datetime.date.fromisoformat(records.origin[:10])).days
+    return (days + 2) * seconds_in("days") / seconds_in(records.time_unit)
+
+
+def is_all_booked(records: WaitingList) -> bool:
+    """Whether no service comes before the last arrival, as in a list of those still waiting."""
+    if records.origin is None or len(records) < _FEWEST_PATIENTS or not records.served:
+        return False
+    first, last = records.arrival[[0, -1]]
+    is_long = (last - first) * seconds_in(str(records.time_unit)) >= seconds_in("weeks")
+    return bool(is_long and np.nanmin(records.service) >= last)
+
+
+def late_services(records: WaitingList) -> int:
+    """How many services come after arrivals have stopped, on a list that still has waiters.
+
+    Either they are bookings, or the file follows a closed cohort and lacks later arrivals.
+    """
+    if records.origin is None or len(records) < _FEWEST_PATIENTS:
+        return 0
+    stop = records.arrival[-1] + 2 * np.diff(records.arrival).max()
+    late = int(np.count_nonzero(records.service > stop))
+    return late if late >= _FEWEST_LATE and records.waiting else 0
