@@ -149,6 +149,56 @@ def test_records_whose_arrivals_stop_early_start_from_the_last_arrival(records, 
     assert study.result["start"] == pytest.approx(last, abs=2)
 
 
+def steady(days=400, wait=60):
+    """Ten arrivals a day, who all wait as long."""
+    day = np.repeat(np.arange(days), 10)
+    return pd.DataFrame(
+        {"arrival": day, "service": np.where(day + wait < days, day + wait, np.nan)}
+    )
+
+
+def in_days(table):
+    return fitq.read(table, time_unit="days")
+
+
+@pytest.mark.parametrize("days", [7, 50])
+def test_an_older_export_of_those_waiting_starts_the_forecast_at_its_own_date(days):
+    table = steady()
+    table.loc[::10, "service"] = table["arrival"]  # the urgent, who are in the later export
+    study = quick(in_days(table[table["service"].notna() | (table["arrival"] < 400 - days)]))
+    assert "incomplete_end" in codes(study)
+    assert study.result["start"] == 399 - days
+    assert study.result["now"]["list_size"] == 9 * 60
+    assert study.result["arrivals"]["ahead"] == pytest.approx(70)
+
+
+def test_an_export_without_its_removals_is_not_taken_for_a_rise_in_demand():
+    table = steady()
+    leaves = (table.index % 2 == 0) & (table["arrival"] + 40 < 400)
+    table["removal"] = (table["arrival"] + 40).where(leaves)
+    table.loc[leaves, "service"] = np.nan
+    assert not {"missing_removals", "recent_step"} & codes(quick(in_days(table)))
+    assert "missing_removals" in codes(quick(in_days(table[~leaves].drop(columns="removal"))))
+
+
+@pytest.mark.parametrize(("days", "code"), [(7, "low_last_cycle"), (70, "recent_step")])
+def test_services_that_thin_out_at_the_end_are_warned_of(days, code):
+    table = steady()
+    assert code not in codes(quick(in_days(table)))
+    table.loc[(table["service"] >= 400 - days) & (table.index % 5 > 0), "service"] = np.nan
+    assert code in codes(quick(in_days(table)))
+
+
+def test_long_waits_timed_to_the_minute_give_the_rule_of_the_same_list_in_days(records):
+    dated = dataclasses.replace(records, arrival=records.arrival - 7)
+    hours = np.linspace(0.3, 0.7, len(dated)).round(2)
+    timed = dataclasses.replace(
+        dated, arrival=dated.arrival + hours, service=dated.service + 0.75, tick=1 / 1440
+    )
+    first, second = (quick(each, model="choice") for each in (dated, timed))
+    assert second.parameters == pytest.approx(first.parameters)
+
+
 def test_a_horizon_and_a_change_may_be_dates(records):
     now = datetime.date(2024, 1, 1) + datetime.timedelta(records.arrival[-1])
     first, last, end = (now + datetime.timedelta(days) for days in (15, 42, 56))

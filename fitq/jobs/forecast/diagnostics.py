@@ -7,6 +7,7 @@ import numpy as np
 from fitq.diagnostics import Diagnostic, option
 from fitq.errors import InputError
 from fitq.jobs.forecast import times
+from fitq.jobs.forecast.flow_diagnostics import about_flows
 from fitq.jobs.forecast.result import Backtest, ForecastResult, ScenarioResult
 from fitq.models.forecast.model import Forecast
 from fitq.models.forecast.past import OFTEN_EMPTY, empty_share
@@ -49,15 +50,20 @@ def require_backlog(timeline: Timeline, as_of: float | None) -> None:
         )
 
 
+def _older_than_any_served(timeline: Timeline) -> int:
+    observed = timeline.observed
+    return int(np.sum(observed.waits[0][observed.is_waiting[0]] > timeline.records.waits.max()))
+
+
 def _left_out(timeline: Timeline) -> Iterator[Diagnostic]:
     source, waiting = timeline.source, timeline.records.waiting
     if undated := int(undated_removals(source).sum()):
         yield Diagnostic(
             "undated_removals",
             f"{count(undated, 'removal')} with no date ({undated / len(source):.1%} of the rows) "
-            "are left out of the backlog and of the demand. Such patients are on the real list "
-            "until they leave, so it will be longer than is shown. Give their dates with "
-            f"{option('removal')}.",
+            "are left out of the backlog and of the demand, so the list's past is shown too short. "
+            "Recent arrivals who will be removed in the same way stay in the forecast, which "
+            f"overstates its growth. Give the dates with {option('removal')}.",
             serious=undated > _LARGE_SHARE * len(source),
         )
     if stale := int(stale_rows(source).sum()):
@@ -67,6 +73,11 @@ def _left_out(timeline: Timeline) -> Iterator[Diagnostic]:
             else f"They are left out of the backlog, which is {waiting:,} without them. If they "
             f"are really waiting, give {option('keep_stale', True)}."
         )
+        if not timeline.keep_stale and (old := _older_than_any_served(timeline)):
+            treated += (
+                f" Of that backlog, {old:,} have waited longer than anyone who was served, and may "
+                "have left too: check them."
+            )
         yield Diagnostic(
             "stale_rows",
             f"{count(stale, 'unserved row')} are over twice as old as the longest served wait, and "
@@ -83,10 +94,12 @@ def about_records(model: Forecast) -> Iterator[Diagnostic]:
         start = times.shown(past.start, model.records.origin, unit)
         yield Diagnostic(
             "incomplete_end",
-            f"The last {length_in_words(past.left_off, unit)} of the records have no arrivals or "
-            f"no services, and so seem incomplete. The forecast starts before them, at {start}.",
+            f"The last {length_in_words(past.left_off, unit)} of the records have no arrivals, no "
+            "services, or no new patient who is still waiting, and so seem incomplete. The "
+            f"forecast starts before them, at {start}.",
             serious=True,
         )
+    yield from about_flows(past)
     history = past.cycles * past.cycle
     if model.horizon > history + past.slack:
         yield Diagnostic(
@@ -118,7 +131,7 @@ def about_records(model: Forecast) -> Iterator[Diagnostic]:
 def _about_backtest(backtest: Backtest, size: float) -> Iterator[Diagnostic]:
     scores = backtest.scores.items()
     negligible = {"list_size": max(_NEGLIGIBLE * size, 1), "share_within": _NEGLIGIBLE}
-    worse = {name: x for name, x in scores if x.error > x.no_change_error + 1e-9}
+    worse = {name: x for name, x in scores if x.error > x.no_change_error + negligible[name] / 10}
     if worse:
         yield Diagnostic(
             "backtest_worse",

@@ -68,7 +68,9 @@ def horizon_table(result: ForecastResult) -> Table:
         ]
         for name, title, words in overall + by_class
     ]
-    return Table("The list at the horizon", ["", "at the start", "at the horizon"], rows, _BANDS)
+    step = length_in_words(result.step, result.time_unit).removeprefix("1 ")
+    note = f"{_BANDS} Those served are counted over the last {step}."
+    return Table("The list at the horizon", ["", "at the start", "at the horizon"], rows, note)
 
 
 def target_table(result: ForecastResult) -> Table | None:
@@ -104,7 +106,10 @@ def plan_table(result: ForecastResult) -> Table | None:
         "waiting then",
         f"slots {often} afterwards",
     ]
-    note = "The extra slots start at once, and last until the horizon."
+    note = (
+        "The extra slots start at once, and last until the horizon. The factor is on the list's "
+        "usual slots."
+    )
     return Table("What it takes to meet the target", header, rows, note)
 
 

@@ -31,6 +31,7 @@ class Form:
     window: int
     trend: bool = False
     harmonics: int = 0
+    is_since_a_step: bool = False
 
     def design(self, cycles: Floats, year: float) -> Floats:
         columns = [np.ones(len(cycles)), *([cycles / self.window] if self.trend else [])]
@@ -198,7 +199,7 @@ def choose_baseline(counts: Floats, year: float, recent: int, name: str = "auto"
         first = max(round(1.25 * year), first)
     forms = [level, *(form for form in forms if _is_significant(form, counts, year))]
     if age := _last_step(level, counts, year):
-        forms.append(Form(age))
+        forms.append(Form(age, is_since_a_step=True))
     best = (
         min(forms, key=lambda form: _forecast_error(form, counts, year, first))
         if forms[1:]

@@ -28,6 +28,7 @@ from fitq.units import SECONDS_IN, length_in_words, seconds_in
 
 FEWEST_CYCLES = 8
 OFTEN_EMPTY = 0.05  # as a value of `empty_share`
+_LAST_ARRIVALS = 20
 _CYCLES_OF_GAPS = 60  # over a year, so that they hold the last closure for a holiday
 
 
@@ -74,11 +75,22 @@ def empty_share(timeline: Timeline, since: float, until: float) -> float:
     return int(np.count_nonzero(events.backlogs[inside] == 1)) / max(distinct, 1)
 
 
+def _until_last_waiting(timeline: Timeline) -> Floats:
+    """The arrivals up to the newest who is waiting, if most of those just before are waiting too.
+
+    They stop early where those still waiting were exported before the other records.
+    """
+    arrival, is_waiting = timeline.observed.arrival, timeline.observed.is_waiting[0]
+    count = int(np.flatnonzero(is_waiting).max(initial=-1)) + 1
+    is_abrupt = is_waiting[:count][-_LAST_ARRIVALS:].sum() > _LAST_ARRIVALS / 2
+    return arrival[:count] if is_abrupt else arrival
+
+
 def _complete_until(timeline: Timeline, cycle: float) -> float:
     """The end of the records; or where arrivals or slots stop, if that is oddly long before it."""
     end = timeline.observed.events.end
     ends = [end]
-    for times in (timeline.observed.arrival, timeline.events(1).times):
+    for times in (_until_last_waiting(timeline), timeline.events(1).times):
         # An export's oldest arrivals are sparse, and their gaps say nothing of today's.
         gaps = np.diff(times[times >= end - _CYCLES_OF_GAPS * cycle])
         if len(times) > 1 and end - times[-1] > max(cycle / 2, 1.5 * gaps.max(initial=0)):
