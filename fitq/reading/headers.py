@@ -197,9 +197,7 @@ def is_time_on_list(header: str) -> bool:
     since = r"since (\w+ )?(refer\w+|list\w+|add\w+|arriv\w+|request\w*|decision|dta|triage)"
     on_list = r"(on|in) (the )?(wait(ing)? ?)?(list|wl|ptl|queue)"
     has_measure = unit_named(header) is not None or _has("time|months?", header)
-    return has_measure and _has(
-        rf"(on|in) (the )?(wait(ing)? ?)?(list|wl|ptl|queue)|{since}", header
-    )
+    return has_measure and _has(f"{on_list}|{since}", header)
 
 
 def is_removal(header: str) -> bool:
