@@ -189,11 +189,24 @@ def test_services_that_thin_out_at_the_end_are_warned_of(days, code):
     assert code in codes(quick(in_days(table)))
 
 
+def test_a_backlog_whose_classes_were_not_recorded_is_warned_of():
+    table = steady()
+    table["priority"] = np.where(table.index % 2, "Urgent", "Routine")
+    assert "class_never_served" not in codes(quick(in_days(table)))
+    table.loc[table["service"].isna(), "priority"] = None
+    assert "class_never_served" in codes(quick(in_days(table)))
+
+
+def test_a_target_given_as_a_number_is_shown_with_its_unit(records):
+    result = quick(records, targets=fitq.Target(None, 700, 0.9, of="waiting")).result
+    assert result["targets"][0]["text"].endswith("100 weeks")
+
+
 def test_long_waits_timed_to_the_minute_give_the_rule_of_the_same_list_in_days(records):
     dated = dataclasses.replace(records, arrival=records.arrival - 7)
     hours = np.linspace(0.3, 0.7, len(dated)).round(2)
     timed = dataclasses.replace(
-        dated, arrival=dated.arrival + hours, service=dated.service + 0.75, tick=1 / 1440
+        dated, arrival=dated.arrival + hours, service=dated.service + 0.5, tick=1 / 1440
     )
     first, second = (quick(each, model="choice") for each in (dated, timed))
     assert second.parameters == pytest.approx(first.parameters)

@@ -60,8 +60,8 @@ def _left_out(timeline: Timeline) -> Iterator[Diagnostic]:
     if undated := int(undated_removals(source).sum()):
         yield Diagnostic(
             "undated_removals",
-            f"{count(undated, 'removal')} with no date ({undated / len(source):.1%} of the rows) "
-            "are left out of the backlog and of the demand, so the list's past is shown too short. "
+            f"The backlog and the demand leave out {count(undated, 'removal')} with no date "
+            f"({undated / len(source):.1%} of the rows), so the list's past size is understated. "
             "Recent arrivals who will be removed in the same way stay in the forecast, which "
             f"overstates its growth. Give the dates with {option('removal')}.",
             serious=undated > _LARGE_SHARE * len(source),
@@ -80,16 +80,34 @@ def _left_out(timeline: Timeline) -> Iterator[Diagnostic]:
             )
         yield Diagnostic(
             "stale_rows",
-            f"{count(stale, 'unserved row')} are over twice as old as the longest served wait, and "
-            f"seem to have left unrecorded. {treated}",
+            "Unserved rows over twice as old as the longest served wait seem to have left "
+            f"unrecorded, and the records have {stale:,}. {treated}",
             serious=stale > _LARGE_SHARE * waiting,
         )
+
+
+def _never_served(timeline: Timeline) -> Iterator[Diagnostic]:
+    """As when those waiting come in a file with no priority, or with other names for it."""
+    records, is_waiting = timeline.records, timeline.observed.is_waiting[0]
+    for k, label in enumerate(records.classes):
+        is_in = records.priority == k
+        waiting = int(np.sum(is_in & is_waiting))
+        if waiting > _LARGE_SHARE * records.waiting and not records.is_served[is_in].any():
+            yield Diagnostic(
+                "class_never_served",
+                f"Class {label} holds {waiting:,} of the {records.waiting:,} who are waiting, but "
+                "nobody in it was ever served, so the forecast cannot tell when they are chosen or "
+                "leave. If their priority is missing or is written differently, correct it, or "
+                f"give {option('priority', 'none')}.",
+                serious=True,
+            )
 
 
 def about_records(model: Forecast) -> Iterator[Diagnostic]:
     past, unit = model.past, model.time_unit
     yield from past.timeline.source.diagnostics
     yield from _left_out(past.timeline)
+    yield from _never_served(past.timeline)
     if past.left_off:
         start = times.shown(past.start, model.records.origin, unit)
         yield Diagnostic(

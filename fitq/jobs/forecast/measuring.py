@@ -27,6 +27,7 @@ from fitq.numerics.arrays import Flags, Floats
 from fitq.objectives.targets import Requirement, Target
 from fitq.records.history import whole_ticks
 from fitq.search.loop import Loop
+from fitq.units import length_in_words
 
 Requirements = Mapping[str, Requirement]
 
@@ -141,6 +142,9 @@ def _targets(model: Forecast, futures: Futures, requirements: Requirements) -> l
         if isinstance(each, Target):
             label = None if each.label is None else str(each.label)
             asked = {"share": each.share, "within": each.time(model), "label": label, "of": each.of}
+            if model.time_unit and not isinstance(each.within, str):
+                limit = length_in_words(each.within, model.time_unit)
+                asked["text"] = str(dataclasses.replace(each, within=limit))
             result = result.model_copy(update=asked)
         results.append(result)
     return results
