@@ -93,6 +93,24 @@ def test_covariates_and_their_references_are_part_of_a_studys_identity(table, tm
     assert names[1] == names[-1]
 
 
+def test_a_covariate_that_is_recorded_at_service_brings_a_warning(table):
+    unserved = table["service"].isna().to_numpy()
+    for column in (
+        np.where(unserved | (ROWS % 7 == 0), "", np.where(ROWS % 3, "general", "local")),
+        np.where(unserved, np.nan, ROWS % 7),
+        np.where(unserved, "no", "yes"),
+        unserved * 1,
+    ):
+        assert terms(table, ["x"], x=column)[1] == ["covariate_follows_outcome"]
+    assert terms(table, ["x"], x=np.where(ROWS % 7, ROWS % 3, np.nan))[1] == []
+
+
+def test_a_code_for_unknown_among_numbers_brings_a_warning(table):
+    ages = 20 + ROWS % 70
+    assert terms(table, ["x"], x=np.where(ROWS % 31, ages, 999))[1] == ["covariate_placeholder"]
+    assert terms(table, ["x"], x=np.where(ROWS % 31, ages, 99))[1] == []
+
+
 def test_groups_share_a_reference_level(table, tmp_path):
     site = np.where(ROWS % 2, "North", "South")
     is_commoner = ROWS % np.where(site == "North", 3, 5) > 0
@@ -100,6 +118,7 @@ def test_groups_share_a_reference_level(table, tmp_path):
     table.assign(site=site, cover=cover).to_csv(path := tmp_path / "list.csv", index=False)
     reading, storage = {"covariates": ["cover", "age"]}, tmp_path / "store.db"
     study = fitq.fit(path, by="site", reading=reading, intervals=False, storage=storage, workers=1)
+    assert "association" in str(study)
     for group in study.result["groups"]:
         model = fitq.load(group["study"], storage).model  # which reads the group's rows again
         assert model.parameters["odds.cover.private"] == group["parameters"]["odds.cover.private"]
