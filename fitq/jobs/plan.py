@@ -28,6 +28,12 @@ _DERIVED = {
     "utilization": ("arrival_rate", ("arrival_rate", "server", "service_rate")),
     "G": ("server_rates", ("server",)),
 }
+_SERVERS_ON_A_ROSTER = Diagnostic(
+    "servers_on_a_roster",
+    "Here servers is the most on duty at once, and one more means one more in every staffed "
+    "period. To find the number for each period, use staff.",
+    serious=True,
+)
 
 
 @dataclass(frozen=True)
@@ -86,6 +92,13 @@ def model_job(
         Diagnostic("from_the_fit", f"From the study that gave this model: {text}", serious=True)
         for text in settings["model"].get("cautions", ())
     ]
+    roster = settings["model"].get("roster")
+    if (
+        isinstance(roster, list | tuple)
+        and len(set(roster)) > 1
+        and "servers" in varied_in(options)
+    ):
+        standing.append(_SERVERS_ON_A_ROSTER)
 
     def work_and_warn(loop: Loop) -> JobResult:
         return work(loop).with_diagnostics(*standing)

@@ -36,8 +36,14 @@ class Bound:
         if not isinstance(self.metric, str):
             raise InputError(f"A bound is on {self.metric!r}: give the name of one metric.")
         limits = self._limits()
-        if not limits or not all(isinstance(x, Real) and math.isfinite(x) for x, _ in limits):
+        if not limits:
             raise InputError(f"The bound on {self.metric} needs a number: set at_most or at_least.")
+        for limit, _ in limits:
+            if not (isinstance(limit, Real) and math.isfinite(limit)):
+                raise InputError(
+                    f"The bound on {self.metric} is {limit!r}, but needs a number: give a time in "
+                    "the model's time unit, and a share from 0 to 1."
+                )
         if len(limits) == 2 and limits[0][0] >= limits[1][0]:
             raise InputError(f"The bound {self} is reversed or empty: put at_least below at_most.")
 

@@ -22,20 +22,32 @@ class BothShares:
     of_arrivals: float
 
 
-def both_shares(model: Any, target: Target) -> BothShares | None:
-    """A target's two shares, or None if it counts those still waiting or few leave."""
+def both_shares(model: Any, target: Target, achieved: float | None = None) -> BothShares | None:
+    """A target's two shares, or None if it counts those still waiting or few leave.
+
+    `achieved` is the target's own share from a longer simulation. Both are scaled to agree with it.
+    """
     leaving = 0.0 if target.of == "waiting" else leaving_share(model, target.label)
     if math.isnan(leaving) or leaving <= NOTABLE:
         return None
     served, arrivals = (replace(target, of=of).achieved(model) for of in ("served", "arrivals"))
+    own = served if target.for_model(model).of == "served" else arrivals
+    if achieved is not None and own > 0:
+        served, arrivals = (min(x * achieved / own, 1.0) for x in (served, arrivals))
     return BothShares(leaving, served, arrivals)
 
 
-def leaving_diagnostics(model: Any, measures: Iterable[Measure]) -> list[Diagnostic]:
-    """A warning for each target or mean wait that is read where over 1% leave unserved."""
-    found = []
+def leaving_diagnostics(
+    model: Any, measures: Iterable[Measure], achieved: Iterable[float] = ()
+) -> list[Diagnostic]:
+    """A warning for each target or mean wait that is read where over 1% leave unserved.
+
+    `achieved` may give each measure's value, as in `both_shares`.
+    """
+    found, values = [], iter(achieved)
     for measure in measures:
-        if isinstance(measure, Target) and (shares := both_shares(model, measure)):
+        value = next(values, None)
+        if isinstance(measure, Target) and (shares := both_shares(model, measure, value)):
             found.append(_of_target(measure.for_model(model), shares))
         for name in measure.names_used():
             stem, _, label = name.partition(".")

@@ -6,6 +6,8 @@ import io
 import json
 import math
 import os
+import re
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -18,6 +20,8 @@ from fitq.reporting.files import check_output, write_whole
 from fitq.reporting.tables import aligned
 
 Rows = Sequence[Mapping[str, object]]
+_NUMBERS = re.compile(r"\[\n(?P<numbers>(?: +[-+\w.]+,\n)+)(?P<indent> *)\]")
+_LINE = 96  # letters
 
 
 def json_bytes(data: Mapping[str, object]) -> bytes:
@@ -34,7 +38,16 @@ def toml_bytes(tables: Mapping[str, object]) -> bytes:
             return [math.inf if each is None else without_none(each) for each in value]
         return value
 
-    return tomli_w.dumps(without_none(tables)).encode()
+    return _NUMBERS.sub(_packed, tomli_w.dumps(without_none(tables))).encode()
+
+
+def _packed(match: re.Match[str]) -> str:
+    """A list of numbers on as few lines as fit, where tomli_w gives each a line of its own."""
+    indent, numbers = match["indent"], " ".join(match["numbers"].split())
+    if len(numbers) <= _LINE // 2:
+        return f"[{numbers.removesuffix(',')}]"
+    lines = textwrap.wrap(numbers, _LINE - len(indent), break_on_hyphens=False)
+    return "[\n" + "".join(f"{indent}    {line}\n" for line in lines) + f"{indent}]"
 
 
 def _cells(rows: Rows) -> list[list[Any]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypedDict
@@ -22,6 +23,8 @@ BLUE, RED, GREEN, GREY = COLOURS[0], COLOURS[1], COLOURS[2], "#666666"
 _DASHES = ("-", "--", "-.", ":", (0, (9, 2)), (0, (3, 1.5, 1, 1.5, 1, 1.5)), (0, (1, 4)))
 MARKERS = "os^Dv<>P"
 SIZE = (5.8, 3.9)  # inches
+ROW_LETTERS = 40  # of a row's label
+_UPRIGHT_LETTERS = 40  # that fit along the height of a plot
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,10 @@ def literal(text: object) -> str:
     """Users' text as it is: Matplotlib would read $…$ as mathematics, and hide a leading _."""
     escaped = printable(str(text)).replace("$", r"\$")
     return f"\u200b{escaped}" if escaped.startswith("_") else escaped
+
+
+def _wrapped(label: str, width: int) -> str:
+    return textwrap.fill(literal(label), width, break_long_words=False)
 
 
 class LineStyle(TypedDict):
@@ -55,8 +62,8 @@ def floats(values: Any) -> Floats:
 
 
 def finish(ax: Axes, x_label: str, y_label: str, legend_title: str | None = None) -> None:
-    ax.set_xlabel(literal(x_label))
-    ax.set_ylabel(literal(y_label))
+    ax.set_xlabel(_wrapped(x_label, 60))
+    ax.set_ylabel(_wrapped(y_label, _UPRIGHT_LETTERS))
     ax.spines[["top", "right"]].set_visible(False)
     labels = ax.get_legend_handles_labels()[1]
     if labels:  # above the axes, where it can cover nothing
@@ -78,7 +85,7 @@ def finish(ax: Axes, x_label: str, y_label: str, legend_title: str | None = None
 
 
 def label_rows(ax: Axes, labels: list[Any]) -> None:
-    ax.set_yticks(range(len(labels)), [literal(str(label)[:40]) for label in labels])
+    ax.set_yticks(range(len(labels)), [literal(str(label)[:ROW_LETTERS]) for label in labels])
     ax.set_ylim(len(labels) - 0.5, -0.5)
 
 
@@ -98,7 +105,7 @@ def positions(ax: Axes, axis: str, values: list[Any]) -> Floats:
 def heat_map(ax: Axes, places: list[Floats], cells: Floats, label: str) -> None:
     across, up = places
     mesh = ax.pcolormesh(across, up, cells.T, shading="nearest", cmap="viridis", rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, label=literal(label))
+    ax.figure.colorbar(mesh, ax=ax, label=_wrapped(label, _UPRIGHT_LETTERS))
 
 
 def mark(ax: Axes, label: str, across: Floats, up: Floats | None = None) -> None:

@@ -279,3 +279,23 @@ def test_a_sweep_says_first_where_the_targets_are_met():
     grid = {"b.2": [0.1, 0.26, 0.27, 0.29, 0.9]}
     text = " ".join(str(fitq.sweep(two_doctors(), grid, targets=TARGETS)).split())
     assert "at 3 of the 5 points, where b.2 is 0.26 to 0.29." in text[:200]
+
+
+def test_plots_name_their_axes_in_words():
+    queue = fitq.APQ(arrival_rates=[0.3, 0.2], server_rates=[1], time_unit="minutes")
+    ax = fitq.sweep(queue, {"b.2": [0.5, 1]}, metrics=["mean_wait.1", "mean_wait.2"]).plot("lines")
+    assert ax.get_xlabel() == "accumulation rate for class 2 (relative rate)"
+    assert ax.get_ylabel() == "mean wait (minutes)"
+    assert ax.get_legend_handles_labels()[1] == ["class 1", "class 2"]
+    study = fitq.sensitivity(queue, ["b.2"], metric="mean_wait.2", method="elasticity")
+    ax = study.plot("indices")
+    assert "mean wait for class 2" in ax.get_xlabel()
+    assert [x.get_text() for x in ax.get_yticklabels()] == ["accumulation rate for class 2"]
+
+
+@pytest.mark.parametrize(("most", "is_close"), [(0.31, True), (0.22, False)])
+def test_a_ranking_says_when_its_first_two_could_swap(most, is_close):
+    queue = fitq.APQ(arrival_rates=[0.2, 0.2], server_rates=[1])
+    vary = {"arrival_rates.1": (0.2, 0.3), "arrival_rates.2": (0.2, most)}
+    study = fitq.sensitivity(queue, vary, metric="mean_wait", method="morris", samples=8)
+    assert ("overlap" in str(study)) == is_close

@@ -292,3 +292,39 @@ def test_the_remedies_for_a_department_are_less_demand_or_more_servers():
     greatest = fitq.tune(exact, vary, targets=targets, maximize="utilization").value
     assert demand["needed"] == pytest.approx(greatest / exact.utilization, abs=0.04)
     assert servers["needed"] == staffed(exact, targets, {"b.2": [0, 0.3, 1]}).value
+
+
+def test_an_aim_that_no_rate_moves_is_said_to_be_flat():
+    """By the conservation law, the overall mean wait depends on b only where the work differs."""
+    queue = fitq.APQ(arrival_rates=[0.3, 0.2], server_rates=[1])
+    ask = {"vary": {"b.2": (0.1, 1)}, "minimize": "mean_wait", "workers": 1}
+    assert codes(fitq.tune(queue, **ask)) == {"no_change"}
+    assert "no_change" not in codes(fitq.tune(queue.replace({"work": [1, 2]}), **ask))
+    simulated = queue.replace({"servers": 2, "work": [1, 1.01], "customers": 20_000})
+    assert "within_noise" in codes(fitq.tune(simulated, **ask))
+
+
+def test_a_tiny_rate_is_not_printed_as_a_number():
+    queue = fitq.APQ(arrival_rates=[0.1, 0.3, 0.4], server_rates=[1])
+    targets = [Target(1, 0.1, 0.98), Target(2, 5, 0.8), Target(3, 10, 0.8)]
+    study = fitq.tune(queue, {"b": (0, 1)}, targets=targets, workers=1)
+    assert 0 < study.parameters["b.2"] < 1e-6
+    assert "e-" not in str(study)
+
+
+def test_a_department_tuned_on_its_peak_says_so_and_gives_one_share_for_each_target():
+    ward = fitq.Department(
+        arrival_rates=[[0.5, 2]],
+        period=100,
+        roster=[2, 4],
+        mean_service=2,
+        mean_patience=3,
+        customers=20_000,
+    )
+    study = staffed(ward, [Target(1, 1, 0.8)])
+    [row] = study.result["targets"]
+    assert row["share_of_arrivals"] == pytest.approx(row["achieved"])
+    assert row["share_of_served"] == pytest.approx(row["achieved"] / (1 - row["leaving"]), rel=0.01)
+    assert "servers_on_a_roster" in codes(study)
+    even = fitq.sweep(ward.replace({"roster": 4}), {"servers": [4, 5]}, workers=1)
+    assert "servers_on_a_roster" not in codes(even)

@@ -1,11 +1,14 @@
+import math
 import re
 import runpy
 import shlex
+import tomllib
 
 import pytest
 
 import fitq
 from fitq.bundles import bundled
+from fitq.reporting.export import toml_bytes
 
 TUNE = """\
 [model]
@@ -133,3 +136,11 @@ def test_a_file_can_fit_and_then_ask_what_if_and_is_checked_whole_first(
     table = fitq.run(write(WHAT_IF), name="more", storage=storage).table
     assert table["mean_wait"][0] > table["mean_wait"][1]
     assert fitq.load("more-fit", storage).job == "fit"
+
+
+def test_a_study_file_packs_its_lists_of_numbers():
+    rates = [[-1.5e-7 * k for k in range(168)], [1, math.inf]]
+    tables = {"model": {"rates": rates, "note": "[\n    1,\n]", "classes": ["a", "b"]}}
+    text = toml_bytes(tables).decode()
+    assert tomllib.loads(text) == tables
+    assert len(text.splitlines()) < 60

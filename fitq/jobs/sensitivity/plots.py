@@ -9,17 +9,26 @@ import numpy as np
 
 from fitq.jobs.sensitivity.result import SensitivityResult, SobolIndices
 from fitq.jobs.stored import StoredStudy
-from fitq.reporting.formatting import labelled
-from fitq.reporting.plotting import BLUE, GREY, RED, Plot, finish, label_rows
+from fitq.reporting.names import axis_label, in_words, short_words
+from fitq.reporting.plotting import BLUE, GREY, RED, ROW_LETTERS, Plot, finish, label_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 def sensitivity_plots(study: StoredStudy[SensitivityResult]) -> dict[str, Plot]:
-    caption = f"What {study.result.metric} depends on, most first. Whiskers are 95% intervals."
+    caption = f"What {in_words(study.result.metric)} depends on, most first."
+    if any(low < high for _, low, high in (row.main for row in study.result.indices)):
+        caption += " Whiskers are 95% intervals."
     has_bars = not np.isnan([row.main[0] for row in study.result.indices]).all()
     return {"indices": Plot(partial(_indices, study.result), caption, on_page=has_bars)}
+
+
+def _row_label(name: str, is_noise: bool) -> str:
+    """In words, unless they would be cut short and lose the class."""
+    mark = " (noise)" * is_noise
+    words = short_words(name) + mark
+    return words if len(words) <= ROW_LETTERS else name + mark
 
 
 def _indices(result: SensitivityResult, ax: Axes) -> None:
@@ -35,10 +44,10 @@ def _indices(result: SensitivityResult, ax: Axes) -> None:
         ax.hlines(heights, low, high, color="black")
     ax.axvline(0, color=GREY, linewidth=0.8)
     names = [row.parameter for row in rows]
-    label_rows(ax, [name + " (noise)" * (name in result.within_noise) for name in names])
+    label_rows(ax, [_row_label(name, name in result.within_noise) for name in names])
     labels = {
-        "sobol": f"share of the variance of {result.metric}",
-        "morris": f"mean effect on {labelled(result.metric, result.time_unit)}",
-        "elasticity": f"change in {result.metric} for 1% more (%)",
+        "sobol": f"share of the variance of {in_words(result.metric)}",
+        "morris": f"mean effect on {axis_label(result.metric, result.time_unit)}",
+        "elasticity": f"change in {short_words(result.metric)} for 1% more (%)",
     }
     finish(ax, labels[result.method], "parameter")

@@ -12,8 +12,8 @@ from fitq.jobs.sensitivity.result import (
     SobolIndices,
 )
 from fitq.jobs.stored import StoredStudy
-from fitq.reporting.formatting import format_number, joined, labelled, with_error
-from fitq.reporting.names import explained, in_words
+from fitq.reporting.formatting import format_number, joined, with_error
+from fitq.reporting.names import explained, in_words, with_unit
 from fitq.reporting.summary import Summary, Table
 
 _NOTES = {
@@ -50,7 +50,7 @@ def sensitivity_summary(study: StoredStudy[SensitivityResult]) -> Summary:
 def _answer(result: SensitivityResult) -> list[str]:
     metric = in_words(result.metric)
     # The unit, for the sentences that give a value.
-    measured = metric + labelled(result.metric, result.time_unit).removeprefix(result.metric)
+    measured = with_unit(result.metric, result.time_unit)
     steps = {each.parameter: each for each in result.one_more}
     real = [row for row in result.ranked if row.parameter not in result.within_noise]
     known = [row for row in real if not math.isnan(row.main[0])]
@@ -66,6 +66,8 @@ def _answer(result: SensitivityResult) -> list[str]:
         else:
             lead = f"What matters most to {measured} is" if place == 0 else "Next comes"
             answer.append(f"{lead} {explained(row.parameter)}, {_effect(row)}.")
+    if notable[1:] and _overlap(notable[0].main, notable[1].main):
+        answer.append("The intervals of those two overlap, so either may matter more.")
     answer += [
         f"{_one_more(steps[row.parameter], measured)}." for row in real if row.parameter in steps
     ]
@@ -77,6 +79,12 @@ def _answer(result: SensitivityResult) -> list[str]:
     if noisy := result.within_noise:
         answer.append(f"The effect of {joined(noisy)} on {metric} cannot be told from noise.")
     return answer or [f"At these values {metric} has no elasticities."]
+
+
+def _overlap(first: Bar, second: Bar) -> bool:
+    """Whether the lesser effect could be as large as the greater, whatever their signs."""
+    least, most = min(map(abs, first[1:])), max(map(abs, second[1:]))
+    return first[1] < first[2] and most > least
 
 
 def _effect(row: Index) -> str:

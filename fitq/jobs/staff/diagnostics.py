@@ -9,6 +9,7 @@ from fitq.errors import listed
 from fitq.jobs.staff.limits import NEARLY_ALL, Limit
 from fitq.jobs.staff.result import StaffResult, TargetMet
 from fitq.jobs.staff.search import Staffing
+from fitq.jobs.tune.diagnostics import without_targets
 from fitq.objectives.leaving import NOTABLE
 from fitq.reporting.formatting import format_number, joined, plural
 
@@ -29,6 +30,8 @@ def of_the_roster(result: StaffResult, question: Staffing) -> Iterator[Diagnosti
     yield from _of_missed_targets(result, question)
     for limit, target in zip(question.limits, result.targets, strict=True):
         yield from _of_a_target(result, limit, target)
+    yield from _of_mean_waits(result, question)
+    yield from _of_classes_left_out(question)
     yield from _of_the_worst_period(result)
     yield from _of_empty_periods(result, question)
 
@@ -84,6 +87,26 @@ def _of_a_target(result: StaffResult, limit: Limit, target: TargetMet) -> Iterat
             f"{option('of', 'arrivals')}.",
             serious=True,
         )
+
+
+def _of_mean_waits(result: StaffResult, question: Staffing) -> Iterator[Diagnostic]:
+    """A mean wait is of the served, so it improves when those who wait longest leave."""
+    metrics = {limit.metric for limit in question.limits}
+    if "mean_wait" in metrics and "abandoned" not in metrics and (result.abandoned or 0) > NOTABLE:
+        yield Diagnostic(
+            "unserved_not_counted",
+            f"{result.abandoned:.1%} of arrivals leave unserved under this roster, and a mean wait "
+            "counts only those who are served: add a bound on abandoned.",
+            serious=True,
+        )
+
+
+def _of_classes_left_out(question: Staffing) -> Iterator[Diagnostic]:
+    """The cheapest roster lets a class that no limit counts wait for as long as is stable."""
+    counted = {limit.place for limit in question.limits if limit.metric != "utilization"}
+    if counted and None not in counted:
+        model = question.model
+        yield from without_targets(model, {model.classes[k] for k in counted if k is not None})
 
 
 def _of_the_worst_period(result: StaffResult) -> Iterator[Diagnostic]:

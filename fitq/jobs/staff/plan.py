@@ -28,7 +28,7 @@ from fitq.search.space import Space
 def staff_job(model: Any, options: StaffOptions, seed: int) -> Job:
     if not isinstance(model, Department):
         raise InputError(
-            f"staff needs a Department, and this is a {type(model).__name__}: build one, or take a "
+            f"staff needs a Department, not {type(model).__name__}: build one, or take a "
             "calibration's study.model. For another queue, tune its `servers`.",
             code="not_a_department",
         )

@@ -136,6 +136,14 @@ def tuned_rule(
     return _nearest(space, {name: float(f"{x:.2g}") for name, x in best.parameters.items()})
 
 
+def without_idle_delays(model: Department, space: Space, point: Point) -> Point:
+    """The same rule, with no delay for a class that gains no priority."""
+    tuned = model.replace(point)
+    idle = {f"d.{label}" for label, b in zip(tuned.classes, tuned.b, strict=True) if not b}
+    least = _nearest(space, dict.fromkeys(point, 0.0))
+    return {name: least[name] if name in idle else x for name, x in point.items()}
+
+
 def round_rule(
     loop: Loop, model: Department, space: Space, requirements: Iterable[Requirement], point: Point
 ) -> Policy | None:
@@ -169,7 +177,7 @@ def plain_words(model: Department, rule: Alternative) -> tuple[str, ...]:
         return (f"The best rule is strict priority: first class {order}.",)
     rates = [
         f"class {label} at {format_number(b / (max(model.b) or 1), 2)}"
-        + (f" after waiting {format_number(d)} {plural(model.time_unit)}" if d else "")
+        + (f" after waiting {format_number(d)} {plural(model.time_unit)}" if b and d else "")
         for label, b, d in zip(model.classes, model.b, model.d, strict=True)
     ]
     return (f"The classes gain priority at these relative rates: {joined(rates)}.",)

@@ -10,7 +10,14 @@ from fitq.jobs.staff import diagnostics, rows
 from fitq.jobs.staff.descent import Candidate
 from fitq.jobs.staff.erlang import erlang_roster
 from fitq.jobs.staff.result import Alternative, Compared, StaffResult
-from fitq.jobs.staff.rule import first_rule, fixed_rules, plain_words, round_rule, tuned_rule
+from fitq.jobs.staff.rule import (
+    first_rule,
+    fixed_rules,
+    plain_words,
+    round_rule,
+    tuned_rule,
+    without_idle_delays,
+)
 from fitq.jobs.staff.search import Rule, Search, Staffing
 from fitq.models.department import Department
 from fitq.numerics.arrays import Integers
@@ -57,6 +64,7 @@ class Staff:
                 found["found"], winner, policy = found[name], name, None
         units = self.question.units
         added = float((found["found"].roster - units.covers @ starts[winner]).sum() * units.period)
+        point = without_idle_delays(self.model, self.space, point)
         result = self._result(search, point, found)
         words = policy.words if policy else plain_words(self.model.replace(point), winner)
         tuned = {"policy": policy, "rule_in_words": words} if point else {}

@@ -13,7 +13,7 @@ from fitq.models import checks
 from fitq.models.department import Department
 from fitq.models.department.periods import DAY, DAYS, cycle_name
 from fitq.numerics.arrays import Flags, Floats, Integers
-from fitq.units import seconds_in
+from fitq.units import length_in_words, seconds_in
 
 MOST_SHIFTS = 2_016
 _KEYS = ("start", "length", "cost")
@@ -111,7 +111,7 @@ def _read(place: int, entry: Any, model: Department) -> Iterator[Shift]:
         )
     size, period = len(model.roster), model.cycle / len(model.roster)
     length = checks.duration(f"{name}'s length", entry["length"], model.time_unit)
-    periods = _whole_periods(f"{name}'s length", entry["length"], length, period)
+    periods = _whole_periods(f"{name}'s length", entry["length"], length, model)
     if not 1 <= periods <= size:
         raise InputError(
             f"{name}'s length is {entry['length']!r}: give one from a period ({period:g}) to the "
@@ -126,7 +126,7 @@ def _read(place: int, entry: Any, model: Department) -> Iterator[Shift]:
         return
     for start in checks.entries(f"{name}'s start", starts) if checks.is_list(starts) else [starts]:
         for time in _start_times(f"{name}'s start", start, model):
-            yield Shift(_whole_periods(f"{name}'s start", start, time, period), periods, cost)
+            yield Shift(_whole_periods(f"{name}'s start", start, time, model), periods, cost)
 
 
 def _start_times(name: str, start: Any, model: Department) -> list[float]:
@@ -154,11 +154,13 @@ def _start_times(name: str, start: Any, model: Department) -> list[float]:
     return [(each * DAY + seconds) / seconds_in(model.time_unit) for each in days]
 
 
-def _whole_periods(name: str, given: Any, time: float, period: float) -> int:
+def _whole_periods(name: str, given: Any, time: float, model: Department) -> int:
+    period = model.cycle / len(model.roster)
     if abs(time / period - round(time / period)) > 1e-6:
         raise InputError(
-            f"{name} is {given!r}, which is not a whole number of periods of {period:g}: give a "
-            "multiple of that in the model's time unit, or use shorter periods.",
+            f"{name} is {given!r}, which is not a whole number of periods of "
+            f"{length_in_words(period, model.time_unit)}: give a multiple of that, or use shorter "
+            "periods.",
             code="shift_between_periods",
         )
     return round(time / period)

@@ -101,6 +101,8 @@ def _of_the_rule(result: StaffResult) -> str:
 
     fcfs = saving(result.compared("fcfs"), "first come, first served")
     strict = saving(result.compared("strict"), "strict priority")
+    if fcfs.startswith("this rule "):
+        strict = strict.replace("this rule saves ", "")
     return f"{fcfs[0].upper()}{fcfs[1:]}, and {strict}."
 
 
@@ -189,7 +191,7 @@ def _periods(result: StaffResult) -> Table:
     rows = [
         [
             *(x.start, format_number(x.arrivals), str(x.roster), format_number(x.erlang_c)),
-            "–" if x.utilization is None else f"{x.utilization:.0%}",
+            "–" if x.utilization is None or not x.roster else f"{x.utilization:.0%}",
             format_number(x.mean_wait),
             "–" if x.abandoned is None else f"{x.abandoned:.1%}",
         ]

@@ -14,7 +14,8 @@ from fitq.jobs.sweep.grid import Grid, is_number, number
 from fitq.jobs.sweep.result import SweepResult
 from fitq.numerics.arrays import Floats
 from fitq.reporting import plotting as style
-from fitq.reporting.formatting import format_number, joined, labelled, point
+from fitq.reporting.formatting import format_number, joined, point
+from fitq.reporting.names import axis_label, in_words, short_words
 from fitq.reporting.plotting import Plot, finish, floats, literal
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ def sweep_plots(study: StoredStudy[SweepResult]) -> dict[str, Plot]:
         # With one parameter there is room for a whole family, such as every class's mean wait.
         family = [x for x in grid.metrics if _family(x) == _family(name)]
         together = [name] if others or grid.has_range(name) else family[:_MOST_LINES]
-        caption = f"{joined(together)} against {joined(list(grid.axes))}."
+        caption = _caption(together, list(grid.axes))
         if grid.has_range(name) and math.prod(map(len, others)) <= _MOST_BANDS:
             caption += " The band holds the values that meet every target."
         elif any(number(row, f"{name}_se") > 0 for row in grid.rows) and not is_dense:
@@ -54,6 +55,23 @@ def sweep_plots(study: StoredStudy[SweepResult]) -> dict[str, Plot]:
         elif name.partition(".")[0] != together[0].partition(".")[0]:
             plots[name] = Plot(partial(_lines, grid, [name]), caption, on_page=False)
     return plots | forms
+
+
+def _caption(names: list[str], axes: list[str]) -> str:
+    shown = in_words(_family(names[0]) if names[1:] else names[0])
+    text = f"{shown}, against {joined([in_words(name) for name in axes])}."
+    return "The" + text[3:] if text.startswith("the ") else text
+
+
+def _legend(names: list[str], name: str) -> str:
+    """What tells one line of a family from the others."""
+    stem, _, label = name.partition(".")
+    if any("#" in x or in_words(x) == x for x in names):
+        return name
+    which = in_words(name).removeprefix(f"{in_words(stem)} for ") if label else "all"
+    if len({x.partition(".")[0] for x in names}) == 1:
+        return which
+    return f"{which}, of {'all arrivals' if 'arrivals_share' in stem else 'those served'}"
 
 
 def _family(name: str) -> str:
@@ -80,7 +98,9 @@ def _lines(grid: Grid, names: list[str], ax: Axes) -> None:
     for place, (name, key, rows) in enumerate(lines):
         look, x = style.series(place), floats(places[row[across]] for row in rows)
         y = _values(grid, rows, name)
-        label = ", ".join(format_number(each, 4) for each in key) if others else name
+        label = (
+            ", ".join(format_number(each, 4) for each in key) if others else _legend(names, name)
+        )
         [line] = ax.plot(x, y, label=literal(label) if lines[1:] else None, markersize=4, **look)
         if len(x) <= 16:
             line.set_marker(style.MARKERS[place % len(style.MARKERS)])
@@ -103,8 +123,8 @@ def _lines(grid: Grid, names: list[str], ax: Axes) -> None:
     style.mark(ax, "targets missed", floats(missed))
     if across in grid.on_log_scales:
         ax.set_xscale("log")
-    title = labelled(_family(names[0]) if names[1:] else names[0], unit)
-    finish(ax, labelled(across, unit), title, ", ".join(others) or None)
+    title = axis_label(_family(names[0]) if names[1:] else names[0], unit)
+    finish(ax, axis_label(across, unit), title, ", ".join(map(short_words, others)) or None)
 
 
 def _heat_map(grid: Grid, names: list[str], ax: Axes) -> None:
@@ -114,7 +134,7 @@ def _heat_map(grid: Grid, names: list[str], ax: Axes) -> None:
     cells = [rows[x, y] for x in grid.axes[across] for y in grid.axes[up]]
     xs, ys = style.positions(ax, "x", grid.axes[across]), style.positions(ax, "y", grid.axes[up])
     values = _values(grid, cells, names[0]).reshape(len(xs), len(ys))
-    style.heat_map(ax, [xs, ys], values, labelled(names[0], unit))
+    style.heat_map(ax, [xs, ys], values, axis_label(names[0], unit))
     is_unstable = [not row["stable"] for row in cells]
     is_missed = [bool(row["stable"]) and not grid.meets_targets(row) for row in cells]
     for label, flags in (("unstable", is_unstable), ("targets missed", is_missed)):
@@ -122,4 +142,4 @@ def _heat_map(grid: Grid, names: list[str], ax: Axes) -> None:
         style.mark(ax, label, xs[i], ys[j])
     if held:
         ax.set_title(literal(f"at {point(held)}"), loc="right", fontsize="small")
-    finish(ax, labelled(across, unit), labelled(up, unit))
+    finish(ax, axis_label(across, unit), axis_label(up, unit))

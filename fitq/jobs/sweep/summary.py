@@ -11,12 +11,11 @@ from fitq.reporting.formatting import (
     count,
     format_number,
     joined,
-    labelled,
     percent,
     point,
     with_error,
 )
-from fitq.reporting.names import in_words
+from fitq.reporting.names import axis_label, in_words, with_unit
 from fitq.reporting.summary import Summary, Table
 
 _MOST_ROWS, _FIRST_ROWS = 80, 20
@@ -50,9 +49,15 @@ def _targets_met(grid: Grid) -> str:
         lead = "The targets can be met"
     else:
         lead = "Every target is met" if targets[1:] else f"The target of {targets[0].target} is met"
+    if not met and grid.rows[1:]:
+        what = "the targets" if grid.is_tuned else "every target" if targets[1:] else None
+        what = what or f"the target of {targets[0].target}"
+        verdict = f"None of the {len(grid.rows):,} points meets {what}"
+    else:
+        verdict = f"{lead} {_where(grid, met)}"
     close = sum(grid.meets_targets(row, -2) != grid.meets_targets(row, 2) for row in grid.rows)
     unsure = f"; the simulation is too short to be sure at {count(close, 'point')}" * bool(close)
-    return f"{lead} {_where(grid, met)}{unsure}."
+    return f"{verdict}{unsure}."
 
 
 def _counting_leavers(grid: Grid) -> list[str]:
@@ -76,7 +81,7 @@ def _where(grid: Grid, rows: list[Row]) -> str:
     if len(rows) in (0, total):
         if total == 1:
             return f"at {point(grid.point(grid.rows[0]), 4)}" if rows else "nowhere in the sweep"
-        return f"at {'all' if rows else 'none of'} the {total:,} points"
+        return f"at {'all' if rows else 'none of the'} {total:,} points"
     share = f"at {len(rows):,} of the {total:,} points"
     (name, values), *others = grid.axes.items()
     if others:
@@ -93,9 +98,9 @@ def _where(grid: Grid, rows: list[Row]) -> str:
 
 def _course(grid: Grid, name: str) -> str:
     """How one column moves over the grid."""
-    known, label = grid.known(name), labelled(name, grid.result.time_unit)
+    known, label = grid.known(name), axis_label(name, grid.result.time_unit)
     share_of = next((x.share_of for x in grid.result.targets if x.name == name), None)
-    words = in_words(name) + label.removeprefix(name)
+    words = with_unit(name, grid.result.time_unit)
     label = f"The best {label}" if grid.has_range(name) else f"Over the sweep, {words}"
     label = f"The share of {share_of}" if share_of else label
     least, most = (choose(known, key=lambda row: number(row, name)) for choose in (min, max))

@@ -1,7 +1,7 @@
 """The warnings about a tune's answer."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 from fitq.diagnostics import Diagnostic
@@ -13,7 +13,11 @@ from fitq.objectives.measures import Function
 from fitq.objectives.protocol import Readings
 from fitq.objectives.shares import arrival_rates
 from fitq.objectives.targets import Target
+from fitq.reporting.formatting import joined
 from fitq.search.space import Point, Range, Space
+from fitq.search.trial import Trial
+
+_ROUNDING = 1e-9  # relative
 
 UNDECIDED = Diagnostic(
     "undecided",
@@ -40,6 +44,32 @@ def at_bounds(space: Space, best: Point) -> Iterator[Diagnostic]:
             yield Diagnostic("at_bound", message)
 
 
+def flat_aim(goal: Goal, trials: Sequence[Trial]) -> Iterator[Diagnostic]:
+    """Where the parameters do not move the one aim, its best point is no better than any other."""
+    scored = [trial for trial in trials if trial.score is not None]
+    if len(goal.aims) != 1 or len(scored) < 2:
+        return
+    [aim] = goal.aims
+    first = scored[0].parameters
+    moved = [name for name in first if any(x.parameters[name] != first[name] for x in scored)]
+    if aim in first or not moved:
+        return
+    values = [trial.outcome.readings[aim] for trial in scored]
+    spread, names = max(values) - min(values), joined(moved)
+    if spread <= _ROUNDING * abs(values[0]):
+        message = (
+            f"{aim} is the same at every point tried, so it gives no reason to prefer these values "
+            f"of {names}: choose another aim, or vary something else."
+        )
+        yield Diagnostic("no_change", message, serious=True)
+    elif spread < CAUTION * standard_error_of(values[0]):
+        message = (
+            f"Over all the points tried, {aim} changes by less than {CAUTION:g} standard errors of "
+            f"the simulation, so these values of {names} may be due to noise."
+        )
+        yield Diagnostic("within_noise", message, serious=True)
+
+
 def one_fewer_undecided(staffing: Staffing | None) -> Iterator[Diagnostic]:
     if staffing and staffing.one_fewer and staffing.one_fewer.verdict == "undecided":
         message = (
@@ -56,7 +86,11 @@ def classes_without_targets(model: Any, goal: Goal) -> Iterator[Diagnostic]:
     if not labels or None in labels or any(isinstance(each, Function) for each in measures):
         return
     named = {name.partition(".")[2] for each in measures for name in each.names_used()}
-    counted = named | {str(label) for label in labels}
+    yield from without_targets(model, named | {str(label) for label in labels})
+
+
+def without_targets(model: Any, counted: Collection[str]) -> Iterator[Diagnostic]:
+    """A warning of the classes that have arrivals, and whose labels are not among `counted`."""
     left = [k for k, rate in (arrival_rates(model) or {}).items() if rate and k not in counted]
     if left:
         who = f"Classes {listed(left)} have" if left[1:] else f"Class {left[0]} has"

@@ -10,7 +10,7 @@ import numpy as np
 from fitq.jobs.tune.result import Landscape, TuneResult
 from fitq.numerics.arrays import Floats
 from fitq.reporting import plotting as style
-from fitq.reporting.formatting import labelled
+from fitq.reporting.names import axis_label
 from fitq.reporting.plotting import GREEN, Plot, finish, floats, literal
 from fitq.search.space import Range, Space
 
@@ -51,7 +51,7 @@ class _Drawing:
             value = self.result.parameters[axis.parameter]
             number = np.nan if isinstance(value, str) else value
             best.append(places[-1][values.index(value)] if value in values else number)
-            labels.append(labelled(axis.parameter, self.result.time_unit))
+            labels.append(axis_label(axis.parameter, self.result.time_unit))
             set_scale = ax.set_xscale if side == "x" else ax.set_yscale
             if axis.linear_below:
                 set_scale("symlog", linthresh=axis.linear_below, linscale=0.4)
@@ -109,7 +109,7 @@ class _Drawing:
     def aim(self, ax: Axes) -> None:
         places, labels = self._lay_out(ax)
         [(name, values)] = self.grid.aims.items()
-        label = labelled(name, self.result.time_unit)
+        label = axis_label(name, self.result.time_unit)
         if places[1:]:
             style.heat_map(ax, places, floats(values).reshape(len(places[0]), -1), label)
         else:

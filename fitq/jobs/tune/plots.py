@@ -12,7 +12,8 @@ from fitq.jobs.tune.stored_space import stored_space
 from fitq.objectives.goal import CAUTION
 from fitq.objectives.targets import who_is_counted
 from fitq.reporting import plotting as style
-from fitq.reporting.formatting import labelled, plural
+from fitq.reporting.formatting import plural
+from fitq.reporting.names import axis_label
 from fitq.reporting.plotting import BLUE, GREEN, GREY, RED, Plot, finish, floats, literal
 
 if TYPE_CHECKING:
@@ -98,7 +99,7 @@ def _front(result: TuneResult, ax: Axes) -> None:
     if names[2:]:
         across, up, third = columns[:3]
         dots = ax.scatter(across, up, c=third, s=14, cmap="viridis", label="Pareto front")
-        ax.figure.colorbar(dots, ax=ax, label=literal(labelled(names[2], result.time_unit)))
+        ax.figure.colorbar(dots, ax=ax, label=literal(axis_label(names[2], result.time_unit)))
     else:
         ax.plot(*columns, "o", color=BLUE, markersize=3.5, label="Pareto front")
     for side, name in zip("xy", names, strict=False):
@@ -106,4 +107,4 @@ def _front(result: TuneResult, ax: Axes) -> None:
             ax.locator_params(side, integer=True)  # type: ignore[arg-type]
     best = floats(result.value if isinstance(result.value, tuple) else ())[:2]
     ax.plot(*best, "*", color=RED, mec="black", markersize=14, label="compromise")
-    finish(ax, *(labelled(name, result.time_unit) for name in names[:2]))
+    finish(ax, *(axis_label(name, result.time_unit) for name in names[:2]))

@@ -113,7 +113,7 @@ class Tune:
         if answer.point.trial.score is None:
             return self._nowhere_stable(result, problem, answer.point.trial)
         with collecting_diagnostics():  # the model's warnings are already in the trial's outcome
-            result = self._at_best(result, answer)
+            result = self._at_best(result, answer, problem)
         return self._explained(result, problem, goal, answer)
 
     def _answer(self, problem: Problem, goal: Goal) -> _Answer:
@@ -182,7 +182,7 @@ class Tune:
         result = result.model_copy(update={"reason": reason, "remedies": remedies})
         return result.with_diagnostics(Diagnostic("no_answer", message, serious=True))
 
-    def _at_best(self, result: TuneResult, answer: _Answer) -> TuneResult:
+    def _at_best(self, result: TuneResult, answer: _Answer, problem: Problem) -> TuneResult:
         """The result with the chosen point, and all that the model says there."""
         best, readings, unreachable = answer.point.trial, answer.point.readings, self.unreachable
         model = changed(self.model, best.parameters)
@@ -208,12 +208,18 @@ class Tune:
         outcome, has_one_aim = best.outcome, len(self.goal.aims) == 1
         # Beside a count, the rates only widen the margins, and a bound on them costs little.
         bounded = [answer.staffing.parameter] if answer.staffing else list(best.parameters)
+        flat = list(diagnostics.flat_aim(self.goal, problem.ranked()))
         return result.model_copy(update=fields).with_diagnostics(
             *self.standing_diagnostics,
-            *leaving_diagnostics(model, self.goal.measures.values()),
+            *leaving_diagnostics(
+                model, self.goal.measures.values(), (readings[name] for name in self.goal.measures)
+            ),
             *diagnostics.within_error(self.goal, readings),
-            *diagnostics.at_bounds(
-                self.space, {n: best.parameters[n] for n in bounded if has_one_aim}
+            *(
+                flat
+                or diagnostics.at_bounds(
+                    self.space, {n: best.parameters[n] for n in bounded if has_one_aim}
+                )
             ),
             *(
                 [Diagnostic(outcome.code or "uncertain", outcome.reason, serious=True)]

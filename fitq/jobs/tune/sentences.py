@@ -1,7 +1,8 @@
 """A tune's answer in sentences, of which the first three must stand alone."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 from fitq.jobs.results import Cell
 from fitq.jobs.tune.ranges import MOST_SPARE_DEMAND
@@ -18,10 +19,34 @@ from fitq.reporting.formatting import (
     with_error,
 )
 from fitq.reporting.names import in_words
+from fitq.search.rates import rates_in
 from fitq.search.space import Choice, Dimension, Space
 
 DIGITS = 5
+TINY_RATE = 1e-4  # as good as strict priority
 _LITTLE_ROOM = 0.02  # a rise in arrivals
+
+
+def _tuned(parameters: Mapping[str, object], digits: int = DIGITS) -> str:
+    """A tuned point. Of a tiny rate, only its ratio to the next faster one means anything.
+
+    >>> _tuned({"b.2": 1e-9, "b.3": 2.5e-10, "b.4": 2.5e-19})
+    'b.2 just above 0, b.3 = 0.25 × b.2 and b.4 far below b.3'
+    >>> _tuned({"b.2": 4e-4, "b.3": 8e-5})
+    'b.2 = 0.0004 and b.3 = 0.2 × b.2'
+    """
+    words = {name: point({name: value}, digits) for name, value in parameters.items()}
+    rates = sorted(rates_in(parameters).items(), key=lambda each: -each[1])
+    for (faster, above), (name, rate) in pairwise([("", 1.0), *rates]):
+        if not 0 < rate < TINY_RATE:
+            continue
+        if rate >= TINY_RATE * above:
+            words[name] = f"{name} = {format_number(rate / above, digits)} × {faster}"
+        else:
+            words[name] = f"{name} " + (
+                f"far below {faster}" if above < TINY_RATE else "just above 0"
+            )
+    return joined(list(words.values()))
 
 
 def span(ends: Sequence[Cell], searched: Dimension) -> str:
@@ -68,12 +93,12 @@ def _aim(result: TuneResult) -> str:
     unit = unit_of(name, result.time_unit)
     unit = f" {unit}" if unit == plural(result.time_unit) else ""
     others = {other: x for other, x in result.parameters.items() if other != name}
-    where = f", with {point(others)}" if others else ""
+    where = f", with {_tuned(others)}" if others else ""
     return f"{name} can be as {'low' if sign > 0 else 'high'} as {value}{unit}{where}"
 
 
 def _success(result: TuneResult, space: Space) -> list[str]:
-    best, aims = point(result.parameters), result.aims
+    best, aims = _tuned(result.parameters), result.aims
     if result.front:
         assert isinstance(result.value, tuple)
         values = point(dict(zip(aims, result.value, strict=True)), 4)
@@ -120,7 +145,7 @@ def _staffed(result: TuneResult, staffing: Staffing, targets: str) -> list[str]:
         return count(value, "server") if name == "servers" else f"{name} = {value:,}"
 
     others = {other: x for other, x in result.parameters.items() if other != name}
-    where = f", with {point(others)}" if others and not result.policy else ""
+    where = f", with {_tuned(others)}" if others and not result.policy else ""
     if name == "servers" and fewer and fewer.count < number and fewer.verdict != "undecided":
         sentences = [f"It takes {words(number)} to meet {targets}{where}."]
     else:
@@ -139,7 +164,7 @@ def _staffed(result: TuneResult, staffing: Staffing, targets: str) -> list[str]:
             f"With {words(fewer.count)}, {verdict}{tuned}: {fewer.tightest.target} "
             f"reaches {achieved(fewer.tightest)}."
         )
-    tuned_point = [f"The tuned point is {point(others)}."] if result.policy else []
+    tuned_point = [f"The tuned point is {_tuned(others)}."] if result.policy else []
     return sentences + _policy(result) + tuned_point
 
 
@@ -218,7 +243,7 @@ def _change(remedy: Remedy, needed: float) -> str:
         change = f"{format_number(100 * cut, 2)}% fewer arrivals ({load})"
     if len(remedy.parameters) > 2:
         return f"{change}, with the rest tuned again"
-    return change + (f", with {point(remedy.parameters, 3)}" if remedy.parameters else "")
+    return change + (f", with {_tuned(remedy.parameters, 3)}" if remedy.parameters else "")
 
 
 def _remedies(result: TuneResult) -> list[str]:
@@ -232,7 +257,7 @@ def _failure(result: TuneResult, space: Space) -> list[str]:
     if not result.parameters:
         unstable = "The queue is unstable, or has no answer, at every point tried."
         return [unstable, *_remedies(result)]
-    best, worst = point(result.parameters), _tightest(result.targets)
+    best, worst = _tuned(result.parameters), _tightest(result.targets)
     if result.undecided:
         return [
             "It is too close to call: no point that was tried meets every target on fresh seeds, "
@@ -259,7 +284,7 @@ def _short_of_100_percent(result: TuneResult) -> list[str]:
     is_any_met = any(row.met for row in result.targets)
     others = "With the other targets met" if is_any_met else "Short of it"
     choice = "most even compromise between the aims" if result.front else "nearest"
-    nearest = f"the {choice} is {point(result.parameters)}"
+    nearest = f"the {choice} is {_tuned(result.parameters)}"
     return [
         impossible,
         f"{others}, {_aim(result) if _has_one_aim(result) else nearest}.",

@@ -6,7 +6,7 @@ from fitq.jobs.results import Row
 from fitq.jobs.stored import StoredStudy
 from fitq.jobs.tune.result import Policy, Staffing, TargetResult, TuneResult
 from fitq.jobs.tune.round_rules import plain_unit
-from fitq.jobs.tune.sentences import DIGITS, achieved, answer, span
+from fitq.jobs.tune.sentences import DIGITS, TINY_RATE, achieved, answer, span
 from fitq.jobs.tune.stored_space import stored_space
 from fitq.objectives.goal import SMALLEST_MARGIN
 from fitq.reporting.formatting import (
@@ -24,7 +24,6 @@ from fitq.search.rates import rates_in
 from fitq.search.space import Space
 
 _MOST_OF_A_FRONT = 12
-_TINY_RATE = 1e-5
 # Columns that only some targets have, by heading.
 _OPTIONAL = {
     "on the real list": "observed",
@@ -114,7 +113,7 @@ def _parameters_table(result: TuneResult, space: Space) -> Table:
             "Each range meets every target only while the other parameters stay at their best. "
             "The ranges do not hold together."
         )
-    if any(0 < rate < _TINY_RATE for rate in rates_in(result.parameters).values()):
+    if any(0 < rate < TINY_RATE for rate in rates_in(result.parameters).values()):
         note += " A tiny rate means that the faster classes always go first."
     return Table("Parameters", ["parameter", "best", header], rows, note)
 

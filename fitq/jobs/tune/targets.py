@@ -34,7 +34,7 @@ def target_results(
     results = []
     for name, each in requirements.items():
         more = {}
-        if isinstance(each, Target) and (shares := both_shares(model, each)):
+        if isinstance(each, Target) and (shares := both_shares(model, each, readings[name])):
             more = {
                 "leaving": float(shares.leaving),
                 "share_of_served": float(shares.of_served),

@@ -8,6 +8,7 @@ remaining cases are settled by simulating the class with a queue that never empt
 its throughput with its arrivals.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -21,6 +22,7 @@ from fitq.numerics.estimates import mean_estimate
 
 _CUSTOMERS = 400_000
 _SEED = 0  # whether a department is stable must not depend on its own seed
+_IMPLAUSIBLE = 10.0  # a load that suggests a mistake in the units
 _EXCESS = 1.5  # the arrivals that keep the queue from emptying, as a multiple of the real ones
 
 
@@ -40,10 +42,13 @@ class Load:
     def require_stable(self, classes: Sequence[str]) -> None:
         if not self.is_stable:
             grows = "grows" if self.utilization >= 1 else "may grow"
+            hint = " Check that arrival_rates are per unit of time, and not per period."
             raise UnstableError(
                 f"The queue of class {listed(classes[k] for k in self.places)}, which never "
                 f"leaves, {grows} from cycle to cycle: its work is {self.utilization:.1%} of what "
-                "the roster can do for it. Add servers, lower demand, or give it a mean_patience.",
+                "the roster can do for it. Add servers, lower demand, or give it a mean_patience."
+                + hint
+                * (_IMPLAUSIBLE < self.utilization < math.inf),
                 self.utilization,
             )
 

@@ -12,6 +12,7 @@ import scipy.optimize
 import fitq
 from fitq.jobs.staff.erlang import erlang_roster
 from fitq.jobs.staff.limits import limits_of
+from fitq.jobs.staff.rule import plain_words, rule_space, without_idle_delays
 from fitq.objectives.goal import parse_requirements
 from tests.departments import reference_department, reference_targets
 
@@ -243,3 +244,28 @@ def test_a_roster_is_stored_exported_and_the_same_on_any_workers(tmp_path):
     loaded.report(tmp_path / "page.html")
     loaded.export(tmp_path / "again.toml")
     assert fitq.run(tmp_path / "again.toml", workers=2).result == study.result
+
+
+def test_a_class_that_gains_no_priority_is_given_no_delay():
+    model = desk(arrival_rates=[0.1, 0.2, 0.1])
+    space = rule_space(model, {"b": (0, 1), "d": (0, 20)})
+    point = {"b.2": 0.5, "b.3": 0.0, "d.2": 3.0, "d.3": 7.0}
+    assert without_idle_delays(model, space, point) == point | {"d.3": 0}
+    assert plain_words(model.replace(point), "found")[0].count("after waiting") == 1
+
+
+@pytest.mark.parametrize(
+    ("targets", "expected"),
+    [
+        ([fitq.Target(1, 2, 0.8)], {"classes_without_targets"}),
+        ([fitq.Target(None, 2, 0.8)], set()),
+        ([fitq.Bound("mean_wait", at_most=1)], {"unserved_not_counted"}),
+        ([fitq.Bound("mean_wait", at_most=1), fitq.Bound("abandoned", at_most=0.2)], set()),
+    ],
+)
+def test_a_roster_says_whom_its_targets_leave_out(targets, expected):
+    model = fitq.Department(
+        arrival_rates=[0.3, 1], roster=7, mean_service=[4, 4], mean_patience=5, customers=10_000
+    )
+    found = codes(fitq.staff(model, targets, workers=1))
+    assert found & {"classes_without_targets", "unserved_not_counted"} == expected
