@@ -117,10 +117,11 @@ def fan_plot(result: ForecastResult, metric: str, others: Sequence[ScenarioResul
         if metric == "list_size"
         else f"The share of those {_COUNTED[metric]} who have waited at most {limit}"
     )
+    omitted = f" Only the first {_MOST_LINES} scenarios are drawn." if others[_MOST_LINES:] else ""
     return Plot(
-        partial(_draw_fan, result, metric, others),
+        partial(_draw_fan, result, metric, others[:_MOST_LINES]),
         f"{what}. A coloured line is the median of {result.futures:,} simulated futures, and a "
-        "shaded band holds 90% of them.",
+        f"shaded band holds 90% of them.{omitted}",
     )
 
 
@@ -137,7 +138,7 @@ def forecast_plots(result: ForecastResult) -> dict[str, Plot]:
     metrics = plotted_metrics(result)
     plots = {metric: fan_plot(result, metric, planned) for metric in metrics}
     for metric in metrics if result.scenarios else ():
-        plots[f"scenarios_{metric}"] = fan_plot(result, metric, result.scenarios[:_MOST_LINES])
+        plots[f"scenarios_{metric}"] = fan_plot(result, metric, result.scenarios)
     plots["waiting"] = Plot(
         partial(_draw_waiting, result),
         "Those waiting, by how long they have waited. The band holds 90% of the futures.",
