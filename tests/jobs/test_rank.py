@@ -232,6 +232,12 @@ def test_waits_so_far_need_no_arrivals(header, days, others):
     assert dated["overdue"].dropna().tolist() == [True, False]
 
 
+def test_waits_so_far_may_be_hours_and_minutes():
+    file = pd.DataFrame({"priority": ["Urgent", "Routine"], "Time waiting": ["01:30", "10:15"]})
+    table = fitq.rank(file, apq())
+    assert table[["wait", "time_unit"]].values.tolist() == [[10.25, "hours"], [1.5, "hours"]]
+
+
 def test_waits_alone_are_not_silently_taken_for_those_still_waiting():
     file = pd.DataFrame({"priority": ["Urgent", "Routine"], "Wait (days)": [3, 30]})
     assert with_codes(file, apq())[1] == ["waits_taken_as_so_far"]

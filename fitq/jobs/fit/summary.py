@@ -152,6 +152,8 @@ def _test_verdict(result: FitResult, assumes_rule: bool) -> list[str]:
         sentence += ", so the intervals are widened by resampling blocks of the list's time"
     elif result.intervals and assumes_rule:  # as the first release stored them
         sentence += ", and these intervals do not allow for that: a new fit would widen them"
+    elif result.intervals:
+        sentence += ", and the intervals allow for variation between blocks of the list's time"
     return [f"{sentence}."]
 
 

@@ -58,7 +58,7 @@ def _bookings(records: WaitingList) -> Flags:
     if is_all_booked(records):
         return records.is_served
     soon = still_to_come(records)
-    return (records.service >= soon) & (records.arrival[-1] < soon)
+    return (records.service >= soon) & bool(records.arrival[-1] < soon)
 
 
 def _without_bookings(records: WaitingList) -> tuple[WaitingList, list[Diagnostic]]:

@@ -184,7 +184,7 @@ def _waits_so_far(table: Table, settings: Settings) -> _Attempt | None:
     """The column of waits alone, where those waiting have no column that is named as an arrival."""
     profiles = Profiles(table, settings)
     named = tuple(table.find(name, "wait") for name in settings.wait)
-    lengths = [one.title for one in profiles.holding("numbers", "spans")]
+    lengths = [one.title for one in profiles.holding("numbers", "spans", "clocks")]
     on_list = tuple(filter(headers.is_time_on_list, lengths))
     has_arrival = any(
         headers.arrival_score(one.title) > headers.WEAK

@@ -53,7 +53,10 @@ def _before_now(
     columns: TimeColumns, cells: Mapping[str, Cells], settings: Settings, log: ReadingLog
 ) -> Times:
     """From the waits so far alone: the time now is 0, and each arrival is a wait before it."""
-    size = len(cells[columns.wait[0]].number)
+    waits = cells[columns.wait[0]]
+    size, unit = len(waits.number), headers.unit_named(waits.header)
+    if not (unit or settings.time_unit) and holds(waits) != "numbers":  # they state their own
+        unit, settings = "hours", replace(settings, time_unit="hours")
     none, never = Stamps.none(size), np.zeros(size, bool)
     now = Times(none, Stamps.of(np.zeros(size), ~never), none, none, never, is_plain=True)
     times = with_waits(now, replace(columns, service=columns.wait), cells, settings, log)
@@ -63,7 +66,7 @@ def _before_now(
         now,
         arrival=Stamps.of(np.where(arrival <= 0, arrival, np.nan), is_filled),
         service=none,
-        wait_unit=headers.unit_named(columns.wait[0]),
+        wait_unit=unit,
     )
 
 

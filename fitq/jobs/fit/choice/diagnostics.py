@@ -66,11 +66,12 @@ def _changes(result: ChoiceResult, records: WaitingList) -> list[Diagnostic]:
         return []
     changes = result.change.changes
     since = float(f"{max(each.time for each in changes) - records.arrival[0]:.4g}")
+    unit = f" (in {records.time_unit})" if records.time_unit else ""
     message = (
         f"The rule changed during the period: {joined([change_text(c, result) for c in changes])}. "
         "A change in practice could cause this, as could one in the list's length or case mix. "
         "The estimates average over the period. To fit only the later part, give "
-        f"{option('warm_up', int(since) if since.is_integer() else since)}."
+        f"{option('warm_up', int(since) if since.is_integer() else since)}{unit}."
     )
     return [Diagnostic("rule_changed", message, serious=True)]
 
