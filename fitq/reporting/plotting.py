@@ -62,13 +62,14 @@ def floats(values: Any) -> Floats:
 
 
 def finish(ax: Axes, x_label: str, y_label: str, legend_title: str | None = None) -> None:
-    ax.set_xlabel(_wrapped(x_label, 60))
+    widest = max((len(tick.get_text()) for tick in ax.get_yticklabels()), default=0)
+    lost = max(widest - 14, 0)  # in letters; long labels push the axes to the right
+    ax.set_xlabel(_wrapped(x_label, max(60 - 2 * lost, 28)))
     ax.set_ylabel(_wrapped(y_label, _UPRIGHT_LETTERS))
     ax.spines[["top", "right"]].set_visible(False)
     labels = ax.get_legend_handles_labels()[1]
     if labels:  # above the axes, where it can cover nothing
-        widest = max((len(tick.get_text()) for tick in ax.get_yticklabels()), default=0)
-        room = 62 - max(widest - 14, 0)  # in letters; long labels push the axes to the right
+        room = 62 - lost
         ax.legend(
             loc="lower left",
             bbox_to_anchor=(0, 1.01),
