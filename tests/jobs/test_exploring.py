@@ -289,7 +289,7 @@ def test_plots_name_their_axes_in_words():
     assert ax.get_legend_handles_labels()[1] == ["class 1", "class 2"]
     study = fitq.sensitivity(queue, ["b.2"], metric="mean_wait.2", method="elasticity")
     ax = study.plot("indices")
-    assert "mean wait for class 2" in ax.get_xlabel()
+    assert "mean wait for class 2" in ax.get_xlabel().replace("\n", " ")
     assert [x.get_text() for x in ax.get_yticklabels()] == ["accumulation rate for class 2"]
 
 

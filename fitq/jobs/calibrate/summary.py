@@ -23,6 +23,13 @@ _ROSTER = {
     "service_ends": "the mean number in service while someone waited",
     "throughput": "the work started per unit of time while someone waited",
 }
+# Longer services with more servers give nearly the same waits, so the checks pass with either.
+_UNCHECKED = {
+    "service_ends": "That takes each recorded end as the moment when the server was free again. If "
+    "it is a later departure, that is too many servers, and the checks may not show it.",
+    "throughput": "That number of servers is in proportion to the mean service time that was "
+    "given, and the checks may pass even if that time is wrong.",
+}
 
 
 def _text(metric: str, value: float | None, error: float | None = None) -> str:
@@ -74,7 +81,7 @@ def _answer(result: CalibrateResult) -> list[str]:
         f"The model agrees with the records on {verdict}. A check is a value that it was not "
         "fitted to.",
         f"Over all classes, {joined(values)}.",
-        size,
+        " ".join([size, _UNCHECKED.get(result.roster_source, "")]).strip(),
     ]
 
 

@@ -78,6 +78,7 @@ def test_with_no_ends_and_no_times_of_leaving():
     assert study.model.mean_patience[0] == pytest.approx(60, rel=0.1)
     assert study.model.leaving_share() == pytest.approx(records.removed / len(records), rel=0.04)
     assert {("abandoned", None), ("mean_wait", None)} <= roles(study)
+    assert "proportion" in str(study)  # to the service time, which the checks cannot test
 
 
 def test_the_queue_at_opening_is_not_taken_for_more_servers():
