@@ -4,7 +4,8 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+from weakref import WeakSet
 
 from fitq.diagnostics import option
 from fitq.errors import StorageError
@@ -15,6 +16,29 @@ if TYPE_CHECKING:
 
 BUSY_SECONDS = 60
 _TIDYING_SECONDS = 2
+
+
+class _Connection(sqlite3.Connection):
+    """Closes its cursors as it closes.
+
+    SQLite keeps a closed connection's locks while it has a statement with unread rows. Ctrl-C can
+    leave one in a traceback, and the save that follows would then wait on this process itself.
+    """
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._cursors: WeakSet[sqlite3.Cursor] = WeakSet()
+
+    def cursor(self, *arguments: Any, **options: Any) -> Any:
+        cursor = super().cursor(*arguments, **options)
+        self._cursors.add(cursor)
+        return cursor
+
+    def close(self) -> None:
+        for cursor in list(self._cursors):
+            cursor.close()
+        self._cursors.clear()
+        super().close()
 
 
 class SQLite(Database):
@@ -30,7 +54,9 @@ class SQLite(Database):
         return self.path.exists()
 
     def _open(self, timeout: float = BUSY_SECONDS) -> sqlite3.Connection:
-        connection = sqlite3.connect(self.path, timeout=timeout, isolation_level=None)
+        connection = sqlite3.connect(
+            self.path, timeout=timeout, isolation_level=None, factory=_Connection
+        )
         # Damaged text must spoil only its own study, and not every query that passes over it.
         connection.text_factory = lambda stored: stored.decode(errors="replace")
         return connection

@@ -103,3 +103,20 @@ def test_a_name_has_one_holder_while_it_passes_from_run_to_run(tmp_path):
 def test_sqlalchemy_is_not_imported_until_a_store_is_used():
     code = "import sys, fitq.storage.store as s; s.Store('x'); print('sqlalchemy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def test_ctrl_c_with_rows_unread_leaves_the_file_unlocked(tmp_path):
+    path = tmp_path / "fitq.db"
+    JOBS["sweep"](storage=path)
+
+    def interrupted(connection):
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+        unread = connection.exec_driver_sql("SELECT * FROM trials")
+        raise KeyboardInterrupt(unread)
+
+    with Store(path) as store, closing(sqlite3.connect(path, timeout=0)) as other:
+        with pytest.raises(KeyboardInterrupt) as interruption:
+            store._using(interrupted)
+        assert interruption.value.args[0].cursor is not None
+        other.execute("BEGIN EXCLUSIVE")
+        assert other.in_transaction
