@@ -241,7 +241,8 @@ class Study:
                 more = {"trial_rows": rows} if trials else {}
                 contents = export.json_bytes(self.to_dict() | more)
             case ".xlsx":
-                contents = export.workbook_bytes(self._shown.sheets())
+                sheets = self._shown.sheets().items()
+                contents = export.workbook_bytes({x: export.with_dates(rows) for x, rows in sheets})
             case ".toml":
                 contents = export.toml_bytes(reproduce.study_file(self._type, self._stored))
             case _:

@@ -9,6 +9,7 @@ import os
 import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,19 @@ def csv_bytes(rows: Rows) -> bytes:
     )
     contents = text.getvalue()
     return contents.encode("utf-8" if contents.isascii() else "utf-8-sig")  # Excel needs the mark
+
+
+def with_dates(rows: Rows) -> Rows:
+    """A job's rows, with the ISO text of its `date` and `…_date` columns as dates for Excel."""
+
+    def typed(key: str, cell: object) -> object:
+        if key.rpartition("_")[2] == "date" and isinstance(cell, str):
+            for kind in (datetime.date, datetime.datetime):
+                with suppress(ValueError):
+                    return kind.fromisoformat(cell)
+        return cell
+
+    return [{key: typed(key, cell) for key, cell in row.items()} for row in rows]
 
 
 def workbook_bytes(sheets: Mapping[str, Rows]) -> bytes:

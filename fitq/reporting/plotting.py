@@ -25,6 +25,8 @@ MARKERS = "os^Dv<>P"
 SIZE = (5.8, 3.9)  # inches
 ROW_LETTERS = 40  # of a row's label
 _UPRIGHT_LETTERS = 40  # that fit along the height of a plot
+_LEGEND_LETTERS = 62  # that fit across it
+_LEGEND_ROW = 0.19  # inches
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,17 @@ def floats(values: Any) -> Floats:
     return np.array(list(values), dtype=float)  # None becomes NaN
 
 
+def _legend_columns(labels: list[str], room: int) -> int:
+    return int(np.clip(room // (max(map(len, labels)) + 6), 1, 6))
+
+
+def size_with_legend(labels: list[str]) -> tuple[float, float]:
+    """A plot's size, made taller so that a long legend takes nothing from the axes."""
+    lines = sum(label.count("\n") + 1 for label in labels)
+    rows = -(-lines // _legend_columns(labels, _LEGEND_LETTERS))
+    return SIZE[0], SIZE[1] + _LEGEND_ROW * max(rows - 2, 0)
+
+
 def finish(ax: Axes, x_label: str, y_label: str, legend_title: str | None = None) -> None:
     widest = max((len(tick.get_text()) for tick in ax.get_yticklabels()), default=0)
     lost = max(widest - 14, 0)  # in letters; long labels push the axes to the right
@@ -69,12 +82,12 @@ def finish(ax: Axes, x_label: str, y_label: str, legend_title: str | None = None
     ax.spines[["top", "right"]].set_visible(False)
     labels = ax.get_legend_handles_labels()[1]
     if labels:  # above the axes, where it can cover nothing
-        room = 62 - lost
+        room = _LEGEND_LETTERS - lost
         ax.legend(
             loc="lower left",
             bbox_to_anchor=(0, 1.01),
             borderaxespad=0,
-            ncols=int(np.clip(room // (max(map(len, labels)) + 6), 1, 6)),
+            ncols=_legend_columns(labels, room),
             frameon=False,
             handlelength=2.8,  # long enough to show a dash pattern
             columnspacing=1.2,

@@ -3,10 +3,14 @@ import datetime
 import json
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import fitq
+from fitq.jobs.forecast.plots import fan_plot
+from fitq.jobs.forecast.result import ForecastResult
 
 CLASSES = {"Urgent": 1, "Routine": 3}
 TARGET = fitq.Target(None, "6 weeks", 0.9, of="waiting")
@@ -287,6 +291,78 @@ def test_rows_that_change_the_backlog_are_counted(records):
     assert sizes == [0, 6]
 
 
+def list_with_leavers(days):
+    """Arrival, service and removal days: 12 arrivals and 6 slots a day, and 1% a day leave."""
+    random, rows, queue = np.random.default_rng(1), [], []
+    for day in range(days):
+        for _ in range(random.poisson(12)):
+            rows.append([day, np.nan, np.nan])
+            queue.append(rows[-1])
+        for _ in range(min(random.poisson(6), len(queue))):
+            queue.pop(0)[1] = day
+        for place in np.flatnonzero(random.random(len(queue)) < 0.01)[::-1]:
+            queue.pop(place)[2] = day
+    return np.array(rows).T
+
+
+def test_undated_removals_give_about_the_true_past_and_future():
+    arrival, service, removal = list_with_leavers(600)
+    left = np.fmin(service, removal)
+
+    def size(day):
+        return np.sum((arrival <= day) & ~(left <= day))
+
+    table = pd.DataFrame({"arrival": arrival, "service": np.where(service < 500, service, np.nan)})
+    table["status"] = np.where(removal < 500, "gone", "other")
+    records = fitq.read(table[arrival < 500], removed_if="status=gone", time_unit="days")
+    ahead, earlier = quick(records, 100), quick(records, 98, as_of=401)
+    assert "undated_removals" in codes(ahead) & codes(earlier)
+    assert ahead.result["now"]["list_size"] == size(499)
+    assert ahead.result["arrivals"]["ahead"] == pytest.approx(7 * 12, rel=0.05)
+    assert ahead.result["at_horizon"]["list_size"]["median"] == pytest.approx(size(599), rel=0.1)
+    assert earlier.result["now"]["list_size"] == pytest.approx(size(401), rel=0.05)
+    real = [size(day) for day in range(408, 500, 7)]
+    assert earlier.table["list_size_actual"].tolist() == pytest.approx(real, rel=0.05)
+
+
+def test_a_change_that_is_under_way_ends_on_its_own_date(records):
+    began = datetime.date.fromisoformat(quick(records).table["date"][0]) - datetime.timedelta(20)
+    [change] = quick(records, extra_slots=7, start=began, duration="5 weeks").model.changes
+    assert (change.start, change.until) == (0, 21)
+
+
+def test_the_workbook_holds_every_table_as_numbers_and_dates(study, tmp_path):
+    study.export(tmp_path / "ahead.xlsx")
+    sheets, result = {}, study.result
+    for sheet in openpyxl.load_workbook(tmp_path / "ahead.xlsx"):
+        header, *rows = list(sheet.values) or [()]
+        sheets[sheet.title] = [dict(zip(header, row, strict=True)) for row in rows]
+    assert sheets["answer"][0]["date"] == datetime.datetime.fromisoformat(study.table["date"][0])
+    assert sheets["targets"][0]["chance"] == result["chance"]
+    planned = [each["extra_slots"] for each in result["plan"]["options"]]
+    assert [row["extra_slots"] for row in sheets["plan"]] == planned
+    highs = [each["at_horizon"]["list_size"]["high"] for each in (result, *result["scenarios"])]
+    assert [row["list_size_high"] for row in sheets["scenarios"]] == highs
+    errors = [abs(x["list_size"] - x["list_size_actual"]) for x in sheets["backtest steps"]]
+    assert sheets["backtest"][0]["error"] == pytest.approx(np.mean(errors))
+    assert sum(row["at_start"] for row in sheets["waiting"]) == result["now"]["list_size"]
+
+
+def test_a_long_legend_leaves_the_axes_their_height(study):
+    result = ForecastResult.model_validate(study.result)
+
+    def height(count):
+        names = [f"{n} more slots a week, and so on. " * 3 for n in range(count)]
+        others = [result.scenarios[0].model_copy(update={"name": name}) for name in names]
+        plot = fan_plot(result, "list_size", others)
+        figure = Figure(figsize=plot.size, layout="constrained")
+        plot.draw(ax := figure.add_subplot())
+        figure.draw_without_rendering()
+        return ax.bbox.height
+
+    assert height(6) == pytest.approx(height(0), rel=0.12)
+
+
 def test_a_horizon_longer_than_the_history_is_warned_of(records):
     assert "long_horizon" in codes(quick(records, "2 years"))
 
@@ -314,6 +390,7 @@ def test_records_with_no_backlog_or_a_short_history_are_refused(records):
         ({"chance": 90}, "invalid_input"),
         ({"baseline": "season"}, "short_history"),
         ({"duration": "3 months"}, "nothing_changes"),
+        ({"extra_slots": 5, "start": "2020-01-01", "duration": "3 months"}, "change_is_over"),
         ({"capacity": 2, "start": "1 year"}, "change_after_horizon"),
         ({"model": "lottery"}, "unknown_name"),
         ({"scenarios": [{"capacty": 2}]}, "unknown_name"),

@@ -55,17 +55,28 @@ def _older_than_any_served(timeline: Timeline) -> int:
     return int(np.sum(observed.waits[0][observed.is_waiting[0]] > timeline.records.waits.max()))
 
 
-def _left_out(timeline: Timeline) -> Iterator[Diagnostic]:
-    source, waiting = timeline.source, timeline.records.waiting
+def _undated(model: Forecast) -> Iterator[Diagnostic]:
+    source = model.timeline.source
     if undated := int(undated_removals(source).sum()):
+        later = (
+            ""
+            if model.as_of is None
+            else f" Who had left by the {option('as_of')} date is estimated from all the records, "
+            "including the later ones."
+        )
         yield Diagnostic(
             "undated_removals",
-            f"The backlog and the demand leave out {count(undated, 'removal')} with no date "
-            f"({undated / len(source):.1%} of the rows), so the list's past size is understated. "
-            "Recent arrivals who will be removed in the same way stay in the forecast, which "
-            f"overstates its growth. Give the dates with {option('removal')}.",
+            f"The records have {count(undated, 'removal')} with no date "
+            f"({undated / len(source):.1%} of the rows). Each was given an estimated date, as if "
+            "patients leave at a constant rate while they wait, fitted to the share of their class "
+            "who left. The list's past size, the backtest and the future removals rest on that "
+            f"assumption.{later} If you have the dates, give them with {option('removal')}.",
             serious=undated > _LARGE_SHARE * len(source),
         )
+
+
+def _left_out(timeline: Timeline) -> Iterator[Diagnostic]:
+    source, waiting = timeline.source, timeline.records.waiting
     if stale := int(stale_rows(source).sum()):
         treated = (
             f"They are kept, and are part of the backlog of {waiting:,}."
@@ -106,6 +117,7 @@ def _never_served(timeline: Timeline) -> Iterator[Diagnostic]:
 def about_records(model: Forecast) -> Iterator[Diagnostic]:
     past, unit = model.past, model.time_unit
     yield from past.timeline.source.diagnostics
+    yield from _undated(model)
     yield from _left_out(past.timeline)
     yield from _never_served(past.timeline)
     if past.left_off:

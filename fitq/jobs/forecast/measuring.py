@@ -84,10 +84,10 @@ def observed_past(model: Forecast, most_steps: float = _MOST_PAST_STEPS) -> Obse
 
 def observed_future(model: Forecast) -> Observed | None:
     """What the records show after the start, at those of the forecast's times that they reach."""
-    start, end = model.past.start, model.timeline.observed.events.end
+    start, end = model.past.start, model.dated_timeline.observed.events.end
     edges = model.schedule.edges
     length = float(edges[edges <= end - start + model.past.slack].max(initial=0))
-    return observed(model, model.timeline, start, length) if length else None
+    return observed(model, model.dated_timeline, start, length) if length else None
 
 
 def _assumption(flow: Flow, cycles: int) -> Assumption:

@@ -1,5 +1,6 @@
 """The plots of a forecast."""
 
+import textwrap
 from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
@@ -10,7 +11,17 @@ from fitq.jobs.forecast.result import Backtest, Fan, ForecastResult, ScenarioRes
 from fitq.numerics.arrays import Floats
 from fitq.reporting.formatting import plural
 from fitq.reporting.history_plots import history_plots, time_axis, time_label
-from fitq.reporting.plotting import BLUE, GREY, RED, Plot, finish, floats, literal, series
+from fitq.reporting.plotting import (
+    BLUE,
+    GREY,
+    RED,
+    Plot,
+    finish,
+    floats,
+    literal,
+    series,
+    size_with_legend,
+)
 from fitq.units import length_in_words
 
 if TYPE_CHECKING:
@@ -65,6 +76,11 @@ def _draw_past(ax: "Axes", result: ForecastResult, metric: str) -> None:
     )
 
 
+def _label(scenario: ScenarioResult) -> str:
+    lines = textwrap.wrap(scenario.name, 60, max_lines=2, placeholder="…")
+    return "\n".join(map(literal, lines))
+
+
 def _draw_fan(
     result: ForecastResult, metric: str, others: Sequence[ScenarioResult], ax: "Axes"
 ) -> None:
@@ -76,7 +92,7 @@ def _draw_fan(
         style = series(place)
         if len(others) == 1:
             _band(ax, across, other.paths[metric], style["color"])
-        ax.plot(across, other.paths[metric].median, label=literal(other.name[:56]), **style)
+        ax.plot(across, other.paths[metric].median, label=_label(other), **style)
     if actual := result.actual:
         across = _across(ax, result, actual.times)
         ax.plot(
@@ -118,10 +134,14 @@ def fan_plot(result: ForecastResult, metric: str, others: Sequence[ScenarioResul
         else f"The share of those {_COUNTED[metric]} who have waited at most {limit}"
     )
     omitted = f" Only the first {_MOST_LINES} scenarios are drawn." if others[_MOST_LINES:] else ""
+    labels = ["recorded", "forecast", *map(_label, others[:_MOST_LINES])]
+    labels += ["what happened"] if result.actual else []
+    labels += ["target, 90%"] if metric in _COUNTED and _target_share(result, metric) else []
     return Plot(
         partial(_draw_fan, result, metric, others[:_MOST_LINES]),
         f"{what}. A coloured line is the median of {result.futures:,} simulated futures, and a "
         f"shaded band holds 90% of them.{omitted}",
+        size=size_with_legend(labels),
     )
 
 

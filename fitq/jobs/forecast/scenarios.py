@@ -51,7 +51,7 @@ def timed_change(model: Forecast, levers: Levers, start: object, duration: objec
     records, now = model.timeline.records, model.past.start
     begins, until = 0.0, None
     if times.is_date(start):
-        begins = max(times.time_of("start", start, records, day_ends=False) - now, 0.0)
+        begins = times.time_of("start", start, records, day_ends=False) - now
     elif start is not None:
         begins = times.length("start", start, model.time_unit)
     if begins >= model.horizon:
@@ -61,9 +61,17 @@ def timed_change(model: Forecast, levers: Levers, start: object, duration: objec
             code="change_after_horizon",
         )
     if times.is_date(duration):
-        until = max(times.time_of("duration", duration, records) - now, 0.0)
+        until = times.time_of("duration", duration, records) - now
     elif duration is not None:
         until = begins + times.length("duration", duration, model.time_unit)
+    begins = max(begins, 0.0)  # of a change that is under way, only the rest is still to come
+    if until is not None and until <= begins:
+        first = times.shown(now + begins, records.origin, model.time_unit)
+        raise InputError(
+            f"A change with a duration of {duration} is over by {first}, before it can affect the "
+            "forecast: give a longer duration, or a later last date.",
+            code="change_is_over",
+        )
     change = levers.during(
         model.past.on_ticks(np.array(begins)).item(), until and whole_ticks(until, records.tick)
     )

@@ -19,8 +19,10 @@ from fitq.models.forecast.changes import LEVERS, Change, Levers
 from fitq.models.forecast.futures import Simulator
 from fitq.models.forecast.outcomes import METRICS, SHARES, Futures, Schedule, reached
 from fitq.models.forecast.past import FEWEST_CYCLES, Past, has_short_waits, length_of
+from fitq.models.forecast.removal_dates import with_removal_dates
 from fitq.models.metrics import Metrics
 from fitq.models.replay.rules import RuleModel
+from fitq.models.replay.timeline import Timeline
 from fitq.numerics.caching import cached_property
 from fitq.numerics.estimates import ratio_estimate
 from fitq.records.history import whole_ticks
@@ -101,11 +103,18 @@ class Forecast(RuleModel):
         """A copy with these changes to demand and capacity in place of its own."""
         return self.replace({**levers.by_name(), "changes": tuple(timed)})
 
+    @property
+    def dated_timeline(self) -> Timeline:
+        """All the records, with imputed dates for the removals that have none."""
+        return self.timeline.remember(with_removal_dates, lambda: with_removal_dates(self.timeline))
+
     @cached_property
     def past(self) -> Past:
         """What is known at the start."""
         arguments = (self.as_of, self.cycle, self.recent, self.baseline)
-        return self.timeline.remember((Past, *arguments), partial(Past, self.timeline, *arguments))
+        return self.timeline.remember(
+            (Past, *arguments), lambda: Past(self.dated_timeline, *arguments)
+        )
 
     @property
     def records(self) -> WaitingList:
