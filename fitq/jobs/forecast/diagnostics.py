@@ -70,7 +70,8 @@ def _undated(model: Forecast) -> Iterator[Diagnostic]:
             f"({undated / len(source):.1%} of the rows). Each was given an estimated date, as if "
             "patients leave at a constant rate while they wait, fitted to the share of their class "
             "who left. The list's past size, the backtest and the future removals rest on that "
-            f"assumption.{later} If you have the dates, give them with {option('removal')}.",
+            f"assumption, and the bands do not allow for its being wrong.{later} If you have the "
+            f"dates, give them with {option('removal')}.",
             serious=undated > _LARGE_SHARE * len(source),
         )
 

@@ -95,9 +95,8 @@ def _draw_fan(
         ax.plot(across, other.paths[metric].median, label=_label(other), **style)
     if actual := result.actual:
         across = _across(ax, result, actual.times)
-        ax.plot(
-            across, actual.values[metric], ".", color="black", markersize=4, label="what happened"
-        )
+        values = actual.values[metric]
+        ax.plot(across, values, "ko", fillstyle="none", markersize=3.5, label="what happened")
     _finish(ax, result, metric)
 
 

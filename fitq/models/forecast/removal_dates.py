@@ -35,7 +35,8 @@ def _neighbours(arrival: Floats, weights: Floats, times: Floats, uniforms: Float
     stop = np.searchsorted(arrival, latest, side="right")
     total = np.append(0, weights.cumsum())
     level = total[first] + uniforms * (total[stop] - total[first])
-    return np.clip(np.searchsorted(total, level, side="right") - 1, first, stop - 1)
+    chosen: Integers = np.clip(np.searchsorted(total, level, side="right") - 1, first, stop - 1)
+    return chosen
 
 
 def with_removal_dates(timeline: Timeline) -> Timeline:
