@@ -20,7 +20,7 @@ from fitq.records.waiting_list import WaitingList
 from fitq.search.loop import Loop
 from fitq.search.space import Space
 
-_MOST_REPEATED = 12  # of the reader's messages about single groups
+_MOST_REPEATED = 12  # of the messages about single groups
 
 
 def _fit_alone(options: FitOptions, seed: int, _: None, records: WaitingList) -> FinishedJob | str:
@@ -81,15 +81,26 @@ def _diagnostics(
     ]
     found += _said_once({label: each.diagnostics for label, each in lists.items()})
     found += _unlike_references(rows)
-    fitted = (row for row in rows if row.error is None)
-    if warned := sum(bool({*row.warnings} - {*lists[row.group].warnings}) for row in fitted):
-        message = f"{warned} of the fits have warnings of their own: see each one's study."
+    return (*found, *_of_fits([row for row in rows if row.error is None], lists))
+
+
+def _of_fits(fitted: Sequence[GroupFit], lists: Mapping[str, WaitingList]) -> list[Diagnostic]:
+    """The fits' serious warnings, which bear on the table, and the groups that have others."""
+    serious, others = {}, []
+    for row in fitted:
+        own = {*row.warnings} - {*lists[row.group].warnings}
+        serious[row.group] = [x for x in row.diagnostics if x.serious and x.message in own]
+        if own - {x.message for x in serious[row.group]}:
+            others.append(row.group)
+    found = _said_once(serious) if serious else []
+    if others:
+        message = f"The fit has further warnings in {listed(others)}: see that group's study."
         found.append(Diagnostic("group_warnings", message))
-    return tuple(found)
+    return found
 
 
 def _said_once(said: Mapping[str, Sequence[Diagnostic]]) -> list[Diagnostic]:
-    """What the reader said of every group, and then the first of what it said of only some."""
+    """What was said of every group, and then the first of what was said of only some."""
     first, *others = said.values()
     shared = [x for x in first if all(x in each for each in others)]
     own = [

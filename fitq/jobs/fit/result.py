@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import Field, JsonValue
 
+from fitq.diagnostics import Diagnostic
 from fitq.jobs.results import Frozen, JobResult, Number
 from fitq.records.history import ListHistory
 from fitq.records.summary import RecordsSummary
@@ -171,6 +172,7 @@ class GroupFit(Frozen):
     mean_wait: float | None = None
     reference: ReferenceClass | None = None
     warnings: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
 
 
 class GroupedResult(AnyFitResult):

@@ -26,7 +26,7 @@ from fitq.objectives.targets import Target
 from fitq.records.summary import ClassSummary, RecordsSummary
 
 _POORLY_EXPLAINED = 0.5
-_REPEATED = ("small_class", "perfect_order")
+_REPEATED = ("small_class", "perfect_order", "rule_changed", "covariate_follows_outcome")
 
 
 @runtime_checkable

@@ -105,10 +105,52 @@ def test_a_covariate_that_is_recorded_at_service_brings_a_warning(table):
     assert terms(table, ["x"], x=np.where(ROWS % 7, ROWS % 3, np.nan))[1] == []
 
 
+def test_a_covariate_that_is_worked_out_from_the_wait_brings_a_warning(table):
+    records = fitq.read(table)
+    table, waits = records.to_frame(), records.service - records.arrival
+    limits = table.assign(wait=waits).groupby("priority", observed=True)["wait"].transform("median")
+    waits = np.nan_to_num(waits)
+    for column in (
+        np.where(waits > np.median(waits), "Y", "N"),
+        np.where(waits > limits, "breach", "within"),
+        (waits > limits) * 1,
+        waits // 7,
+        waits + ROWS % 2 / 2,
+    ):
+        assert terms(table, ["x"], x=column)[1] == ["covariate_follows_outcome"]
+    breach = table.assign(breach=waits > limits)
+    study = fitq.fit(breach, reading={"covariates": ["sex", "breach"]}, intervals=False)
+    assert study.result["details"]["outcomes"] == ["breach"]
+    assert "are passed over" not in str(study)
+    with pytest.warns(UserWarning, match="noise-free|From the fit") as warned:
+        fitq.rank(table, study)
+    assert any("'breach'" in str(each.message) for each in warned)
+
+
+@pytest.mark.parametrize("odds", [0.5, 1e-2, 1e-6])
+def test_a_group_that_is_really_passed_over_is_not_taken_for_an_outcome(odds):
+    levels, rule = {"cover": {"private": 1, "public": 1}}, {"odds.cover.public": odds}
+    for seed in range(5):
+        records = fitq.generate(1000, "choice", rule, covariates=levels, backlog=60, seed=seed)
+        assert usable_terms(records)[1] == []
+
+
+def test_a_groups_serious_warning_is_shown_with_the_table(table):
+    site = np.where(ROWS % 2, "North", "South")
+    ages = np.where((site == "North") & (ROWS % 31 == 0), 999, table["age"])
+    table, reading = table.assign(site=site, age=ages), {"covariates": ["age"]}
+    study = fitq.fit(table, by="site", reading=reading, intervals=False, workers=1)
+    found = [each.message for each in study.diagnostics if each.code == "covariate_placeholder"]
+    assert [message.partition(":")[0] for message in found] == ["North"]
+
+
 def test_a_code_for_unknown_among_numbers_brings_a_warning(table):
     ages = 20 + ROWS % 70
     assert terms(table, ["x"], x=np.where(ROWS % 31, ages, 999))[1] == ["covariate_placeholder"]
     assert terms(table, ["x"], x=np.where(ROWS % 31, ages, 99))[1] == []
+    codes = np.where(ROWS % 31, 1 + ROWS % 2, 9)
+    assert terms(table, ["x"], x=codes)[1] == ["covariate_placeholder"]
+    assert terms(table, ["x=1"], x=codes)[1] == terms(table, ["x"], x=ROWS % 10)[1] == []
 
 
 def test_groups_share_a_reference_level(table, tmp_path):

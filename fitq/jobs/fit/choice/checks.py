@@ -5,6 +5,7 @@ import numpy as np
 from fitq.diagnostics import Diagnostic, option
 from fitq.disciplines.choice.covariates import FEWEST_IN_A_LEVEL, Term, reference_level, terms_of
 from fitq.errors import InputError
+from fitq.jobs.fit.choice.outcomes import follows_outcome
 from fitq.numerics.arrays import Floats
 from fitq.records.covariates import MISSING_LEVEL, CategoricalCovariate, Covariate, NumericCovariate
 from fitq.records.waiting_list import WaitingList
@@ -13,7 +14,7 @@ from fitq.reporting.formatting import count, joined
 MOST_LEVELS = 20
 _SPREADS = (0.01, 1e9)  # of a number, beyond which its odds per unit cannot be written down
 _ALIASED = 1e-8  # the share of a term's variance that others may leave unexplained
-_CODES = (-9999, -999, -99, -9, -1, 99, 999, 9999, 99999)  # the usual ones for "not known"
+_CODES = (-9999, -999, -99, -9, -1, 9, 99, 999, 9999, 99999)  # the usual ones for "not known"
 
 
 def _check_levels(covariate: Covariate, records: WaitingList) -> None:
@@ -122,34 +123,8 @@ def usable_terms(records: WaitingList) -> tuple[list[Term], list[Diagnostic]]:
                 known.append(place)
         earlier[f"the covariate {covariate.name!r}"] = own
         diagnostics += _pooling(covariate, [terms[place] for place in own])
-        diagnostics += [*_follows_outcome(covariate, records), *_placeholder(covariate)]
+        diagnostics += [*follows_outcome(covariate, records), *_placeholder(covariate)]
     return [term for place, term in enumerate(terms) if place in known], diagnostics
-
-
-def _follows_outcome(covariate: Covariate, records: WaitingList) -> list[Diagnostic]:
-    """A column that is filled in at service marks the unserved, who then seem passed over."""
-    served = records.is_served
-    if isinstance(covariate, NumericCovariate):
-        is_blank, values = np.isnan(covariate.values), covariate.values
-        levels = [values == x for x in (0, 1)] if np.isin(values, (0, 1)).all() else []
-    else:
-        levels = [covariate.codes == place for place in range(len(covariate.levels))]
-        is_blank = np.isin(
-            covariate.codes, np.flatnonzero(np.array(covariate.levels) == MISSING_LEVEL)
-        )
-    if np.count_nonzero(~served) < FEWEST_IN_A_LEVEL:
-        return []
-    if is_blank[~served].mean() >= 0.9 and is_blank[served].mean() < 0.5:
-        sign = "is missing for nearly all who were not served, and for under half of the served"
-    elif any(x[~served].mean() >= 0.9 and not x[served].any() for x in levels):
-        sign = "has one value for nearly all who were not served, and never for the served"
-    else:
-        return []
-    message = (
-        f"The covariate {covariate.name!r} {sign}. If it is recorded at booking or service, its "
-        "odds show only that, and not who is passed over: use only what was known on arrival."
-    )
-    return [Diagnostic("covariate_follows_outcome", message, serious=True)]
 
 
 def _placeholder(covariate: Covariate) -> list[Diagnostic]:
@@ -164,10 +139,13 @@ def _placeholder(covariate: Covariate) -> list[Diagnostic]:
     far = values[(values > rest[-1] + span) | (values < rest[0] - span)]
     if not len(far):
         return []
+    remedy = f"give {option('missing', f'{far[0]:g}')}, or blank those cells"
+    if len(values) <= MOST_LEVELS:
+        as_levels = option("covariates", f"{covariate.name}={rest[0]:g}")
+        remedy = f"blank those cells, or give {as_levels} to fit each value as a category"
     message = (
         f"The covariate {covariate.name!r} has the value {far[0]:g}, far from all its others. If "
-        "that stands for no value, it distorts the odds ratio: give "
-        f"{option('missing', f'{far[0]:g}')}, or blank those cells."
+        f"that stands for no value, it distorts the odds ratio: {remedy}."
     )
     return [Diagnostic("covariate_placeholder", message, serious=True)]
 

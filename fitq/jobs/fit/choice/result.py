@@ -113,6 +113,7 @@ class ChoiceResult(Frozen):
     equivalent_b: dict[str, Estimate] = {}  # by class, where the core describes the list
     first_in_line: Estimate | None = None  # the odds of a class's longest waiter against the next
     covariates: tuple[CovariateEffect, ...] = ()
+    outcomes: tuple[str, ...] = ()  # covariates that seem to have been recorded after arrival
     curves: tuple[Curve, ...] = ()
     prediction: Prediction | None = None
     change: ChangeTest | None = None

@@ -9,6 +9,7 @@ from fitq.jobs.fit.choice.curves import equivalent_b, first_in_line, priority_cu
 from fitq.jobs.fit.choice.diagnostics import diagnose
 from fitq.jobs.fit.choice.effects import covariate_effects
 from fitq.jobs.fit.choice.estimation import ChoiceFit, Constraints, fit_choice
+from fitq.jobs.fit.choice.outcomes import outcome_sign
 from fitq.jobs.fit.choice.parameters import MOST_OPEN_ODDS, MOST_STRICTNESS, Coefficient
 from fitq.jobs.fit.choice.prediction import predict
 from fitq.jobs.fit.choice.result import ChoiceResult, ParameterEstimate
@@ -92,6 +93,7 @@ def run(problem: FitProblem) -> Estimation[ChoiceResult]:
         covariates=covariate_effects(
             fit, model, problem.patients, problem.loop if in_full else None
         ),
+        outcomes=tuple(each.name for each in records.covariates if outcome_sign(each, records)),
         curves=priority_curves(fit),
         prediction=predict(fit) if in_full else None,
         change=find_changes(fit, records) if in_full else None,

@@ -55,6 +55,11 @@ def _comparison(effect: CovariateEffect, result: ChoiceResult) -> str:
 
 def _strongest(result: ChoiceResult) -> str:
     """The clearest finding, with the one that costs a group most time first."""
+    if result.outcomes:
+        return (
+            f"The odds may not show who is passed over, as {_some(list(result.outcomes))} may be a "
+            "result of the wait or the service, and not a cause: see the warning."
+        )
     standing = [each for each in result.covariates if each.stands]
     effect = max(standing, key=lambda e: (e.wait.extra.value if e.wait else 0, -e.p_value))
     odds, wait = _odds(effect, result), effect.wait
@@ -90,13 +95,19 @@ def _covariate_sentences(result: ChoiceResult) -> list[str]:
         nearest = min(effects, key=lambda each: each.p_value)
         allowing = f", after allowing for {len(effects)} comparisons" if effects[1:] else ""
         per = f", per {units_of(nearest)}," if nearest.level is None else ""
+        numbers = [each.covariate for each in effects if each.level is None]
+        trend = (
+            f" Only a steady trend in {_some(numbers)} was tested: to compare codes or bands, name "
+            "one as the reference."
+        )
         return [
-            f"Who is chosen shows no clear link with {names}{allowing}.",
-            f"That does not rule one out: the 95% interval of the odds ratio for "
-            f"{label_of(nearest)}{per} is {interval_text(_odds(nearest, result))}.",
+            f"Who is chosen shows no clear link with {names}{allowing}. That does not rule one "
+            f"out: the 95% interval of the odds ratio for {label_of(nearest)}{per} is "
+            f"{interval_text(_odds(nearest, result))}.{trend if numbers else ''}",
             f"Any link would be {ASSOCIATION}",
         ]
-    sentences = [_strongest(result), f"This is {ASSOCIATION}"]
+    subject = "Each odds ratio" if result.outcomes else "This"
+    sentences = [_strongest(result), f"{subject} is {ASSOCIATION}"]
     if effects[1:]:
         rest = [label_of(each) for each in effects if not each.stands]
         sentence = (
