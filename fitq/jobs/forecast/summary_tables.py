@@ -134,7 +134,7 @@ def scenario_tables(result: ForecastResult) -> list[Table]:
 
     own = "this forecast"
     header = ["scenario", "waiting", "difference", f"within {_limit(result)}"]
-    header += ["removals"] if result.totals["removals"] else []
+    header += ["mean removals"] if result.totals["removals"] else []
     header += ["meets target"] if result.targets else []
     rows = [row(own, result.at_horizon, "", result.totals["removals"], result.chance)]
     rows += [
