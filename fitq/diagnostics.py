@@ -7,6 +7,7 @@ rewrites that as its flag, so one stored message serves Python, study files and 
 import json
 import re
 import warnings
+from collections.abc import Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass
 
@@ -23,6 +24,16 @@ def option(name: str, value: object = None) -> str:
         return f"`{name}=`"
     text = repr(value) if isinstance(value, bool) else json.dumps(value, ensure_ascii=False)
     return f"`{name}=" + text.replace("`", r"\u0060") + "`"
+
+
+def with_subject_renamed(message: str, names: Mapping[str, str]) -> str:
+    """A refusal of an argument's value, with the argument called by its entry in `names`.
+
+    >>> with_subject_renamed("slot_time is 3: give 0 to 1.", {"slot_time": "--slot-time"})
+    '--slot-time is 3: give 0 to 1.'
+    """
+    subject, verb, rest = message.partition(" is ")
+    return names.get(subject, subject) + verb + rest
 
 
 @dataclass(frozen=True)

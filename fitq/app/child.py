@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from fitq.app.messages import Step
+from fitq.app.wording import with_its_control
 from fitq.app.work import Work
 from fitq.diagnostics import Diagnostic
 from fitq.errors import FitqError
@@ -131,7 +132,7 @@ def _attempt(work: Callable[[Work], object], state: Work) -> object:
     try:
         return work(state)
     except FitqError as error:
-        return error.diagnostic
+        return with_its_control(error.diagnostic)
     except Exception as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
         return Diagnostic(

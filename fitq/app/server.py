@@ -6,6 +6,7 @@ import signal
 import socket
 import threading
 import webbrowser
+from pathlib import Path
 
 import uvicorn
 
@@ -37,12 +38,26 @@ def _listen(port: int) -> socket.socket:
     return listener
 
 
+def redirect_page(address: str, folder: Path) -> str:
+    """The URL of a file in a private folder that leads to an address.
+
+    A browser is given this, since other users of a computer can read its command line.
+    """
+    page = folder / "open-fitq.html"
+    page.write_text(
+        '<!doctype html><html lang="en"><title>fitq</title>'
+        f'<meta http-equiv="refresh" content="0; url={address}"><a href="{address}">Open fitq</a>',
+        encoding="utf-8",
+    )
+    return page.as_uri()
+
+
 def serve(port: int, storage: str | None, *, opens_browser: bool) -> None:
     """Print the app's address, and answer requests until Ctrl-C. Port 0 takes any free one."""
     # Windows takes these from its registry, where they are often wrong, and a browser then refuses.
     mimetypes.add_type("text/javascript", ".js")
     mimetypes.add_type("text/css", ".css")
-    with _listen(port) as listener, private_folder():
+    with _listen(port) as listener, private_folder() as folder:
         port, token = listener.getsockname()[1], secrets.token_hex(24)
         config = uvicorn.Config(
             Guard(shiny_app(storage), token, port),
@@ -59,7 +74,11 @@ def serve(port: int, storage: str | None, *, opens_browser: bool) -> None:
             if number := getattr(signal, name, None):
                 signal.signal(number, server.handle_exit)
         address = f"http://{LOOPBACK}:{port}/?token={token}"
-        print(f"{address}\nfitq is running at this address. Press Ctrl-C to stop it.", flush=True)
+        print(
+            f"{address}\nfitq is running: open this address in a browser. Ctrl-C stops it.",
+            flush=True,
+        )
         if opens_browser:
-            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+            page = redirect_page(address, folder)
+            threading.Thread(target=webbrowser.open, args=(page,), daemon=True).start()
         server.run([listener])

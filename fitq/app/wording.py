@@ -2,9 +2,9 @@
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from fitq.diagnostics import OPTION_IN_TEXT
+from fitq.diagnostics import OPTION_IN_TEXT, Diagnostic, with_subject_renamed
 
 LABELS = {
     "arrival": "Arrival",
@@ -94,6 +94,16 @@ def remedies(message: str) -> list[Remedy]:
     return [each for each in dict.fromkeys(found) if each.values]
 
 
+def with_its_control(problem: Diagnostic) -> Diagnostic:
+    """A refusal of a value, tied to the option that is the subject of its message.
+
+    >>> with_its_control(Diagnostic("invalid_input", "warm_up is -3: give 0 or more.")).options
+    ('warm_up',)
+    """
+    subject = problem.message.partition(" is ")[0]
+    return replace(problem, options=(subject, *problem.options)) if subject in LABELS else problem
+
+
 def _control(found: re.Match[str]) -> str:
     return f"“{_remedy(found)}”" + ("" if found[1] in LABELS else " (an option outside this app)")
 
@@ -104,5 +114,6 @@ def in_plain_words(message: str) -> str:
     >>> print(in_plain_words('Give `date_order="dmy"`, or check it with `fitq describe`.'))
     Give “Order of dates: Day, month, year”, or check it with the Data tab.
     """
+    message = with_subject_renamed(message, {name: f"“{x}”" for name, x in LABELS.items()})
     message = _COMMAND_IN_TEXT.sub(lambda found: f"the {_COMMANDS[found[1]]} tab", message)
     return OPTION_IN_TEXT.sub(_control, message)

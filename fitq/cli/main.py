@@ -15,6 +15,7 @@ from fitq.cli.describe import describe
 from fitq.cli.jobs import job_command, run
 from fitq.cli.options import Command
 from fitq.cli.rank import rank
+from fitq.diagnostics import with_subject_renamed
 from fitq.errors import FitqError
 from fitq.jobs.calibrate.options import CalibrateOptions
 from fitq.jobs.fit.options import FitOptions
@@ -58,7 +59,9 @@ def _guarded(command: Command) -> Command:
         except FitqError as error:
             if error.study is not None:
                 output.show_study(error.study, given.get("as_json", False))
-            output.aside(f"Error: {error}")
+            names = {name: f"--{name.replace('_', '-')}" for name in given}
+            names |= {name: str(x.name) for name, x in getattr(command, "flags", {}).items()}
+            output.aside(f"Error: {with_subject_renamed(str(error), names)}")
             raise typer.Exit(2) from None
         except KeyboardInterrupt as interruption:
             output.aside(f"Interrupted. {interruption}".strip())

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from fitq.study import Study
 
 flags_in_use: ContextVar[Mapping[str, Flag]] = ContextVar("flags")
-_MESSAGE_KEYS = ("warnings", "notes", "message", "error", "note")
+_MESSAGE_KEYS = ("warnings", "notes", "message", "error", "note", "what_if_cautions")
 
 
 def respelt(text: str) -> str:

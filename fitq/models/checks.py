@@ -110,7 +110,10 @@ def duration(name: str, value: Any, time_unit: str | None) -> float:
     """A time in `time_unit`, from a number or from text such as "2 weeks"."""
     if not isinstance(value, str):
         return number(name, value)
-    seconds = seconds_in(value)
+    try:
+        seconds = seconds_in(value)
+    except InputError as error:
+        raise type(error)(f"{name} is {value!r}. {error}", code=error.code) from None
     if time_unit is None:
         raise InputError(
             f"{name} is {value}, but the model has no time unit: give the model, or the records "

@@ -43,11 +43,11 @@ class RunningApp:
 
 
 @contextmanager
-def running_app(folder, **environment):
+def running_app(folder, *, opens=False, **environment):
     (folder / "temporary").mkdir(exist_ok=True)
     environment = os.environ | {"TMPDIR": str(folder / "temporary")} | environment
     environment.pop("FITQ_STORAGE", None)
-    command = [Path(sys.executable).with_name("fitq"), "app", "--no-browser"]
+    command = [Path(sys.executable).with_name("fitq"), "app", *([] if opens else ["--no-browser"])]
     with (
         (folder / "log.txt").open("w") as log,
         subprocess.Popen(

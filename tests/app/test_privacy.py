@@ -119,3 +119,18 @@ def test_uploads_and_children_end_with_the_tab_or_the_app(browser, tmp_path, end
         assert soon(lambda: not files_in(app))
     assert app.log() == ""
     assert ending == "SIGKILL" or not list(app.temporary.iterdir())
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the stand-in for a browser is a shell command")
+def test_the_browser_is_opened_with_no_token_on_its_command_line(browser, tmp_path):
+    given = tmp_path / "given.txt"
+    with running_app(tmp_path, opens=True, BROWSER=f"sh -c 'echo %s > {given}'") as app:
+        assert soon(lambda: given.exists() and given.read_text())
+        assert app.token not in given.read_text()
+        [file] = app.temporary.rglob("*.html")
+        assert file.parent.stat().st_mode & 0o077 == 0
+        page = browser.new_page()
+        page.goto(given.read_text().strip(), wait_until="commit")
+        page.get_by_role("heading", name="Start with your waiting list").wait_for()
+        page.close()
+    assert not file.exists()

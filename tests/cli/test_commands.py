@@ -192,3 +192,11 @@ def test_ctrl_c_says_how_to_continue(waiting_list):
     assert running.returncode == 130
     assert "run the same command again" in message
     assert "Traceback" not in message
+
+
+@pytest.mark.parametrize(
+    ("command", "flag"), [("fit", "--slot-time"), ("fit", "--workers"), ("generate", "--per-day")]
+)
+def test_a_refused_value_is_named_by_its_flag(cli, waiting_list, command, flag):
+    file = waiting_list if command == "fit" else "new.csv"
+    assert cli(command, file, flag, -3, status=2).stderr.startswith(f"Error: {flag} is -3")

@@ -160,3 +160,11 @@ def test_an_export_cut_by_service_date_is_warned_of_until_the_warm_up_covers_it(
         "cut_by_service_date"
     }
     assert "cut_by_service_date" not in codes(fitq.fit(table, "fcfs", warm_up=90, **QUICK))
+
+
+def test_a_rejected_rule_that_is_chosen_for_want_of_data_points_to_the_best(shared_data):
+    study = fitq.fit(shared_data / "endoscopy.csv", "all")
+    assert (study.result["discipline"], study.result["rejected"]) == ("fcfs", True)
+    [warning] = [x for x in study.diagnostics if x.code == "ranking_inconclusive"]
+    assert warning.serious
+    assert f'model="{study.result["ranking"][0]["discipline"]}"' in warning.message

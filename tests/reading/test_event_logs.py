@@ -168,3 +168,13 @@ def test_a_service_that_is_only_scheduled_brings_a_warning(codes):
 
 def test_a_copy_of_the_time_column_is_no_rival():
     assert fitq.read(spread_log().assign(Timestamp=lambda x: x["Time"]), **STEPS).mean_wait == 40
+
+
+def test_a_misspelt_column_is_not_taken_for_an_event():
+    table = fitq.generate(300, "apq", {"b.B": 0.4}, classes={"A": 1, "B": 2}, seed=4).to_frame()
+    table["site"] = np.where(table.index % 2, "North", "South")
+    unnamed = log().rename(columns={"Case": "Patient ID", "Activity": "What"})
+    for source, name, code in ((table, "arival", "unknown_name"), (unnamed, "arrive", "event_log")):
+        with pytest.raises(fitq.InputError) as refusal:
+            fitq.read(source, arrival=name)
+        assert refusal.value.code == code

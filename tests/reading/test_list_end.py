@@ -38,3 +38,13 @@ def test_describe_names_a_fits_option_as_a_flag(tmp_path):
     path = tmp_path / "cut.csv"
     pd.DataFrame({"Arrival": ADDED, "Served": ADDED + pd.Timedelta(days=40)}).to_csv(path)
     assert "--warm-up 40" in CliRunner().invoke(app, ["describe", str(path)]).output
+
+
+def test_a_few_long_unserved_can_be_the_whole_list_of_a_fast_queue():
+    arrival = pd.Series(pd.date_range("2024-01-01", periods=3000, freq="37min"))
+    served = arrival + pd.to_timedelta(arrival.index % 7, "min")
+    records = fitq.read(
+        pd.DataFrame({"Arrival": arrival, "Served": served[served.index % 100 > 0]})
+    )
+    assert not records.warnings
+    assert any(note.startswith("30 of the 30 ") for note in records.notes)

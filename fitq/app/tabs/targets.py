@@ -24,7 +24,11 @@ _PERIODS = ("15 minutes", "30 minutes", "1 hour", "2 hours", "4 hours")
 _SHIFTS_HINT = (
     "Write start times as 00:00 08:00 16:00. With no length, each hour is staffed freely."
 )
-_PRECISIONS = {"1000000": "Full", "100000": "Rough, and about ten times quicker"}
+_PRECISIONS = {
+    "1000000": "Usual",
+    "100000": "Rough, and about ten times quicker",
+    "4000000": "High, and about four times slower",
+}
 
 
 def _from_records() -> list[TagChild]:

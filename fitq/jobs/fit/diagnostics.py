@@ -8,7 +8,7 @@ from fitq.disciplines.registry import DISCIPLINES, discipline_named
 from fitq.jobs.fit.bootstrap import NEAR_BOUND
 from fitq.jobs.fit.candidates import ListModel
 from fitq.jobs.fit.result import FitResult
-from fitq.jobs.fit.verdict import WaitGap, class_gaps, explained_share
+from fitq.jobs.fit.verdict import WaitGap, class_gaps, explained_share, is_ranking_inconclusive
 from fitq.models.replay.model import Replay
 from fitq.models.replay.rerun import QueueRerun
 from fitq.search.space import Space
@@ -18,7 +18,7 @@ _WELL_EXPLAINED = 0.95
 _REPEATED_BY_WHAT_IFS = (
     *("overloaded", "short_search", "rough_optimizer", "coarse_ticks", "waits_far_off"),
     *("undated_removals", "stale_rows", "stale_rows_kept", "starved_class"),
-    *("perfect_order", "open_interval", "rule_changed"),
+    *("perfect_order", "open_interval", "rule_changed", "ranking_inconclusive"),
 )
 
 
@@ -81,6 +81,19 @@ def missed_waits(result: FitResult) -> list[Diagnostic]:
         f"{whose} from this fit."
     )
     return [Diagnostic("waits_far_off", message, serious=True)]
+
+
+def inconclusive_ranking(result: FitResult) -> list[Diagnostic]:
+    if not is_ranking_inconclusive(result):
+        return []
+    best, chosen = result.ranking[0], next(row for row in result.ranking if row.chosen)
+    message = (
+        f"Do not conclude that the list follows {discipline_named(chosen.discipline).title}: the "
+        f"whole list rejects it, and it misses the last 30% by {chosen.distance:.3g} places "
+        f"against {best.distance:.3g} for the best rule. Fit that rule with "
+        f"{option('model', best.discipline)}."
+    )
+    return [Diagnostic("ranking_inconclusive", message, serious=True)]
 
 
 def rigid_rule(result: FitResult, model: ListModel) -> list[Diagnostic]:

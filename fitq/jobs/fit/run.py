@@ -174,6 +174,7 @@ class Fit:
     ) -> FitResult:
         ticks = diagnostics.coarse_ticks(result)
         found = (
+            *diagnostics.inconclusive_ranking(result),
             *diagnostics.overload(self.model),
             *estimator.diagnostics(result),
             *ticks,

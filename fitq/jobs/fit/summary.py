@@ -10,7 +10,7 @@ from fitq.jobs.fit.comparison import BASELINE
 from fitq.jobs.fit.methods import own_method
 from fitq.jobs.fit.result import Compared, FitResult, GroupFit
 from fitq.jobs.fit.stored_rule import fitted_rule
-from fitq.jobs.fit.verdict import explained_share, telling_gaps
+from fitq.jobs.fit.verdict import explained_share, is_ranking_inconclusive, telling_gaps
 from fitq.jobs.stored import StoredStudy
 from fitq.reporting.formatting import count, format_number, joined, per, plural, point, with_error
 from fitq.reporting.records_summary import counts, how_it_was_read
@@ -98,8 +98,14 @@ def _choice_of_rule(result: FitResult) -> list[str]:
     opening = f"Of {len(result.ranking)} rules, {title}"
     if best == result.discipline:
         return [f"{opening} best predicts the last 30% of the list."]
+    if is_ranking_inconclusive(result):
+        return [
+            f"Of {len(result.ranking)} rules, {discipline_named(best).title} best predicts the "
+            f"last 30% of the list, but that stretch is too short to rule out {title}, which is "
+            "simpler and is shown here."
+        ]
     return [
-        f"{opening} is the simplest that the data cannot tell from the best, which is "
+        f"{opening} is the simplest that the last 30% of the list cannot tell from the best, "
         f"{discipline_named(best).title}."
     ]
 

@@ -49,3 +49,9 @@ def telling_gaps(result: FitResult) -> list[WaitGap]:
 
 def _known(gaps: list[WaitGap]) -> list[WaitGap]:
     return [each for each in gaps if each.wait.observed > 0 and each.wait.modelled >= 0]
+
+
+def is_ranking_inconclusive(result: FitResult) -> bool:
+    """Whether a rejected rule, at over twice the best one's distance, was chosen as the simpler."""
+    chosen = next((row for row in result.ranking if row.chosen), None)
+    return bool(chosen and result.rejected and chosen.distance > 2 * result.ranking[0].distance)

@@ -34,6 +34,7 @@ from fitq.search.space import Point, Range, Space, is_continuous
 SPARE = "spare"
 _LEAST_RATE = 1e-4  # of the top of a range that starts at 0: as good as strict priority
 _TRIALS_A_PARAMETER = 30
+_SAME_ROOM = 0.03  # on the normal quantile scale: a small part of what one server adds
 _GIVEN_UP = 0.05  # a round rule may add this share to a class's misses
 
 
@@ -133,7 +134,23 @@ def tuned_rule(
     problem = Problem(loop, stage, model, SpareStaff(limits), scaled, starts=starts, budget=budget)
     problem.evaluate(starts)
     best = solve(problem, model.seed, "nelder-mead")
+    # The rates of classes with room to spare are left to chance, and may defy their urgency.
+    [orderly] = replace(problem, budget=None).evaluate([_in_order(model, scaled, best.parameters)])
+    if orderly.score is not None and best.score is not None:
+        loss = best.outcome.readings[SPARE] - orderly.outcome.readings[SPARE]
+        best = orderly if loss <= _SAME_ROOM else best
     return _nearest(space, {name: float(f"{x:.2g}") for name, x in best.parameters.items()})
+
+
+def _in_order(model: Department, space: Space, point: Point) -> Point:
+    """The nearest rule in which no class gains priority faster than a more urgent one."""
+    rates = zip(model.classes, np.minimum.accumulate(model.replace(point).b), strict=True)
+    return _nearest(space, point | {f"b.{label}": float(b) for label, b in rates})
+
+
+def is_out_of_order(model: Department, point: Point) -> bool:
+    """Whether a class gains priority faster than a more urgent one."""
+    return bool((np.diff(model.replace(point).b) > 0).any())
 
 
 def without_idle_delays(model: Department, space: Space, point: Point) -> Point:

@@ -13,6 +13,7 @@ from fitq.jobs.staff.result import Alternative, Compared, StaffResult
 from fitq.jobs.staff.rule import (
     first_rule,
     fixed_rules,
+    is_out_of_order,
     plain_words,
     round_rule,
     tuned_rule,
@@ -26,6 +27,7 @@ from fitq.search.loop import Loop
 from fitq.search.space import Point, Space
 
 _ALTERNATIONS = 2  # between tuning the rule and descending on the roster
+_WORTH_DISORDER = 0.01  # the share of the cost that a rule must save to defy the order of urgency
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,10 @@ class Staff:
         found = {name: search.confirm(self._rule(x), starts[name]) for name, x in points.items()}
         winner: Alternative = "found"
         for name in list(points)[1:]:
-            if self._allows(points[name]) and self._is_better(found[name], found["found"]):
+            handicap = _WORTH_DISORDER * is_out_of_order(self.model, point)
+            if self._allows(points[name]) and self._is_better(
+                found[name], found["found"], handicap
+            ):
                 point = {each: points[name][each] for each in self.space.dimensions}
                 found["found"], winner, policy = found[name], name, None
         units = self.question.units
@@ -85,9 +90,9 @@ class Staff:
             counts = _step(loop, f"rough {turn}", partial(search.rough, self._rule(point), counts))
         return point, counts
 
-    def _is_better(self, one: Candidate, other: Candidate) -> bool:
-        """By more than a difference in overtime alone."""
-        is_cheaper = one.cost < other.cost - self.question.units.costs.min() / 2
+    def _is_better(self, one: Candidate, other: Candidate, handicap: float) -> bool:
+        """By more than overtime alone, once the other's cost is raised by a share, `handicap`."""
+        is_cheaper = one.cost < other.cost * (1 + handicap) - self.question.units.costs.min() / 2
         return one.is_feasible and (is_cheaper or not other.is_feasible)
 
     def _allows(self, point: Point) -> bool:

@@ -41,7 +41,8 @@ def server_time_text(time: float, time_unit: str | None) -> str:
     """
     amount = in_hours(time, time_unit)
     number = f"{amount:,.1f}".removesuffix(".0") if amount >= 1 else f"{amount:.3g}"
-    return f"{number} {'server hours' if time_unit else 'units of server time'}"
+    s = "s" * (number != "1")
+    return f"{number} server hour{s}" if time_unit else f"{number} unit{s} of server time"
 
 
 def in_hours(time: float, time_unit: str | None) -> float:

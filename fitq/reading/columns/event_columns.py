@@ -11,7 +11,7 @@ from fitq.reading.columns.profiles import Profile, Profiles, rough_times
 from fitq.reading.log import ReadingLog, shown
 from fitq.reading.settings import Settings, check_count
 from fitq.reading.table import Table
-from fitq.reading.text import encoded
+from fitq.reading.text import encoded, folded
 
 _HEAD = 50_000
 _MOST_EVENTS = 100
@@ -68,6 +68,15 @@ def time_column(
         return date, found[0].title
     clock = profiles.time_column(found[0])
     return (found[0].title, clock) if clock else found[0].names
+
+
+def names_an_event(table: Table, profiles: Profiles, settings: Settings) -> bool:
+    """Whether an option that should name a column names a value in one instead."""
+    given = (*settings.arrival, *settings.service, *settings.removal)
+    unknown = {folded(name) for name in given if not table.match(name)}
+    head = table.head(_HEAD)
+    values = (encoded(head.text(one.title))[1] for one in profiles.holding("text") if unknown)
+    return any(folded(x) in unknown for each in values for x in each.to_pylist() if x)
 
 
 def event_log_refusal(

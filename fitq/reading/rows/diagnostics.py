@@ -37,13 +37,13 @@ def diagnose(records: WaitingList, left_first: Flags, table: Table, log: Reading
         "whole_weeks": _whole_weeks,
         "coarse_arrivals": _coarse_arrivals,
         "cut_by_service_date": _cut_by_service_date,
-        "long_unserved": _long_unserved,
     }
     if is_all_booked(records):  # which the other checks would take for other faults
         checks = {"services_may_be_bookings": _all_booked}
     for code, check in checks.items():
         if message := check(records):
             log.warn(code, message, serious=True)
+    _warn_of_long_unserved(records, log)
 
 
 def _reversed_order(records: WaitingList) -> str | None:
@@ -138,15 +138,21 @@ def _all_booked(records: WaitingList) -> str | None:
     )
 
 
-def _long_unserved(records: WaitingList) -> str | None:
+def _warn_of_long_unserved(records: WaitingList, log: ReadingLog) -> None:
+    """In a fast queue they can be few of the rows, and still most of the list's size."""
     stale = int(stale_rows(records).sum()) if records.served >= _FEWEST_FIXED else 0
-    if stale < max(_FEWEST_STALE, _MATERIAL * len(records)):
-        return None
-    return (
+    is_material = stale >= _MATERIAL * len(records)
+    if stale < _FEWEST_STALE or not (is_material or 2 * stale > records.waiting):
+        return
+    message = (
         f"{stale:,} of the {records.waiting:,} counted as still waiting have waited over twice "
         "the longest served wait, so they may have left, and the list's size may be too large. "
         f"If so, mark them with {option('removed_if')}, and say when with {option('removal')}."
     )
+    if is_material:
+        log.warn("long_unserved", message, serious=True)
+    else:
+        log.note(message)
 
 
 def _warn_of_huge_numbers(records: WaitingList, table: Table, log: ReadingLog) -> None:

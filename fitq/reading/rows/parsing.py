@@ -11,7 +11,7 @@ from fitq.numerics.arrays import Flags
 from fitq.reading import headers
 from fitq.reading.columns import files
 from fitq.reading.columns.covariates import covariate_columns
-from fitq.reading.columns.event_columns import event_log_refusal
+from fitq.reading.columns.event_columns import event_log_refusal, names_an_event
 from fitq.reading.columns.named import is_switched_off
 from fitq.reading.columns.priorities import read_priorities
 from fitq.reading.columns.profiles import Profiles
@@ -128,8 +128,8 @@ def _columns(table: Table, settings: Settings, log: ReadingLog) -> TimeColumns:
     try:
         columns = choose_columns(table, profiles, settings, log)
     except InputError as error:
-        is_not_found = error.code in ("columns_not_found", "unknown_name")
-        raise event_log_refusal(table, profiles, settings, not is_not_found) or error from None
+        is_likely = error.code == "columns_not_found" or names_an_event(table, profiles, settings)
+        raise event_log_refusal(table, profiles, settings, not is_likely) or error from None
     # The start and the end of each event would pass for an arrival and a service.
     is_vague = all(headers.service_score(name) < headers.LIKELY for name in columns.service)
     is_vague &= all(headers.arrival_score(name) < headers.PLAIN for name in columns.arrival)

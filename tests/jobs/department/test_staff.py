@@ -269,3 +269,12 @@ def test_a_roster_says_whom_its_targets_leave_out(targets, expected):
     )
     found = codes(fitq.staff(model, targets, workers=1))
     assert found & {"classes_without_targets", "unserved_not_counted"} == expected
+
+
+def test_classes_with_room_to_spare_keep_their_order_of_urgency():
+    model = fitq.Department(
+        arrival_rates=[0.002, 0.02, 0.01, 0.001], roster=1, mean_service=30, customers=40_000
+    )
+    targets = [fitq.Target(k, time, 0.95) for k, time in enumerate((2, 30, 60, 120), 1)]
+    study = fitq.staff(model, targets, vary={f"b.{k}": (0, 1) for k in (2, 3, 4)})
+    assert list(study.model.b) == sorted(study.model.b, reverse=True)
