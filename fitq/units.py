@@ -14,6 +14,12 @@ SECONDS_IN = {
     "years": 31_557_600.0,
 }
 
+# The metrics and parameters that are lengths of time, by the first part of their names.
+TIMES = (
+    *("mean_wait", "mean_sojourn", "mean_service_time", "mean_remaining_service"),
+    *("d", "longest_wait", "horizon", "within", "period", "mean_service", "mean_patience"),
+)
+
 _DURATION = re.compile(r"\s*(\d+\.?\d*|\.\d+)?\s*([a-z]+?)s?\s*", re.IGNORECASE | re.ASCII)
 
 

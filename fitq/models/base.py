@@ -34,6 +34,7 @@ class QueueModel(ABC):
     kind: ClassVar[str]
     layout: ClassVar[Mapping[str, tuple[Axis, ...]]]
     derived: ClassVar[tuple[str, ...]] = ()
+    instead_of: ClassVar[Mapping[str, str]] = {}  # the remedy for another model's argument
 
     time_unit: str | None = None  # needed only to convert a named standard
     seed: int = 0  # of the values that are found by simulation
@@ -48,6 +49,8 @@ class QueueModel(ABC):
     @classmethod
     def _unknown(cls, kind: str, name: str, known: Sequence[str]) -> OptionError:
         """The error for an unknown argument or parameter. A model may know a better remedy."""
+        if remedy := cls.instead_of.get(str(name).partition(".")[0]):
+            return OptionError(f"There is no {kind} {name!r}: {remedy}.", code="unknown_name")
         return unknown(kind, name, known)
 
     def __post_init__(self) -> None:

@@ -181,7 +181,7 @@ def parse_requirements(
                 "of a standard.",
                 code="not_a_target",
             )
-    found = [each.for_model(model) if isinstance(each, Target) else each for each in found]
+    found = [each.for_model(model) for each in found]
     return dict(zip(_distinct_names(found, taken), found, strict=True))
 
 

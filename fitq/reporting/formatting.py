@@ -4,10 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-_TIMES = (
-    *("mean_wait", "mean_sojourn", "mean_service_time", "mean_remaining_service"),
-    *("d", "longest_wait", "horizon", "within", "period", "mean_service", "mean_patience"),
-)
+from fitq.units import TIMES
+
 _RATES = ("theta", "arrival_rate", "arrival_rates", "service_rates", "server_rates", "throughput")
 _SHARES = (
     *("share", "waiting_share", "all_busy", "loss", "utilization", "server_utilization"),
@@ -79,7 +77,7 @@ def per(time_unit: str | None) -> str:
 def unit_of(name: str, time_unit: str | None) -> str:
     """The unit of a parameter or metric, or nothing where it is a user's own."""
     family = name.split(".")[0].split("#")[0] if " " not in name else ""
-    if family in _TIMES:
+    if family in TIMES:
         return plural(time_unit)
     if family in _RATES:
         return per(time_unit)

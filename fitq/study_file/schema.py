@@ -46,8 +46,8 @@ class TargetEntry:
 @dataclass(frozen=True)
 class BoundEntry:
     metric: str
-    at_most: float | None = None
-    at_least: float | None = None
+    at_most: float | str | None = None
+    at_least: float | str | None = None
 
 
 @dataclass(frozen=True)

@@ -210,3 +210,41 @@ def test_an_aim_that_is_held_is_not_called_a_minimum_that_meets_targets():
     held = {"vary": {"servers": [3]}, "minimize": "servers"}
     assert "where servers was held" in str(fitq.tune(two_doctors(), targets=TARGETS, **held))
     assert "target" not in str(fitq.tune(two_doctors(), **held))
+
+
+def test_no_point_of_a_front_lets_a_class_that_no_aim_counts_go_first():
+    clinic = fitq.APQ(arrival_rates=[0.01, 0.03, 0.04], server_rates=[1], work=[15, 12, 8])
+    front = fitq.tune(clinic, {"b": (0, 1)}, minimize=["mean_wait.1", "mean_wait.3"]).table
+    residual = 0.01 * 15**2 + 0.03 * 12**2 + 0.04 * 8**2
+    # Cobham's formula, with class 1 first, class 3 second and class 2 last.
+    assert front["mean_wait.1"].min() == pytest.approx(residual / 0.85, rel=1e-5)
+    assert front["mean_wait.3"].max() == pytest.approx(residual / 0.85 / 0.53, rel=1e-3)
+
+
+@pytest.mark.parametrize(("first", "warns"), [({"b.1": (0, 1)}, False), ({}, True)])
+def test_a_rate_on_its_bound_is_no_limit_where_every_other_can_fall(first, warns):
+    clinic = fitq.APQ(arrival_rates=[0.02, 0.05], server_rates=[1], work=[20, 4])
+    study = fitq.tune(clinic, {**first, "b.2": (0, 1)}, minimize="mean_wait")
+    assert ("at_bound" in {each.code for each in study.diagnostics}) == warns
+
+
+def test_a_bound_on_a_time_takes_a_length_of_time(tmp_path):
+    file = tmp_path / "desk.toml"
+    file.write_text(
+        '[model]\nkind = "ordered"\ntime_unit = "minutes"\narrival_rate = 2\nserver_rates = [1]\n'
+        '[tune]\nvary = { servers = [1, 9] }\nminimize = "servers"\n'
+        'targets = [{ metric = "mean_wait", at_most = "15 seconds" }]\n'
+    )
+    study = fitq.run(file)
+    [bound] = study.result["targets"]
+    assert study.parameters == {"servers": 4}  # Erlang C gives 26.7 seconds with 3, and 5.2 with 4
+    assert (bound["at_most"], bound["target"]) == (0.25, "mean_wait at most 15 seconds")
+
+
+@pytest.mark.parametrize(
+    ("model", "given", "meant"),
+    [(fitq.Department, "servers", "roster"), (fitq.Ordered, "mean_patience", "abandonment")],
+)
+def test_another_models_argument_points_to_this_ones(model, given, meant):
+    with pytest.raises(fitq.InputError, match=f"give .*`{meant}`"):
+        model(**{given: 5})

@@ -52,6 +52,9 @@ def test_classes_that_are_not_a_standards_levels_must_be_mapped():
         (lambda: fitq.Target(1, 3, 0.9, of="wating"), "did you mean 'waiting'"),
         (lambda: fitq.Bound("cost"), "set at_most or at_least"),
         (lambda: fitq.Bound("cost", at_least=2, at_most=1), "reversed"),
+        (lambda: fitq.Bound("mean_wait", at_least="2 minutes", at_most="90 seconds"), "reversed"),
+        (lambda: fitq.Bound("loss", at_most="15 seconds"), "needs a number"),
+        (lambda: fitq.Bound("mean_wait", at_most="1 hour").check(two_doctors()), "no time unit"),
     ],
 )
 def test_bad_requirements_are_refused(make, words):

@@ -54,9 +54,10 @@ def _answer(result: CalibrateResult) -> list[str]:
     roster = [each.roster for each in result.periods]
     low, high = (format_number(round(x, 1 if x >= 1 else 2)) for x in (min(roster), max(roster)))
     servers = "at work, by estimate" if result.roster_source != "given" else "on duty"
+    noun = "server" if low == high == "1" else "servers"
     size = (
         f"It has {format_number(result.comparison('arrivals').observed)} arrivals a {cycle} and "
-        f"{low if low == high else f'{low} to {high}'} servers {servers}, which is "
+        f"{low if low == high else f'{low} to {high}'} {noun} {servers}, which is "
         f"{server_time_text(sum(roster) * result.period, result.time_unit)} a {cycle}."
     )
     wait, left = result.comparison("mean_wait"), result.comparison("abandoned")

@@ -82,10 +82,10 @@ def _limit(model: Department, name: str, wanted: Requirement) -> Limit:
         )
     metric, _, label = wanted.metric.partition(".")
     is_known = metric in _BOUNDED and not (label and metric == "utilization")
-    if not is_known or wanted.at_least is not None or (wanted.at_most or 0) <= 0:
+    if not is_known or wanted.at_least is not None or (wanted.high or 0) <= 0:
         raise OptionError(
             f"A roster cannot be sought for the bound {wanted}: give an at_most above 0 on "
             f"{', '.join(_BOUNDED[:-1])} or {_BOUNDED[-1]}.",
             code="bound_not_for_staffing",
         )
-    return Limit(name, metric, place(label), float(wanted.at_most or 0))
+    return Limit(name, metric, place(label), float(wanted.high or 0))

@@ -18,6 +18,7 @@ from fitq.units import length_in_words, seconds_in
 MOST_SHIFTS = 2_016
 _KEYS = ("start", "length", "cost")
 _CLOCK = re.compile(r"(?i)\s*(?:([a-z]{3})[a-z]*\s+)?([01]?\d|2[0-3]):([0-5]\d)(?::00)?\s*")
+_OTHER_CLOCK = re.compile(r"(?i):|\d\s*[ap]m\b|^[\d.\s]+$")  # such as 8am, 24:00 or 0800
 _BUSY = 0.05  # of the mean arrival rate
 
 
@@ -133,6 +134,12 @@ def _start_times(name: str, start: Any, model: Department) -> list[float]:
     """The times in the cycle. A time of day with no day is on every day of a week."""
     clock = _CLOCK.fullmatch(str(start))  # which reads a datetime.time too
     if clock is None:
+        if isinstance(start, str) and _OTHER_CLOCK.search(start):
+            raise InputError(
+                f"{name} is {start!r}: give one time from '00:00' to '23:59', with any day before "
+                "it, as in 'Sat 08:00'. For several starts, give a list.",
+                code="invalid_shift",
+            )
         time = checks.duration(name, start, model.time_unit)
         if time >= model.cycle:
             raise InputError(

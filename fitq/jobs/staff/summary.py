@@ -54,7 +54,9 @@ def _size(result: StaffResult) -> str:
 
 def _verdict(result: StaffResult) -> str:
     if result.feasible:
-        return f"The least roster found that meets every target has {_size(result)}."
+        least = "cheapest" if result.cost else "least"
+        among = " on these shifts" if result.shifts else ""
+        return f"The {least} roster found{among} that meets every target has {_size(result)}."
     if result.server_time is None:
         return f"No roster that is allowed keeps up with demand: the largest has {_size(result)}."
     missed = [

@@ -117,4 +117,4 @@ def _swept_target(name: str, given: Requirement, leaving: Leaving) -> SweptTarge
             share_of=str(given).partition(" of ")[2],
             of_arrivals=leaving.column_of_arrivals(given),
         )
-    return SweptTarget(name=name, target=str(given), at_least=given.at_least, at_most=given.at_most)
+    return SweptTarget(name=name, target=str(given), at_least=given.low, at_most=given.high)

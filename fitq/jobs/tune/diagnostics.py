@@ -7,6 +7,7 @@ from typing import Any
 from fitq.diagnostics import Diagnostic
 from fitq.errors import listed
 from fitq.jobs.tune.result import Staffing
+from fitq.models.identity import parameters_of
 from fitq.numerics.estimates import standard_error_of
 from fitq.objectives.goal import CAUTION, Goal
 from fitq.objectives.measures import Function
@@ -14,6 +15,7 @@ from fitq.objectives.protocol import Readings
 from fitq.objectives.shares import arrival_rates
 from fitq.objectives.targets import Target
 from fitq.reporting.formatting import joined
+from fitq.search.rates import rates_in, varied_rates
 from fitq.search.space import Point, Range, Space
 from fitq.search.trial import Trial
 
@@ -35,8 +37,13 @@ def within_error(goal: Goal, readings: Readings) -> Iterator[Diagnostic]:
             yield Diagnostic("within_error", message, serious=True)
 
 
-def at_bounds(space: Space, best: Point) -> Iterator[Diagnostic]:
+def at_bounds(model: Any, space: Space, best: Point) -> Iterator[Diagnostic]:
+    # Only the rates' ratios matter, so raising one is the same as lowering all the others.
+    from_zero = {name for name, span in varied_rates(space).items() if span.low == 0}
+    held_up = {name for name, x in rates_in(parameters_of(model)).items() if x} - from_zero
     for name, value in best.items():
+        if name in from_zero and not held_up:
+            continue
         span = space.dimensions[name]
         is_least = value == 0 or (name, value) in (("capacity", 1), ("servers", 1))
         if isinstance(span, Range) and value in (span.low, span.high) and not is_least:

@@ -24,6 +24,7 @@ _STAGE = "polish"
 _MOST_POLISHED, _MOST_SIMULATED = 60, 20  # points of a front
 _MOST_COMBINATIONS = 64  # of whole numbers and choices, that are each given a point
 _SLACK = 1e-8  # of an aim, which SLSQP needs where that aim cannot move
+_TIED, _BETTER = 1e-6, 1e-3  # of an aim
 _SHORT_OF = (0.0, 0.1, 0.5)  # of the way back from a predicted point, which may be over a limit
 
 
@@ -82,7 +83,22 @@ def polished_front(problem: Problem, goal: Goal) -> list[Trial]:
     aside = replace(problem, stage=_STAGE, budget=None, visited={})
     starts = [trial.parameters for trial in front] + _other_combinations(problem, front)
     points = [_polished(aside, goal, start, spreads) for start in starts]
-    return pareto_front((problem if problem.budget is None else aside).evaluate(points))
+    polished = (problem if problem.budget is None else aside).evaluate(points)
+    return _without_near_ties(pareto_front(polished))
+
+
+def _without_near_ties(front: list[Trial]) -> list[Trial]:
+    """Drop a point that only beats another in the seventh digit, and is clearly worse elsewhere."""
+    if len(front) < 2:
+        return front
+    losses = _losses(front)
+    scales = np.minimum(np.abs(losses), np.ptp(losses, axis=0))
+
+    def is_beaten(row: Floats, scale: Floats) -> bool:
+        no_worse = (losses <= row + _TIED * scale).all(axis=1)
+        return bool((no_worse & (losses < row - _BETTER * scale).any(axis=1)).any())
+
+    return [x for x, *own in zip(front, losses, scales, strict=True) if not is_beaten(*own)]
 
 
 def _other_combinations(problem: Problem, front: list[Trial]) -> list[Point]:
@@ -122,6 +138,9 @@ def _polished(problem: Problem, goal: Goal, start: Point, spreads: Floats) -> Po
     part.evaluate([trial.parameters, *rivals])
     if is_exact:
         descend(part, part.ranked()[0].parameters)
+        # A descent stalls among rates near 0, where only their ratios matter.
+        for _ in real.dimensions:
+            part.evaluate(_on_bounds(part, part.ranked()[0].parameters))
     best = part.ranked()[0]
     has_gained = best.score is not None and best.score.losses[0] < -10 * _SLACK
     return best.parameters if has_gained else trial.parameters

@@ -218,7 +218,7 @@ class Tune:
             *(
                 flat
                 or diagnostics.at_bounds(
-                    self.space, {n: best.parameters[n] for n in bounded if has_one_aim}
+                    model, self.space, {n: best.parameters[n] for n in bounded if has_one_aim}
                 )
             ),
             *(

@@ -267,12 +267,13 @@ def _failure(result: TuneResult, space: Space) -> list[str]:
     if result.conflicts is None:
         return _short_of_100_percent(result)
     is_excess = list(result.aims) == ["excess_wait"]
+    only = "only " if worst.at_most is None else ""
     nearest = f"Short of that, {_aim(result)}" if is_excess else f"The nearest is {best}"
     return [
         "Nothing in the range searched meets every target.",
         _conflict(result, space),
         *_remedies(result),
-        f"{nearest}, where {worst.target} reaches only {achieved(worst)}.",
+        f"{nearest}, where {worst.target} reaches {only}{achieved(worst)}.",
     ]
 
 

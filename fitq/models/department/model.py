@@ -79,6 +79,14 @@ class Department(QueueModel):
         "demand": (),
     }
     derived: ClassVar[tuple[str, ...]] = ("servers",)
+    instead_of: ClassVar[Mapping[str, str]] = {
+        "servers": "give the number on duty as `roster`",
+        "abandonment": "give `mean_patience`, which is 1 over the rate of leaving",
+        **dict.fromkeys(
+            ("server_rates", "service_rates", "work"),
+            "give each class's mean service time as `mean_service`, and the servers as `roster`",
+        ),
+    }
     default_of: ClassVar[str] = "arrivals"  # or a search would meet targets by driving people away
     releases_gil: ClassVar[bool] = True
 

@@ -65,6 +65,12 @@ class Ordered(ServerModel):
     """
 
     kind: ClassVar[str] = "ordered"
+    instead_of: ClassVar[Mapping[str, str]] = {
+        **dict.fromkeys(
+            ("mean_patience", "patience"), "give `abandonment`, which is 1 over the mean patience"
+        ),
+        "mean_service": "give `server_rates`, which are 1 over each server's mean service time",
+    }
     classes: ClassVar[tuple[str, ...]] = ("1",)
     layout: ClassVar[Mapping[str, tuple[Axis, ...]]] = {
         "arrival_rate": (),

@@ -220,6 +220,7 @@ def test_a_class_with_no_target_is_kept_stable():
         ({"shifts": [("07:00", "24 hours")]}, "shift_between_periods"),
         ({"shifts": [(0, "2 days")]}, "invalid_shift"),
         ({"shifts": [{"start": 0}]}, "invalid_shift"),
+        *(({"shifts": [(x, 1440)]}, "invalid_shift") for x in ("6am", "24:00", "0600")),
         ({"shifts": [("Mon 00:00", 1440)]}, "invalid_shift"),
         ({"shifts": [{"length": 360, "price": 1}]}, "unknown_name"),
         ({"vary": {"demand": (1, 2)}}, "not_a_rule_parameter"),
