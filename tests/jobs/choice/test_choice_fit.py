@@ -232,6 +232,21 @@ def test_a_perfect_order_has_open_intervals_and_no_huge_number():
     assert warning.message in study.model.cautions
 
 
+def test_a_rigid_rule_whose_times_are_rounded_is_described_by_its_rates():
+    random, b = np.random.default_rng(1), np.array([1, 0.5, 0.2])
+    arrival, priority = random.exponential(6, 1200).cumsum(), random.choice(3, 1200)
+    service, now = np.full(1200, np.nan), 0.0
+    for gap in random.exponential(5.6, 1200):
+        now = max(now + gap, arrival[np.isnan(service)].min())
+        service[np.argmax(np.where(np.isnan(service), b[priority] * (now - arrival), -1))] = now
+    table = pd.DataFrame({"arrival": arrival, "service": service, "priority": priority + 1}) // 1
+    study = fitq.fit(table.astype(int), "choice", intervals=False)
+    rates = study.result["details"]["equivalent_b"]
+    assert [rates["2"]["value"], rates["3"]["value"]] == pytest.approx(b[1:], rel=0.1)
+    assert "perfect_order" not in codes(study)
+    assert "multiplies the odds" not in " ".join(str(study).split())
+
+
 def test_an_order_of_arrival_in_continuous_time_is_replayed_as_one():
     arrival = np.random.RandomState(0).exponential(size=300).cumsum()
     table = pd.DataFrame({"arrival": arrival[:-10], "service": arrival[10:] + 0.01})

@@ -8,6 +8,7 @@ import numpy as np
 from fitq.jobs.fit.choice.estimation import ChoiceFit
 from fitq.jobs.fit.choice.intervals import is_flat
 from fitq.jobs.fit.choice.newton import Z_95
+from fitq.jobs.fit.choice.parameters import NEARLY_RIGID
 from fitq.jobs.fit.choice.result import Curve, Estimate
 from fitq.numerics.arrays import Floats
 from fitq.simulation.choice_score import KNOTS
@@ -91,7 +92,9 @@ def equivalent_b(fit: ChoiceFit, reference: int) -> dict[str, Estimate]:
     strictness = fit.estimate[layout.strictness]
     if (strictness if interval is None else interval.low) <= 0:
         return {}
-    if fit.kept and not fit.is_ordered:
+    # A rigid order fixes b more closely than the core can follow it, so b has no interval there.
+    is_rigid = fit.is_ordered or bool(fit.kept and strictness > NEARLY_RIGID)
+    if fit.kept and not is_rigid:
         exact, core = fit.whole.objective.likelihood, fit.core.point.coefficients
         at_random, at_core = (exact(each).log_likelihood for each in (np.zeros(len(core)), core))
         if at_core - at_random < _CORE_SHARE * (fit.whole.point.value - at_random):
@@ -110,6 +113,6 @@ def equivalent_b(fit: ChoiceFit, reference: int) -> dict[str, Estimate]:
         margin = min(Z_95 * float(fit.core.standard_errors(slopes)), _MOST_LOG_B)
         low, value, high = np.exp(log_b + np.array([-margin, 0, margin]))
         rates[label] = (
-            Estimate(value=value) if fit.is_ordered else Estimate(value=value, low=low, high=high)
+            Estimate(value=value) if is_rigid else Estimate(value=value, low=low, high=high)
         )
     return rates

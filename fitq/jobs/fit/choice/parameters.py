@@ -18,6 +18,7 @@ _MOST_CLASS_LOG_ODDS = 600.0  # strictness times the logarithm of b
 _MOST_LOG_ODDS = 80.0  # of a level, or of a standard deviation of a number
 # The most that is reported of odds whose interval is open.
 MOST_OPEN_ODDS, MOST_OPEN_CLASS_ODDS = 1000.0, 1e5
+NEARLY_RIGID = 10.0  # a strictness beyond which odds are too extreme to read, and b is not
 _LARGEST_EXPONENT = 690.0
 
 

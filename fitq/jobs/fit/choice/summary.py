@@ -1,5 +1,6 @@
 """A fit of the choice rule, in words and tables."""
 
+from fitq.jobs.fit.choice.parameters import NEARLY_RIGID
 from fitq.jobs.fit.choice.result import ChoiceResult, CovariateEffect, Estimate, ParameterEstimate
 from fitq.jobs.fit.choice.wording import (
     duration,
@@ -135,6 +136,8 @@ def _class_sentences(result: ChoiceResult) -> list[str]:
 
 
 def _doubling(strictness: Estimate) -> str:
+    if strictness.value > NEARLY_RIGID and strictness.excludes(0):
+        return "the order is nearly rigid, and twice the wait all but decides who is chosen"
     low, high = (x if x is None else 2**x for x in (strictness.low, strictness.high))
     factor = Estimate(value=2**strictness.value, low=low, high=high)
     return f"twice the wait multiplies the odds of being chosen by {value_text(factor)}"
@@ -168,7 +171,8 @@ def _wait_sentences(result: ChoiceResult) -> list[str]:
         opening = "Overall, later arrivals are favoured"
     else:
         opening = "Waiting longer counts"
-    uneven = ", though not evenly at every wait" if "curves" in result.departures else ""
+    is_uneven = "curves" in result.departures and strictness.value <= NEARLY_RIGID
+    uneven = ", though not evenly at every wait" if is_uneven else ""
     return [*_line_sentences(result), f"{opening}: {_doubling(strictness)}{uneven}."]
 
 
