@@ -90,8 +90,11 @@ class Presentation:
             *(("answer", sentence) for sentence in summary.answer),
         ]
         more = self.kind.sheets(study) if self.kind.sheets and study.finished else {}
+        if study.finished and (time_unit := getattr(study.result, "time_unit", None)):
+            about.append(("time_unit", time_unit))
         return {
-            "answer": self.table(),
+            # A rule with no parameters has no table, and an empty first sheet looks like a fault.
+            "answer": self.table() or [{"answer": sentence} for sentence in summary.answer],
             "trials": study.trial_rows(),
             "about": [{"key": key, "value": value} for key, value in about],
             **plain(more),

@@ -162,9 +162,16 @@ def test_an_export_cut_by_service_date_is_warned_of_until_the_warm_up_covers_it(
     assert "cut_by_service_date" not in codes(fitq.fit(table, "fcfs", warm_up=90, **QUICK))
 
 
-def test_a_rejected_rule_that_is_chosen_for_want_of_data_points_to_the_best(shared_data):
+def test_a_rejected_rule_that_is_chosen_for_want_of_data_points_to_the_best(shared_data, tmp_path):
     study = fitq.fit(shared_data / "endoscopy.csv", "all")
     assert (study.result["discipline"], study.result["rejected"]) == ("fcfs", True)
     [warning] = [x for x in study.diagnostics if x.code == "ranking_inconclusive"]
     assert warning.serious
     assert f'model="{study.result["ranking"][0]["discipline"]}"' in warning.message
+
+    study.export(tmp_path / "all.xlsx")
+    sheets = pd.read_excel(tmp_path / "all.xlsx", sheet_name=None, engine="openpyxl")
+    assert len(sheets["answer"])
+    assert sheets["ranking"].query("chosen").discipline.tolist() == ["fcfs"]
+    assert sheets["waits"].observed[0] == pytest.approx(24.994, abs=1e-3)
+    assert sheets["about"].set_index("key").value["time_unit"] == "days"

@@ -52,6 +52,26 @@ def _table(study: StoredStudy[Any]) -> Sequence[Row]:
     return parameter_rows(study.result.parameters, study.result.intervals)
 
 
+def _sheets(study: StoredStudy[Any]) -> dict[str, list[Row]]:
+    result = study.result
+    if isinstance(result, GroupedResult):
+        return {}
+    sheets: dict[str, list[Row]] = {
+        "ranking": [
+            rule.model_dump(exclude={"parameters", "gap_interval"})
+            | dict(zip(("gap_low", "gap_high"), rule.gap_interval, strict=True))
+            | rule.parameters
+            for rule in result.ranking
+        ],
+        "waits": [
+            {"class": each.label, "wait": name, **getattr(each, name).model_dump()}
+            for each in result.waits
+            for name in ("mean", "median", "p90")
+        ],
+    }
+    return {title: rows for title, rows in sheets.items() if rows}
+
+
 def _model(study: StoredStudy[Any], base: Callable[[], ListModel]) -> ListModel:
     result = study.result
     if isinstance(result, GroupedResult):
@@ -85,6 +105,7 @@ FIT = JobType(
     summary=_summary,
     plots=_plots,
     table=_table,
+    sheets=_sheets,
     model=_model,
     likely_models=_likely_models,
     has_best_trial=True,
