@@ -47,7 +47,7 @@ def _cuts_waits(values: Floats, waits: Floats, tick: float, is_number: bool) -> 
     edges = np.flatnonzero(steps)
     if len(waits) < _FEWEST_WAITS or not len(edges) or waits[0] == waits[-1]:
         return False
-    if is_number and abs(spearmanr(values, waits).statistic) > _SAME_ORDER:
+    if is_number and abs(float(spearmanr(values, waits).statistic)) > _SAME_ORDER:
         return True
     if is_number:
         is_banded = abs(np.sign(steps).sum()) == len(edges)
