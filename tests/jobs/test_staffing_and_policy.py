@@ -328,3 +328,9 @@ def test_a_department_tuned_on_its_peak_says_so_and_gives_one_share_for_each_tar
     assert "servers_on_a_roster" in codes(study)
     even = fitq.sweep(ward.replace({"roster": 4}), {"servers": [4, 5]}, workers=1)
     assert "servers_on_a_roster" not in codes(even)
+
+
+def test_equal_points_with_a_delay_are_not_the_order_of_arrival():
+    rule, example = rule_in_words([{"1": 1, "2": 1}], {"2": 7}, {"2": 15}, "minutes")
+    assert "order of arrival" not in rule
+    assert example == "A class 2 who has waited 17 minutes ranks with a class 1 who has waited 10."

@@ -36,6 +36,19 @@ def test_repeats_are_warned_of_only_beyond_chance(rate, in_order, codes):
     assert "repeated_rows" in codes(fitq.read(pd.concat([frame, frame.tail(len(frame) // 2)])))
 
 
+def test_two_who_arrive_in_one_second_and_are_seen_at_once_are_no_repeat(codes):
+    # Such pairs are common enough, although here no two arrivals are exactly a second apart.
+    random = np.random.default_rng(0)
+    seconds = 2 * random.choice(150_000, 1_000, replace=False)
+    waits = np.where(np.arange(1_000) % 2, random.integers(1, 900, 1_000), 0)
+    rows = np.append(np.arange(1_000), [0, 500])
+    times = pd.Timestamp("2025-03-05") + pd.to_timedelta(seconds[rows], "s")
+    waits = pd.to_timedelta(waits[rows], "s")
+    frame = pd.DataFrame({"Arrived": times, "Seen": times + waits})
+    frame.loc[1, "Arrived"] -= pd.Timedelta(seconds=1)  # so that the tick is a second
+    assert "repeated_rows" not in codes(fitq.read(frame.sort_values("Arrived")))
+
+
 def test_a_few_repeats_show_among_names_or_times(codes):
     frame = dated_list(0, 3, True)
     named = frame.assign(Name=[f"name {row}" for row in range(len(frame))])

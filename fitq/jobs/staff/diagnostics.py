@@ -9,7 +9,7 @@ from fitq.errors import listed
 from fitq.jobs.staff.limits import NEARLY_ALL, Limit
 from fitq.jobs.staff.result import StaffResult, TargetMet
 from fitq.jobs.staff.search import Staffing
-from fitq.jobs.tune.diagnostics import without_targets
+from fitq.jobs.tune.diagnostics import percentage_bound, without_targets
 from fitq.objectives.leaving import NOTABLE
 from fitq.reporting.formatting import format_number, joined, plural
 
@@ -30,6 +30,7 @@ def of_the_roster(result: StaffResult, question: Staffing) -> Iterator[Diagnosti
     yield from _of_missed_targets(result, question)
     for limit, target in zip(question.limits, result.targets, strict=True):
         yield from _of_a_target(result, limit, target)
+        yield from percentage_bound(limit.metric, None if limit.is_share else limit.value)
     yield from _of_mean_waits(result, question)
     yield from _of_classes_left_out(question)
     yield from _of_the_worst_period(result)

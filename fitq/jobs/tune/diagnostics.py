@@ -9,17 +9,19 @@ from fitq.errors import listed
 from fitq.jobs.tune.result import Staffing
 from fitq.models.identity import parameters_of
 from fitq.numerics.estimates import standard_error_of
+from fitq.objectives.bounds import Bound
 from fitq.objectives.goal import CAUTION, Goal
 from fitq.objectives.measures import Function
 from fitq.objectives.protocol import Readings
 from fitq.objectives.shares import arrival_rates
 from fitq.objectives.targets import Target
-from fitq.reporting.formatting import joined
+from fitq.reporting.formatting import joined, unit_of
 from fitq.search.rates import rates_in, varied_rates
 from fitq.search.space import Point, Range, Space
 from fitq.search.trial import Trial
 
 _ROUNDING = 1e-9  # relative
+_MOST_LOAD = 10
 
 UNDECIDED = Diagnostic(
     "undecided",
@@ -84,6 +86,24 @@ def one_fewer_undecided(staffing: Staffing | None) -> Iterator[Diagnostic]:
             "within the simulation's error, so that is undecided: run it for longer to tell."
         )
         yield Diagnostic("one_fewer_undecided", message, serious=True)
+
+
+def percentage_bound(metric: str, at_most: float | None) -> Iterator[Diagnostic]:
+    """A share limited to 5, where 5% was meant, is met by any answer."""
+    # The load offered to a queue that people leave can be a few times its capacity.
+    most = _MOST_LOAD if metric == "utilization" else 1
+    if at_most is not None and at_most >= most and unit_of(metric, None) == "share":
+        message = (
+            f"The bound of {at_most:g} on {metric} is {100 * at_most:g}%, so it rules nothing "
+            f"out: write {at_most / 100:g} for {at_most:g}%."
+        )
+        yield Diagnostic("share_above_one", message, serious=True)
+
+
+def percentage_bounds(goal: Goal) -> Iterator[Diagnostic]:
+    for each in goal.requirements.values():
+        if isinstance(each, Bound) and each.low is None:
+            yield from percentage_bound(each.metric, each.high)
 
 
 def classes_without_targets(model: Any, goal: Goal) -> Iterator[Diagnostic]:

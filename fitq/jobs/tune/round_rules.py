@@ -77,20 +77,22 @@ def rule_in_words(
     limits: Mapping[str, float],
     time_unit: str | None,
 ) -> tuple[str, ...]:
-    """The rule as a sentence, then an example for each pair of neighbours on different points.
+    """The rule as a sentence, then an example for each pair of neighbours who score differently.
 
     `limits` holds the classes' target times, near which the examples are set.
     """
     size, time_unit = plain_unit(time_unit)
     delays, limits = ({k: size * x for k, x in times.items()} for times in (delays, limits))
     unit = plural(time_unit)
-    parts = "; then ".join(_group_in_words(group, time_unit) for group in groups)
-    late = [f"class {k} has waited {_duration(d, unit)}" for k, d in delays.items()]
-    wait = f", counting points only once {joined(late)}" if late else ""
+    parts = "; then ".join(_group_in_words(group, delays, time_unit) for group in groups)
+    late = [
+        f"class {k} gains no points for its first {_duration(d, unit)}" for k, d in delays.items()
+    ]
+    wait = f", where {joined(late)}" if late else ""
     sentences = [f"{'First see' if groups[1:] else 'See'} {parts}{wait}."]
     for group in groups:
         for (fast, more), (slow, fewer) in pairwise(group.items()):
-            if more > fewer:
+            if more > fewer or delays.get(fast, 0) != delays.get(slow, 0):
                 common = math.gcd(more, fewer)
                 step = _round_step(limits.get(slow, 0) / (more // common)) / common
                 slow_wait = _duration(more * step + delays.get(slow, 0), unit)
@@ -112,11 +114,13 @@ def plain_unit(time_unit: str | None) -> tuple[float, str | None]:
     return (float(match[1]), match[2]) if match else (1.0, time_unit)
 
 
-def _group_in_words(group: Mapping[str, int], time_unit: str | None) -> str:
+def _group_in_words(
+    group: Mapping[str, int], delays: Mapping[str, float], time_unit: str | None
+) -> str:
     labels = joined(list(group))
     if len(group) == 1:
         return f"class {labels}"
-    if max(group.values()) == 1:
+    if max(group.values()) == 1 and not group.keys() & delays.keys():
         return f"classes {labels} in order of arrival"
     points = joined([str(each) for each in group.values()])
     return f"classes {labels} by highest score ({points} points {per(time_unit)} waited)"

@@ -81,7 +81,10 @@ class Tune:
                 serious=True,
             )
             for name in self.unreachable
-        ] + list(diagnostics.classes_without_targets(self.model, self.goal))
+        ] + [
+            *diagnostics.classes_without_targets(self.model, self.goal),
+            *diagnostics.percentage_bounds(self.goal),
+        ]
 
     @property
     def pursued(self) -> Goal:

@@ -43,10 +43,11 @@ class Load:
         if not self.is_stable:
             grows = "grows" if self.utilization >= 1 else "may grow"
             hint = " Check that arrival_rates are per unit of time, and not per period."
+            who = f"class{'es' * (len(self.places) > 1)} {listed(classes[k] for k in self.places)}"
             raise UnstableError(
-                f"The queue of class {listed(classes[k] for k in self.places)}, which never "
-                f"leaves, {grows} from cycle to cycle: its work is {self.utilization:.1%} of what "
-                "the roster can do for it. Add servers, lower demand, or give it a mean_patience."
+                f"The queue of {who}, who never leave, {grows} from cycle to cycle: their work is "
+                f"{self.utilization:.1%} of what the roster can do for them. Add servers, lower "
+                "demand, or give them a mean_patience."
                 + hint
                 * (_IMPLAUSIBLE < self.utilization < math.inf),
                 self.utilization,

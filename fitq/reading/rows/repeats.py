@@ -27,6 +27,7 @@ _NEARLY_ALL = 0.95
 _MARGIN = 3  # patients who arrive together are more alike than those a day apart
 _STRETCH = 50_000  # records
 _FEWEST_AGAIN = 5
+_FURTHEST = 20  # ticks between two arrivals that count as neighbours
 _BLOCK = 12  # rows in the same order, to show that a block was pasted twice
 
 
@@ -164,6 +165,10 @@ def _exceeds_chance(rows: ParsedRows, kept: Integers, records: WaitingList) -> b
     )
     if is_coarse:
         chance = _pairs(places) * min((chance + 1) / max(_neighbours(places, 0 * alike), 1), 1)
+    else:  # a count of a few pairs is often 0, so average it over arrivals further apart too
+        keys = _combined(alike, waits)
+        further = [_neighbours(places, keys, apart) for apart in range(2, _FURTHEST + 1)]
+        chance = max(chance, float(np.mean(further)) if records.tick else 0.0)
     return bool(_pairs(rows.copies[kept]) > _MARGIN * chance + 4 * np.sqrt(chance))
 
 
@@ -182,8 +187,8 @@ def _pairs(keys: NDArray[np.generic]) -> int:
     return int(counts @ (counts - 1)) // 2
 
 
-def _neighbours(places: NDArray[np.number], keys: Integers) -> int:
-    """How many pairs of rows have the same key, and places that differ by one."""
-    both = _combined(np.concatenate([places, places + 1]), np.tile(keys, 2))
+def _neighbours(places: NDArray[np.number], keys: Integers, apart: int = 1) -> int:
+    """How many pairs of rows have the same key, and places that differ by `apart`."""
+    both = _combined(np.concatenate([places, places + apart]), np.tile(keys, 2))
     own, moved = (np.bincount(half, minlength=both.max() + 1) for half in np.split(both, 2))
     return int(own @ moved)

@@ -272,6 +272,17 @@ def test_a_roster_says_whom_its_targets_leave_out(targets, expected):
     assert found & {"classes_without_targets", "unserved_not_counted"} == expected
 
 
+def test_a_bound_on_a_share_that_is_written_as_a_percentage_is_pointed_out():
+    model = fitq.Department(
+        arrival_rates=[2], roster=3, mean_service=1, mean_patience=1, customers=10_000
+    )
+    for limit in (5, 0.05):
+        bound = fitq.Bound("abandoned", at_most=limit)
+        tuned = fitq.tune(model, {"servers": (1, 8)}, targets=bound, minimize="servers")
+        for study in (tuned, fitq.staff(model, [bound], workers=1)):
+            assert ("share_above_one" in codes(study)) == (limit == 5)
+
+
 def test_classes_with_room_to_spare_keep_their_order_of_urgency():
     model = fitq.Department(
         arrival_rates=[0.002, 0.02, 0.01, 0.001], roster=1, mean_service=30, customers=40_000
