@@ -175,11 +175,13 @@ def test_no_change_is_reported_of_a_steady_rule(study):
 
 
 def test_a_halving_is_found_named_and_dated():
-    study = fitq.fit(plain_list(0, score=halved_at_mid_list))
+    records = plain_list(0, score=halved_at_mid_list)
+    study = fitq.fit(records)
     [change] = study.result["details"]["change"]["changes"]
     assert (change["name"], change["shift"]) == ("class_odds.Soon", pytest.approx(0.5, abs=0.1))
     assert change["earliest"] <= 333 <= change["latest"] < change["earliest"] + 120
     assert "rule_changed" in codes(study)
+    assert "rule_changed" in [each.code for each in fitq.rank(records, study).attrs["diagnostics"]]
 
 
 @pytest.mark.parametrize(
