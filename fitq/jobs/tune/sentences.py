@@ -283,7 +283,8 @@ def _short_of_100_percent(result: TuneResult) -> list[str]:
         first, *rest = _staffed(result, result.staffing, "every target below 100%")
         return [first, *rest[:2], impossible, *rest[2:]]
     is_any_met = any(row.met for row in result.targets)
-    others = "With the other targets met" if is_any_met else "Short of it"
+    alone = "Leaving that target aside" if _has_one_aim(result) else "Short of it"
+    others = "With the other targets met" if is_any_met else alone
     choice = "most even compromise between the aims" if result.front else "nearest"
     nearest = f"the {choice} is {_tuned(result.parameters)}"
     return [
