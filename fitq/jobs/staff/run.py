@@ -61,10 +61,7 @@ class Staff:
         found = {name: search.confirm(self._rule(x), starts[name]) for name, x in points.items()}
         winner: Alternative = "found"
         for name in list(points)[1:]:
-            handicap = _WORTH_DISORDER * is_out_of_order(self.model, point)
-            if self._allows(points[name]) and self._is_better(
-                found[name], found["found"], handicap
-            ):
+            if self._allows(points[name]) and self._is_better(found[name], found["found"], point):
                 point = {each: points[name][each] for each in self.space.dimensions}
                 found["found"], winner, policy = found[name], name, None
         units = self.question.units
@@ -90,9 +87,12 @@ class Staff:
             counts = _step(loop, f"rough {turn}", partial(search.rough, self._rule(point), counts))
         return point, counts
 
-    def _is_better(self, one: Candidate, other: Candidate, handicap: float) -> bool:
-        """By more than overtime alone, once the other's cost is raised by a share, `handicap`."""
-        is_cheaper = one.cost < other.cost * (1 + handicap) - self.question.units.costs.min() / 2
+    def _is_better(self, one: Candidate, other: Candidate, others_rule: Point) -> bool:
+        """By more than a difference in overtime alone, unless the other's rule is out of order."""
+        margin = -self.question.units.costs.min() / 2
+        if is_out_of_order(self.model, others_rule):
+            margin = _WORTH_DISORDER * other.cost
+        is_cheaper = one.cost < other.cost + margin
         return one.is_feasible and (is_cheaper or not other.is_feasible)
 
     def _allows(self, point: Point) -> bool:

@@ -288,5 +288,5 @@ def test_classes_with_room_to_spare_keep_their_order_of_urgency():
         arrival_rates=[0.002, 0.02, 0.01, 0.001], roster=1, mean_service=30, customers=40_000
     )
     targets = [fitq.Target(k, time, 0.95) for k, time in enumerate((2, 30, 60, 120), 1)]
-    study = fitq.staff(model, targets, vary={f"b.{k}": (0, 1) for k in (2, 3, 4)})
+    study = fitq.staff(model, targets, vary={f"b.{k}": (0, 1) for k in (2, 3, 4)}, seed=4)
     assert list(study.model.b) == sorted(study.model.b, reverse=True)
