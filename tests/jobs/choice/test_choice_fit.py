@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import fitq
+from fitq.diagnostics import collecting_diagnostics
 from fitq.jobs.fit.choice.change import find_changes
 from fitq.jobs.fit.choice.estimation import fit_choice
 from tests.jobs.choice.lists import (
@@ -181,7 +182,9 @@ def test_a_halving_is_found_named_and_dated():
     assert (change["name"], change["shift"]) == ("class_odds.Soon", pytest.approx(0.5, abs=0.1))
     assert change["earliest"] <= 333 <= change["latest"] < change["earliest"] + 120
     assert "rule_changed" in codes(study)
-    assert "rule_changed" in [each.code for each in fitq.rank(records, study).attrs["diagnostics"]]
+    with collecting_diagnostics() as repeated:
+        fitq.rank(records, study)
+    assert "rule_changed" in [each.code for each in repeated]
 
 
 @pytest.mark.parametrize(
