@@ -20,14 +20,34 @@ TIMES = (
     *("d", "longest_wait", "horizon", "within", "period", "mean_service", "mean_patience"),
 )
 
-_DURATION = re.compile(r"\s*(\d+\.?\d*|\.\d+)?\s*([a-z]+?)s?\s*", re.IGNORECASE | re.ASCII)
+_DURATION = re.compile(r"\s*(\d+\.?\d*|\.\d+)?\s*([a-z]+)\s*", re.IGNORECASE | re.ASCII)
+_ABBREVIATIONS = {
+    **dict.fromkeys(("s", "sec", "secs"), "seconds"),
+    **dict.fromkeys(("min", "mins"), "minutes"),
+    **dict.fromkeys(("h", "hr", "hrs"), "hours"),
+    "d": "days",
+    **dict.fromkeys(("w", "wk", "wks"), "weeks"),
+    **dict.fromkeys(("y", "yr", "yrs"), "years"),
+}
+
+
+def spelled_out(duration: str) -> str:
+    """A length of time with an abbreviated unit written in full. Other text is left as it is.
+
+    >>> spelled_out("10min"), spelled_out("h"), spelled_out("1 day")
+    ('10 minutes', 'hours', '1 day')
+    """
+    match = _DURATION.fullmatch(duration)
+    if match is None or (unit := _ABBREVIATIONS.get(match[2].lower())) is None:
+        return duration
+    return unit if float(match[1] or 1) == 1 else f"{match[1]} {unit}"
 
 
 def seconds_in(duration: str) -> float:
     """The seconds in a unit, or in a multiple of one.
 
-    >>> seconds_in("hours"), seconds_in("10 minutes")
-    (3600.0, 600.0)
+    >>> seconds_in("hours"), seconds_in("10 minutes"), seconds_in("2h")
+    (3600.0, 600.0, 7200.0)
     """
     match = _DURATION.fullmatch(duration) if isinstance(duration, str) else None
     if match is None or float(match[1] or 1) == 0:
@@ -35,7 +55,12 @@ def seconds_in(duration: str) -> float:
             f"{duration!r} is not a length of time: write a unit such as 'days', "
             "or a multiple such as '10 minutes'."
         )
-    unit = match[2].lower() + "s"
+    word = match[2].lower()
+    if word == "m":
+        raise InputError(
+            f"{duration!r} could be minutes or months: write the unit in full.", code="unknown_name"
+        )
+    unit = _ABBREVIATIONS.get(word, word.removesuffix("s") + "s")
     if unit not in SECONDS_IN:
         raise unknown("time unit", duration, SECONDS_IN)
     return float(match[1] or 1) * SECONDS_IN[unit]

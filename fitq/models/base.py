@@ -16,7 +16,7 @@ from fitq.models.protocol import Changes, Value
 from fitq.models.released import FORMAT_1_ARGUMENTS
 from fitq.numerics.caching import cached_property
 from fitq.options import JsonObject, stored_fields
-from fitq.units import seconds_in
+from fitq.units import seconds_in, spelled_out
 
 Axis = Literal["class", "server"]
 
@@ -56,6 +56,7 @@ class QueueModel(ABC):
     def __post_init__(self) -> None:
         if self.time_unit is not None:
             seconds_in(self.time_unit)
+            self._settle(time_unit=spelled_out(self.time_unit))
         self._settle(seed=checks.count("seed", self.seed, least=0))
 
     def _settle(self, **values: Any) -> None:

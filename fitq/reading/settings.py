@@ -11,7 +11,7 @@ from fitq.diagnostics import option
 from fitq.errors import OptionError, unknown
 from fitq.reading.options import ReadOptions
 from fitq.reading.text import cell_text
-from fitq.units import SECONDS_IN
+from fitq.units import SECONDS_IN, spelled_out
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 NO_COLUMN = "none"  # in place of a column's name: do not look for one
@@ -102,7 +102,7 @@ def checked_settings(options: ReadOptions) -> Settings:
         reads_status=not ignores_status,
         missing=names("missing"),
         date_order=_choice(one("date_order"), DATE_ORDERS, "date_order"),
-        time_unit=_choice(one("time_unit"), SECONDS_IN, "time_unit"),
+        time_unit=_time_unit(one("time_unit")),
         sheet=one("sheet"),
         encoding=one("encoding"),
         no_header=bool(options.no_header),
@@ -135,6 +135,10 @@ def _texts(value: object) -> tuple[str, ...]:
     return tuple(
         cell_text(item).strip() for item in (value if isinstance(value, list) else [value])
     )
+
+
+def _time_unit(value: str | None) -> str | None:
+    return _choice(value and spelled_out(value), SECONDS_IN, "time_unit")
 
 
 def _choice(value: str | None, known: Iterable[str], name: str) -> str | None:

@@ -12,7 +12,7 @@ from fitq.models import checks
 from fitq.records.waiting_list import WaitingList
 from fitq.units import date_at, seconds_in
 
-_MONTHS = re.compile(r"\s*(\d+\.?\d*)?\s*months?\s*", re.IGNORECASE)
+_MONTHS = re.compile(r"\s*(\d+\.?\d*)?\s*(?:month|mth|mo)s?\s*", re.IGNORECASE)
 _LOOKS_LIKE_A_DATE = re.compile(r"\s*\d+[-/.]\w+[-/.]\d+|\s*\d{4}-\d+\s*$|.*[a-zA-Z,] \d{4}\s*$")
 
 
