@@ -262,6 +262,27 @@ def test_booked_patients_are_still_waiting(last_arrival, treated):
     assert codes == ["bookings_ranked"]
 
 
+@pytest.mark.parametrize("header", ["First Appointment Date", "Appt date", "Completed"])
+def test_those_seen_under_a_doubtful_header_are_not_ranked(header):
+    added = pd.Series(pd.date_range(end="2025-03-31", periods=90))
+    seen = (added + pd.Timedelta(days=10)).where(added.index < 80)
+    dates = {"Date added": added.dt.strftime("%d/%m/%Y"), header: seen.dt.strftime("%d/%m/%Y")}
+    file = pd.DataFrame({**dates, "priority": "Urgent"})
+    table, codes = with_codes(file, apq())
+    assert table["wait"].tolist() == list(range(9, -1, -1))
+    assert "past_dates_taken_as_services" in codes
+    table, codes = with_codes(file, fitq.fit(file, model="fcfs", **QUICK))
+    assert len(table) == 10
+    assert "past_dates_taken_as_services" not in codes
+    assert len(fitq.rank(file, apq(), reading={"service": "none"})) == 90
+
+
+def test_booked_appointments_are_not_taken_as_services():
+    file = booked_list("2025-03-31").rename(columns={"Surgery date": "Appointment date"})
+    table, codes = with_codes(file, apq())
+    assert (len(table), codes) == (40, [])
+
+
 def test_past_dates_that_may_be_bookings_bring_a_warning_whose_remedy_works():
     file = booked_list("2025-03-31", treated=10)
     assert "services_may_be_bookings" in with_codes(file, apq())[1]

@@ -269,6 +269,8 @@ def ranked_list(records: WaitingList, used: RankingRule, options: RankOptions) -
     scores = _scores(records, used, priority, waits)
     diagnostics = [*_about_rule(used, priority, waits), *_about_list(records, now, waits)]
     diagnostics += about_dates
+    if used.service_column == records.columns.get("service"):  # as the study itself read it
+        diagnostics = [x for x in diagnostics if x.code != "past_dates_taken_as_services"]
     if targets is None:
         targets, left_out = study_targets(records, used)
         diagnostics += left_out

@@ -52,6 +52,7 @@ class RankingRule:
     classes: tuple[str, ...]  # for which it has values; empty if it came from a list with none
     targets: Sequence[Target] = ()
     reading: Mapping[str, object] = field(default_factory=dict)  # how its records were read
+    service_column: str | list[str] | None = None  # of its records
     notes: Sequence[str] = ()
     diagnostics: Sequence[Diagnostic] = ()
 
@@ -162,11 +163,13 @@ def rule_of_study(study: StoredStudy[Any], model: Callable[[], object]) -> Ranki
             )
         case FitResult():
             found = _rule_of_list(study, fitted_rule(study.model, result), result.data.classes)
-            return replace(found, diagnostics=_about_fit(result))
+            service = result.data.columns.get("service")
+            return replace(found, service_column=service, diagnostics=_about_fit(result))
         case ForecastResult(data=RecordsSummary() as data):
             changes = result.rule.changes if result.rule else {}
             classes = result.classes if result.classes[1:] else NO_CLASSES
-            return _rule_of_list(study, stored_rule(study.model, classes, changes), data.classes)
+            found = _rule_of_list(study, stored_rule(study.model, classes, changes), data.classes)
+            return replace(found, service_column=data.columns.get("service"))
         case TuneResult():
             return _tuned_rule(study, model)
     if study.heading.job in ("calibrate", "staff"):

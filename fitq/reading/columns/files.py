@@ -67,7 +67,11 @@ def columns_of_each(
     least = _NAMED - 0.5 if settings.service or settings.wait else headers.LIKELY
     is_off = any(is_switched_off(name, tables[0]) for name in settings.service)
     if may_lack and first is not None and (is_off or not read[first].shows_service(least)):
-        first = None
+        is_unnamed = not (is_off or settings.service or settings.wait)
+        if is_unnamed and _has_past_services(tables[first], read[first]):
+            _warn_of_past_services(read[first])
+        else:
+            first = None
     if first is None and not may_lack:
         raise next(each for each in attempts if isinstance(each, InputError))
 
@@ -170,6 +174,31 @@ def _attempted(table: Table, settings: Settings) -> _Attempt | InputError:
     except InputError as error:
         return error
     return _Attempt(columns, settings, log)
+
+
+def _has_past_services(table: Table, attempt: _Attempt) -> bool:
+    """Whether a column such as "Appointment date" is mostly before the last arrival.
+
+    The bookings of those still waiting are mostly after it.
+    """
+    arrival, service = attempt.columns.arrival, attempt.columns.service
+    if not (arrival and service) or max(map(headers.service_score, service)) < headers.VAGUE:
+        return False
+    profiles = Profiles(table, attempt.settings)
+    start, end = np.broadcast_arrays(profiles.of(*arrival).times, profiles.of(*service).times)
+    is_known = ~np.isnan(start) & ~np.isnan(end)
+    order = (is_known & (end >= start)).sum(axis=1).argmax()  # of day, month and year
+    known = end[order][is_known[order]]
+    return len(known) > 0 and bool(np.median(known) < np.nanmax(start[order]))
+
+
+def _warn_of_past_services(attempt: _Attempt) -> None:
+    attempt.log.warn(
+        "past_dates_taken_as_services",
+        f"{listed(map(repr, attempt.columns.service))} is mostly before the last arrival, so it "
+        "was taken as the service. If those patients are still waiting, give "
+        f"{option('service', NO_COLUMN)}.",
+    )
 
 
 def _all_waiting(table: Table, settings: Settings) -> _Attempt:
