@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from fitq.disciplines.registry import DISCIPLINES, discipline_named
 from fitq.errors import InputError
 from fitq.jobs.plan import varied_in
 from fitq.jobs.stored import ModelSettings, StoredStudy
@@ -60,6 +59,8 @@ def _settings(model: ModelSettings, tuned: Mapping[str, object]) -> Mapping[str,
 def _unused_by_rule(discipline: str | None) -> set[str]:
     if discipline is None:
         return set()
+    from fitq.disciplines.registry import DISCIPLINES, discipline_named  # which loads Numba
+
     every = {each.name for rule in DISCIPLINES.values() for each in rule.parameters}
     return every - {each.name for each in discipline_named(discipline).parameters}
 
@@ -78,6 +79,8 @@ def with_model(summary: Summary, study: StoredStudy[Any]) -> Summary:
     table = Table(f"The model ({model.kind})", ["setting", "value"], rows, note.strip())
     reading = list(summary.reading)
     if model.kind == "replay":
+        from fitq.disciplines.registry import discipline_named
+
         reading.append(
             "The list's own arrivals and slots were replayed under "
             f"{discipline_named(model.arguments['discipline']).title}. "

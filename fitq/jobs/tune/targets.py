@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from fitq.jobs.tune.result import TargetResult
-from fitq.models.replay.model import Replay
 from fitq.numerics.estimates import Estimate
 from fitq.objectives.leaving import both_shares
 from fitq.objectives.protocol import Readings
@@ -40,7 +39,11 @@ def target_results(
                 "share_of_served": float(shares.of_served),
                 "share_of_arrivals": float(shares.of_arrivals),
             }
-        if isinstance(each, Target) and isinstance(model, Replay) and each.of != "arrivals":
+        if (
+            isinstance(each, Target)
+            and getattr(model, "kind", None) == "replay"
+            and each.of != "arrivals"
+        ):
             more["observed"] = float(each.share_of(model.wait(each.label, observed=True), model))
         results.append(target_result(model, name, each, readings[name]).model_copy(update=more))
     return tuple(results)
