@@ -67,6 +67,8 @@ class Staff:
         units = self.question.units
         added = float((found["found"].roster - units.covers @ starts[winner]).sum() * units.period)
         point = without_idle_delays(self.model, self.space, point)
+        if cheaper := self._cheaper_by_erlang(search, point, found["found"]):
+            found["found"], added = cheaper, 0.0
         result = self._result(search, point, found)
         words = policy.words if policy else plain_words(self.model.replace(point), winner)
         tuned = {"policy": policy, "rule_in_words": words} if point else {}
@@ -94,6 +96,17 @@ class Staff:
             margin = _WORTH_DISORDER * other.cost
         is_cheaper = one.cost < other.cost + margin
         return one.is_feasible and (is_cheaper or not other.is_feasible)
+
+    def _cheaper_by_erlang(self, search: Search, point: Point, best: Candidate) -> Candidate | None:
+        """Erlang C's roster, if it is allowed, clearly meets the targets and beats the search's."""
+        question = self.question
+        roster = None if question.shifts else erlang_roster(question.model.system, question.limits)
+        if roster is None or (roster < question.least).any() or (roster > question.most).any():
+            return None
+        usual = search.check(self._rule(point), roster)
+        is_clear = usual.is_feasible and not rows.is_close(question.limits, usual)
+        is_cheaper = usual.roster.sum() < best.roster.sum() and usual.cost < best.cost
+        return usual if is_clear and is_cheaper else None
 
     def _allows(self, point: Point) -> bool:
         """Whether a fixed rule is one of those that `vary` describes."""

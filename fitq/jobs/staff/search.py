@@ -214,7 +214,7 @@ class Search:
         descent = self._descent("confirm", rule, self._fresh, self._question.units)
         return descent.repair(descent.evaluate(counts))
 
-    def check(self, rule: Rule, roster: Floats) -> Candidate:
+    def check(self, rule: Rule, roster: Floats | Integers) -> Candidate:
         """Any roster, on the random numbers that confirm the answer."""
         question, fresh = self._question, self.fresh.under(*rule)
         free = Shifts.by_period(question.model)

@@ -290,3 +290,12 @@ def test_classes_with_room_to_spare_keep_their_order_of_urgency():
     targets = [fitq.Target(k, time, 0.95) for k, time in enumerate((2, 30, 60, 120), 1)]
     study = fitq.staff(model, targets, vary={f"b.{k}": (0, 1) for k in (2, 3, 4)}, seed=4)
     assert list(study.model.b) == sorted(study.model.b, reverse=True)
+
+
+def test_the_roster_is_no_dearer_than_erlang_cs_where_that_meets_the_targets():
+    steady = fitq.Department(
+        arrival_rates=[[0.6] * 4], period=360, roster=7, mean_service=10, customers=100_000
+    )
+    study = fitq.staff(steady, [fitq.Target(1, within=5, share=0.85, every_period=True)])
+    assert study.feasible
+    assert study.result["roster"] == [8] * 4  # M/M/8 gives 86.9%, and M/M/7 gives 63%
