@@ -141,7 +141,7 @@ def _reaches(result: StaffResult, step: RosterStep) -> str:
     return f"misses {missed}, at worst with {_value(target, value)} for {target.target}"
 
 
-def _before_the_roster(result: StaffResult) -> Iterator[str]:
+def _with_todays_staff(result: StaffResult) -> Iterator[str]:
     """What the best rule reaches with today's staff, and then what a fast track adds."""
     if (present := result.step("present")) is None:
         return
@@ -357,9 +357,10 @@ def _periods(result: StaffResult) -> Table:
 
 def staff_summary(study: StoredStudy[StaffResult]) -> Summary:
     result = study.result
-    answer = [*_before_the_roster(result), *_of_the_roster(result)]
+    answer = _of_the_roster(result)
     if result.rule:
         answer += [*result.rule_in_words[:1], _of_the_rule(result)]
+    answer += _with_todays_staff(result)
     answer += [_against_others(result), *_confirmation(result), *_of_the_staff(result)]
     answer += result.rule_in_words[1:]
     title, steps = (

@@ -389,7 +389,7 @@ def test_shrinkage_gives_the_staff_to_roster():
     assert sum(rostered.model.roster) == pytest.approx(sum(at_work.model.roster) / 0.75, rel=0.1)
 
 
-def test_the_three_questions_are_answered_in_order():
+def test_the_roster_comes_first_and_then_what_todays_staff_could_do():
     model = reference_department(roster=6, b=1, interrupts=[0.5, 0, 0], customers=24_000)
     study = fitq.staff(model, reference_targets(False), vary={"b.2": (0, 1), "b.3": (0, 1)})
     steps = {each["name"]: each for each in study.result["steps"]}
@@ -397,10 +397,11 @@ def test_the_three_questions_are_answered_in_order():
     assert steps["best_rule"]["achieved"][0] > steps["present"]["achieved"][0] + 0.05
     assert steps["fast_track"]["achieved"][2] > steps["best_rule"]["achieved"][2]
     assert all(steps["found"]["met"])
-    first, second, third = study.summary().answer[:3]
-    assert ("today's staff" in first, "fast track" in second, "least roster" in third) == (
-        True,
-    ) * 3
+    roster, _, saving, today, track = study.summary().answer[:5]
+    assert "least roster" in roster
+    assert "strict priority" in saving
+    assert "today's staff" in today
+    assert "fast track" in track
     assert study.result["interrupted"] == pytest.approx(study.model.metrics()["interrupted"])
     last = study.result["targets"][2]
     left = study.model.leaving_share(3)
