@@ -80,7 +80,8 @@ def timed_change(model: Forecaster, change: Change, start: object, duration: obj
         )
     if change.is_neutral and change.is_timed:
         raise InputError(
-            f"A start or a duration needs something to change: give one of {', '.join(LEVERS)}.",
+            "A start or a duration needs something to change: give one of "
+            f"{', '.join(map(option, LEVERS))}.",
             code="nothing_changes",
         )
     return change

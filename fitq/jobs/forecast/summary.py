@@ -216,7 +216,7 @@ def _checks(result: ForecastResult) -> list[str]:
 def forecast_answer(result: ForecastResult) -> list[str]:
     if result.targets:
         plan = _plan(result, result.plan) if result.plan else []
-        first = [_size(result), *_outlook(result), _chance(result), *_bottleneck(result), *plan]
+        first = [_size(result), _chance(result), *plan, *_bottleneck(result), *_outlook(result)]
     else:
         first = [_size(result), _share(result), *_outlook(result), *_bottleneck(result)]
     return [*first, _assumptions(result), *_checks(result)]
