@@ -141,6 +141,18 @@ class Report:
     model: StoredModel | None = None  # that it found, if that is at hand
     factors: tuple[float, ...] = ()  # on the capacity and the demand of a forecast
 
+    @property
+    def follows_sliders(self) -> bool:
+        return self.job == "forecast" and self.model is not None
+
+
+@dataclass(frozen=True)
+class Redrawn:
+    """A what-if that is not stored."""
+
+    html: str
+    error: str  # in words, if it is only a first estimate
+
 
 @dataclass(frozen=True)
 class Reopened:

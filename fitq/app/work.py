@@ -20,6 +20,7 @@ from fitq.app.messages import (
     LaterExport,
     Options,
     Reading,
+    Redrawn,
     Reopened,
     Report,
     Request,
@@ -93,6 +94,8 @@ class Work:
             study = self._study(request)
             self._last["study"] = ((study.name, request.files), study)  # its model is ready to use
             reports.append(self._report(study, request.files, has_model=True))
+            if reports[-1].follows_sliders:
+                self.prepare_for_sliders(study.name, request.files)
         return tuple(reports)
 
     def ranked(self, name: str, source: Source, options: Options) -> bytes:
@@ -106,13 +109,14 @@ class Work:
 
     def prepare_for_sliders(self, name: str, files: Files | None) -> None:
         """Do all that a slider's first move would wait for."""
-        self._what_if(name, files, is_draft=True).prepare()
+        self._what_if(name, files)
 
     def what_if(
-        self, name: str, files: Files | None, factors: tuple[float, ...], *, is_draft: bool = False
-    ) -> str:
-        """A stored forecast with another capacity and demand. Nothing is stored."""
-        return _in_plain_words(self._what_if(name, files, is_draft).page(*factors)).fragment()
+        self, name: str, files: Files | None, factors: tuple[float, ...], *, is_first: bool
+    ) -> Redrawn | None:
+        """One step of a stored forecast with another capacity and demand. Nothing is stored."""
+        drawn = self._what_if(name, files).step(factors, is_first)
+        return drawn and Redrawn(_in_plain_words(drawn[0]).fragment(), drawn[1])
 
     def studies(self) -> StudyList:
         from fitq.app.stored import study_list
@@ -193,12 +197,12 @@ class Work:
         groups = Groups.read(RecordsSource(source.files.to_read(), source.reading), source.by)
         return described(groups)[0], groups.first
 
-    def _what_if(self, name: str, files: Files | None, is_draft: bool) -> "WhatIf":
+    def _what_if(self, name: str, files: Files | None) -> "WhatIf":
         from fitq.app.what_if import WhatIf
 
         load = partial(fitq.load, name, self._storage, data=files and files.to_read())
         study = self._kept("study", (name, files), load)
-        kept: WhatIf = self._kept(("what-if", is_draft), study, lambda: WhatIf(study, is_draft))
+        kept: WhatIf = self._kept("what-if", study, lambda: WhatIf(study))
         return kept
 
     def _study(self, request: Request) -> "Study":

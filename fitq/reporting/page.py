@@ -6,10 +6,14 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 from fitq.reporting.plotting import Plot
 from fitq.reporting.summary import HEADLINE_SENTENCES, Summary
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
 
 _SENTENCE_END = re.compile(r"(?<!\bet al\.)(?<=[.?])\s+(?=[A-Z])")
 
@@ -29,24 +33,32 @@ class Page:
         return self._rendered("page.html").encode(errors="replace")
 
     def _rendered(self, template: str) -> str:
-        import jinja2
-
-        environment = jinja2.Environment(
-            loader=jinja2.PackageLoader("fitq.reporting"),
-            autoescape=True,
-            undefined=jinja2.StrictUndefined,
-            trim_blocks=True,
-            lstrip_blocks=True,
-        )
         headline, rest = _headline(self.summary.answer)
-        return environment.get_template(template).render(
-            page=self,
-            summary=self.summary,
-            headline=headline,
-            rest=rest,
-            images=[(plot_address(each), each) for each in self.plots if not each.is_small],
-            small_images=[(plot_address(each), each) for each in self.plots if each.is_small],
+        return (
+            _templates()
+            .get_template(template)
+            .render(
+                page=self,
+                summary=self.summary,
+                headline=headline,
+                rest=rest,
+                images=[(plot_address(each), each) for each in self.plots if not each.is_small],
+                small_images=[(plot_address(each), each) for each in self.plots if each.is_small],
+            )
         )
+
+
+@cache
+def _templates() -> "Environment":
+    import jinja2
+
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("fitq.reporting"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
 
 
 def _headline(answer: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:

@@ -3,8 +3,10 @@
 import dataclasses
 import html
 import io
+import re
 import shutil
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -326,11 +328,36 @@ def test_a_forecast_comes_back_with_all_its_settings(work, on_clinic):
     assert work.run(again)[0].name == report.name
 
 
-def test_a_slider_gives_what_pressing_forecast_would_even_for_a_dated_change(work, on_clinic):
+def test_a_slider_gives_a_first_estimate_and_then_what_pressing_forecast_would(work, on_clinic):
     values = QUICK | {"horizon": "13 weeks", "extra_slots": "1", "start": "8 weeks"}
-    [report] = work.run(requests(FORECAST, values, on_clinic))
+    values["futures"] = "70"
     [stored] = work.run(requests(FORECAST, values | {"capacity": "-30"}, on_clinic))
-    assert stored.headline in html.unescape(work.what_if(report.name, report.files, (0.7, 1)))
+    [report] = work.run(requests(FORECAST, values, on_clinic))
+    step = partial(work.what_if, report.name, report.files)
+    step((1.2, 1), is_first=True)
+    step((1.2, 1), is_first=False)  # which the next move abandons
+    first, *between, last = (step((0.7, 1), is_first=not k) for k in range(4))
+    assert between == [None, None]
+    assert (stored.headline in html.unescape(last.html), last.error) == (True, "")
+    error = int(re.search(r"40 of 70 futures.* about (\d+) patients", first.error)[1])
+    rough, full = (int(re.search(r"about (\d+) \(90%", x.html)[1]) for x in (first, last))
+    assert abs(rough - full) <= error < 0.2 * full
+
+
+def test_a_date_with_no_change_is_refused_in_the_words_of_the_controls(work, on_clinic):
+    with pytest.raises(InputError) as raised:
+        work.run(requests(FORECAST, QUICK | {"start": "8 weeks"}, on_clinic))
+    words = in_plain_words(raised.value.diagnostic.message)
+    assert "“Extra slots in each cycle”" in words
+    assert "_" not in words
+
+
+def test_with_a_standard_the_headline_has_the_chance_and_the_plan(work, on_clinic):
+    values = QUICK | {"horizon": "13 weeks", "targets": "own", "limit.0": "3 days"}
+    [report] = work.run(requests(FORECAST, values, on_clinic))
+    headline = report.html.partition('class="answer"')[2].partition("</div>")[0]
+    assert "The chance of meeting" in headline
+    assert "more slots" in headline
 
 
 def test_an_option_with_no_control_is_kept_and_shown(work, store, clinic):

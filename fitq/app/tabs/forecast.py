@@ -13,7 +13,7 @@ from fitq.app.forms import typed
 from fitq.app.forms.declared import Declared
 from fitq.app.forms.form import Form, Values, button
 from fitq.app.forms.targets import OWN, list_standards
-from fitq.app.messages import Files, Reopened, Report, Request
+from fitq.app.messages import Files, Redrawn, Reopened, Report, Request
 from fitq.app.tab import Context, JobTab, Question, introduction, link_to, refusal
 from fitq.app.tracking import Tracking
 from fitq.app.wording import CYCLE
@@ -25,7 +25,7 @@ from fitq.jobs.forecast.options import ForecastOptions
 from fitq.options import JsonObject
 
 _SLIDERS = {"capacity": "Capacity (slots)", "demand": "Demand (arrivals)"}
-_DRAFT = "A first estimate, from a few futures. The rest are being simulated…"
+_DRAFT = "A first estimate. The rest is being simulated…"
 _NOT_STORED = "This what-if is not stored. Press “Forecast” to store it."
 _STEPS = ("extra_slots", "reserved_slots", "start", "duration")
 _HORIZON = Declared(ForecastOptions, ("horizon",))
@@ -239,10 +239,10 @@ class ForecastTab(JobTab):
 
     def __init__(self, space: Workspace) -> None:
         super().__init__(space)
-        self._drafting, self._refining = Task(space, None), Task(space, space.pages)
+        self._drawing, self._is_behind = Task(space, None), reactive.value(False)
         self._tracking = Tracking(self, self._show_progress)
         self._factors: tuple[float, ...] | None = None  # of the what-if that was last asked for
-        self._what_if: reactive.Value[tuple[str | Diagnostic, bool] | None] = reactive.value(None)
+        self._what_if: reactive.Value[Redrawn | Diagnostic | None] = reactive.value(None)
 
         @reactive.effect
         def _follow_the_sliders() -> None:
@@ -251,37 +251,41 @@ class ForecastTab(JobTab):
 
         @reactive.effect
         def _dim() -> None:
-            space.send("mark", id="forecast_result", style="stale", on=self._drafting.is_running())
+            space.send("mark", id="forecast_result", style="stale", on=self._is_behind())
 
     def _stored_factors(self) -> tuple[float, ...] | None:
         """Of an answer that the sliders can redraw."""
-        model = self.reports()[0].model if self.reports() else None
-        if model is None or self.reports()[0].job != "forecast":
-            return None
-        return self.reports()[0].factors
+        return next((each.factors for each in self.reports()[:1] if each.follows_sliders), None)
 
     def _redraw(self) -> None:
         form, stored = self.form(), self._stored_factors()
         factors = tuple(typed.factor(form[name], name, name) for name in _SLIDERS)
         if stored is None or factors == stored:
-            self._factors = None
-            self._what_if.set(None)
+            self._show_the_stored()
         elif factors != self._factors:
             self._factors = factors
-            self._draw(self.reports()[0], factors, is_draft=True)
+            self._is_behind.set(True)
+            self._draw(self.reports()[0], factors, is_first=True)
 
-    def _draw(self, report: Report, factors: tuple[float, ...], *, is_draft: bool) -> None:
-        """A draft comes at once, and the full what-if follows unless a slider moves again."""
+    def _show_the_stored(self) -> None:
+        self._factors = None
+        self._what_if.set(None)
+        self._is_behind.set(False)
 
-        def show(page: str | Diagnostic) -> None:
-            if factors == self._factors and report in self.reports():
-                self._what_if.set((page, is_draft and isinstance(page, str)))
-                if is_draft and isinstance(page, str):
-                    self._draw(report, factors, is_draft=False)
+    def _draw(self, report: Report, factors: tuple[float, ...], *, is_first: bool) -> None:
+        """A first estimate comes at once, and the steps go on unless a slider moves again."""
+
+        def show(drawn: Redrawn | Diagnostic | None) -> None:
+            if factors != self._factors or report not in self.reports():
+                return
+            if drawn:
+                self._what_if.set(drawn)
+                self._is_behind.set(False)
+            if drawn is None or (isinstance(drawn, Redrawn) and drawn.error):
+                self._draw(report, factors, is_first=False)
 
         work = partial(Work.what_if, name=report.name, files=report.files, factors=factors)
-        task = self._drafting if is_draft else self._refining
-        task.start("", partial(work, is_draft=is_draft), show)
+        self._drawing.start("", partial(work, is_first=is_first), show)
 
     def press(self, name: str, value: str) -> None:
         if name == "back" and (stored := self._stored_factors()):
@@ -304,24 +308,21 @@ class ForecastTab(JobTab):
 
     def show(self, reports: tuple[Report, ...], asked: tuple[str, object] | None) -> None:
         super().show(reports, asked)
-        self._factors = None
-        self._what_if.set(None)
+        self._show_the_stored()
         if self._stored_factors():
             work = partial(Work.prepare_for_sliders, name=reports[0].name, files=reports[0].files)
-            self.space.in_background(self.space.free_child().call(work))
+            self._drawing.start("", work, lambda _: None)
 
     def results(self) -> TagChild:
         if (what_if := self._what_if()) is None:
             if not (reports := self.reports())[1:]:
                 return super().results()
             return TagList(self.report_panel(1), self.report_panel(0, *self.actions(reports[0])))
-        page, is_draft = what_if
-        toolbar = tags.div(
-            tags.strong(_DRAFT if is_draft else _NOT_STORED),
-            button("back", "Back to the stored forecast"),
-            class_="toolbar",
-        )
-        return TagList(toolbar, refusal(page) if isinstance(page, Diagnostic) else ui.HTML(page))
+        back = button("back", "Back to the stored forecast")
+        if isinstance(what_if, Diagnostic):
+            return refusal(what_if, tags.p(back))
+        state = tags.strong(_DRAFT if what_if.error else _NOT_STORED, tags.small(what_if.error))
+        return TagList(tags.div(state, back, class_="toolbar what-if"), ui.HTML(what_if.html))
 
     def introduction(self) -> TagChild:
         return introduction(

@@ -1,7 +1,6 @@
 """The work of one forecast: fit the rule, run the futures and scenarios, plan, and backtest."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -18,7 +17,6 @@ from fitq.jobs.forecast.measuring import (
 from fitq.jobs.forecast.methods import Method, RuleFit
 from fitq.jobs.forecast.planning import make_plan
 from fitq.jobs.forecast.result import (
-    PLOTTED,
     Backtest,
     Band,
     Fan,
@@ -32,14 +30,12 @@ from fitq.jobs.results import Frozen
 from fitq.models.forecast.changes import Change
 from fitq.models.forecast.forecaster import Forecaster
 from fitq.models.forecast.outcomes import Futures
-from fitq.objectives.goal import parse_requirements
 from fitq.search.loop import Loop
 from fitq.search.progress import Progress
-from fitq.search.threads import one_blas_thread
 from fitq.search.workers import LocalWorkers
 
 PLANNED_CHANCES = (0.5, 0.9)
-_UNCHANGED = "as things stand"
+UNCHANGED = "as things stand"
 _FUTURES_FOR_A_STAGE = 60
 _FEWEST_FOR_THE_OUTLOOK = 100  # futures
 _WITH_TWICE_THE_SLOTS = ("list_size", "past_limit", "share_within")
@@ -99,7 +95,7 @@ class ForecastWork:
         """The user's, and those that the answer needs beside it."""
         found = list(self.scenarios)
         if not all(change.is_neutral for change in model.all_changes):
-            found.insert(0, Scenario(name=_UNCHANGED))
+            found.insert(0, Scenario(name=UNCHANGED))
         has_rule = any(each.changes_rule for each in found)
         if is_missed and model.discipline != "fcfs" and not has_rule:
             # The rule that is best for the longest waiters shows what a change of rule could do.
@@ -165,28 +161,3 @@ class ForecastWork:
         codes = {each.code for each in own}
         own += [each for each in fit.diagnostics if each.serious and each.code not in codes]
         return result.with_diagnostics(*own)
-
-
-def preview(
-    model: Forecaster, targets: object = None, beside: ForecastResult | None = None
-) -> ForecastResult:
-    """One model's forecast, on all cores, with no fit, plan or backtest and nothing stored.
-
-    `beside` is the forecast as things stand, which becomes the result's one scenario.
-    """
-    needs = parse_requirements(model, targets)
-    with one_blas_thread(), closing(LocalWorkers()) as workers:
-        futures = run_futures(Loop(workers, Progress(False)), "futures", model, needs)
-    result = main_result(model, futures, needs)
-    if beside is None:
-        return result
-    other = ScenarioResult(
-        name=_UNCHANGED,
-        at_horizon=beside.at_horizon,
-        paths={name: beside.paths[name] for name in (*PLOTTED, *beside.shares)},
-        mean_waits=beside.mean_waits,
-        removals=beside.totals["removals"],
-        slots=beside.mean_slots,
-        chance=beside.chance,
-    )
-    return result.model_copy(update={"scenarios": (other,)})
