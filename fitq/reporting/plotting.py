@@ -5,6 +5,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
@@ -27,6 +28,7 @@ ROW_LETTERS = 40  # of a row's label
 _UPRIGHT_LETTERS = 40  # that fit along the height of a plot
 _LEGEND_LETTERS = 62  # that fit across it
 _LEGEND_ROW = 0.19  # inches
+_ROOM_FOR_AN_AXIS = 0.8  # inches
 
 
 @dataclass(frozen=True)
@@ -100,9 +102,13 @@ def finish(ax: Axes, x_label: str, y_label: str, legend_title: str | None = None
 
 
 def label_rows(ax: Axes, labels: list[Any]) -> None:
-    ax.set_yticks(
-        range(len(labels)), [textwrap.fill(literal(label), ROW_LETTERS) for label in labels]
-    )
+    """A plot that has its figure to itself grows until no two labels overlap."""
+    texts = [textwrap.fill(literal(label), ROW_LETTERS) for label in labels]
+    ax.set_yticks(range(len(labels)), texts)
+    lines = [text.count("\n") + 1 for text in texts]
+    row = max(map(sum, pairwise(lines)), default=0) / 2 * _LEGEND_ROW
+    if (figure := ax.get_figure(root=True)) and len(figure.axes) == 1:
+        figure.set_figheight(max(figure.get_figheight(), _ROOM_FOR_AN_AXIS + row * len(labels)))
     ax.set_ylim(len(labels) - 0.5, -0.5)
 
 
@@ -131,4 +137,5 @@ def mark(ax: Axes, label: str, across: Floats, up: Floats | None = None) -> None
         axes = ax.get_xaxis_transform() if up is None else ax.transData
         heights = np.full(len(across), 0.03) if up is None else up
         marker, colour = ("x", "black") if label == "unstable" else ("v", GREY)
-        ax.plot(across, heights, marker, color=colour, markersize=5, label=label, transform=axes)
+        [line] = ax.plot(across, heights, marker, color=colour, label=label, transform=axes)
+        line.set(markersize=5, markerfacecolor="white")  # which shows on a dark map too
