@@ -89,6 +89,9 @@ def _line(listing: Listing, study: Study) -> StudyLine:
     for name, flag in flags_of(JOBS[study.job].options):
         if flag.metavar == "TIME" and name in settings:
             settings[name] = length_text(settings[name], model.get("time_unit"))
+    if shifts := settings.get("shifts"):
+        lengths = dict.fromkeys(length_text(x["length"], model.get("time_unit")) for x in shifts)
+        settings["shifts"] = f"{len(shifts)} to choose from, of {' or '.join(lengths)}"
     details = tuple(setting_in_words(*each) for each in settings.items())
     return StudyLine(*heading, subject or _MODELS.get(model["kind"], f"a {model['kind']}"), details)
 

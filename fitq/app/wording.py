@@ -49,10 +49,10 @@ LABELS = {
     "own_targets": "Within",
     "at": "By",
     "within": "Wait to measure against",
-    "chance": "Chance of meeting the targets",
-    "capacity": "Slots, % change",
+    "chance": "% chance of meeting the targets",
+    "capacity": "Capacity, % change",
     "demand": "Demand, % change",
-    "growth": "Yearly growth in demand",
+    "growth": "% yearly growth in demand",
     "extra_slots": "Extra slots in each cycle",
     "reserved_slots": "Slots for the longest waiters",
     "start": "Starting after, or on",
@@ -92,13 +92,17 @@ HINTS = {
     "as_of": "An earlier date compares a forecast with what then happened.",
     "extra_slots": f"They go to whoever the list's rule chooses. {CYCLE}",
     "reserved_slots": "More in each cycle, kept for those who have waited longest.",
-    "growth": "On top of any trend, such as 5%.",
+    "growth": "On top of any trend.",
     "exclude": "Such as 1 February 2024 to 27 March 2024. Put ; between several.",
     "costs": "Such as Eyes=300; Hips=900. A number alone is for every list. It is 1 if blank.",
     "limits": "Such as Eyes=0:10; Hips=-2:5. Below 0, slots may be moved to other lists.",
     "budget": "If it is too small, the plan is the one that comes nearest.",
     "at_stage": "For a list with stages: the one whose slots change, from 1. Blank is all.",
     "pools": "The column that names each area, or each pool's classes, such as minors=4,5.",
+    "chance": "The plan also gives the slots for this chance.",
+    "fixed": "Such as b.2=0.5, with a name from a fit's table. Put ; between several.",
+    "vary": "Such as b.2=0:0.5 to bound one, or a name alone to free it. Put ; between several.",
+    "baseline": "What is carried forward from past arrivals and slots.",
     "date_order": "",
     "time_unit": "",
     "encoding": "",
@@ -108,6 +112,12 @@ _UNITS = ("seconds", "minutes", "hours", "days", "weeks")
 _MENUS = {
     "date_order": {"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"},
     "time_unit": {each: each.capitalize() for each in _UNITS},
+    "baseline": {
+        "level": "Their level",
+        "trend": "A trend",
+        "season": "A yearly season",
+        "trend-and-season": "A trend and a season",
+    },
     "encoding": {
         "utf-8": "UTF-8",
         "utf-16": "UTF-16",
@@ -122,6 +132,12 @@ _USUAL_RULE = "choice"
 _LONGEST_VALUE = 90  # letters, in a line that describes a setting
 _COMMANDS = {"describe": "Data", "fit": "Rule", "forecast": "Forecast", "calibrate": "Targets"}
 _COMMANDS |= {"allocate": "Forecast", "track": "Forecast", "delete": "Studies", "list": "Studies"}
+_ELSEWHERE = {
+    "run the same command again": "press “Continue” on the Studies tab",
+    "give this study to allocate": "use “Share out extra slots” on the Forecast tab",
+    "for each period, use staff": "for each period, use the Targets tab",
+}
+_LENGTH_AND_UNIT = re.compile(r"=([\d.]+)` \(in ([a-z]+)\)")  # a box takes them together
 _OPTION = re.compile("[a-z][a-z_]*")
 _COMMAND_IN_TEXT = re.compile(rf"`fitq ({'|'.join(_COMMANDS)})`")
 
@@ -161,10 +177,12 @@ def setting_in_words(option: str, value: object) -> str:
     """An option and its value, as the controls would show them.
 
     >>> setting_in_words("where", ["site=North"]), setting_in_words("capacity", 1.1)
-    ('Read only these: site=North', 'Slots, % change: +10')
+    ('Read only these: site=North', 'Capacity, % change: +10')
     """
     if option in ("capacity", "demand") and isinstance(value, float):
         value = f"{100 * (value - 1):+.4g}"
+    if option in ("chance", "growth") and isinstance(value, float):
+        value *= 100
     words = _value_in_words(option, value)
     return f"{label_of(option)}: {words[:_LONGEST_VALUE]}" + "…" * (len(words) > _LONGEST_VALUE)
 
@@ -239,5 +257,6 @@ def in_plain_words(message: str) -> str:
     """
     message = with_subject_renamed(message, {x: f"“{label_of(x)}”" for x in _with_controls()})
     message = _COMMAND_IN_TEXT.sub(lambda found: f"the {_COMMANDS[found[1]]} tab", message)
-    message = message.replace("run the same command again", "press “Continue” on the Studies tab")
-    return OPTION_IN_TEXT.sub(_control, message)
+    for words, in_the_app in _ELSEWHERE.items():
+        message = message.replace(words, in_the_app)
+    return OPTION_IN_TEXT.sub(_control, _LENGTH_AND_UNIT.sub(r'="\1 \2"`', message))

@@ -17,15 +17,23 @@ from playwright.sync_api import expect
 import fitq
 from fitq.api.studies import listings
 from fitq.bundles import bundled
+from fitq.reporting.export import write_records
 from tests.app.driving import PATIENCE, go_to, opened, upload
 
 expect.set_options(timeout=PATIENCE * 1000)
 
 MARKUP = "<img src=x onerror=alert(1)>"
+HOURLY = "Arrivals in each hour, from midnight"
 LONG_LABEL = "Routine referrals to the outpatient clinic at"
 UNLABELLED = """() => [...document.querySelectorAll("input, select, textarea, button")]
     .filter(x => !(x.labels?.length || x.ariaLabel || (x.tagName == "BUTTON" && x.textContent)))
     .map(x => x.id)"""
+KEEP_EACH_TOOLBAR = """() => {
+    const result = document.getElementById("forecast_result");
+    window.toolbars = [];
+    const keep = () => toolbars.push(result.querySelector(".toolbar")?.textContent ?? "");
+    new MutationObserver(keep).observe(result, {childList: true});
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -84,6 +92,10 @@ def download(page, name, folder):
     path = folder / waiting.value.suggested_filename
     waiting.value.save_as(path)
     return path
+
+
+def workbook(page, folder, name="Workbook"):
+    return pd.read_excel(download(page, name, folder), None, engine="openpyxl")
 
 
 def study_of(page, app, folder):
@@ -273,8 +285,12 @@ def test_a_rule_is_fitted_by_keyboard_and_ranks_todays_list(page, app, clinic, t
     for text in (report.read_text(), str(study.to_dict())):
         assert clinic.name in text
         assert "fitq-app-" not in text
-    assert "Who is passed over" in pd.ExcelFile(download(page, "Workbook", tmp_path)).sheet_names
-    ranked = pd.read_excel(download(page, "Today's ranked list", tmp_path), "ranked")
+    sheets = workbook(page, tmp_path)
+    assert "Who is passed over" in sheets
+    cells = " ".join(str(x) for sheet in sheets.values() for x in sheet.to_numpy().flat)
+    assert re.search(r"“Warm-up: [\d.]+ days”", cells)  # a control, and what to type in it
+    assert "`" not in cells
+    ranked = workbook(page, tmp_path, "Today's ranked list")["ranked"]
     assert len(ranked) == fitq.read(clinic).waiting
     assert ranked.score.is_monotonic_decreasing
 
@@ -282,8 +298,27 @@ def test_a_rule_is_fitted_by_keyboard_and_ranks_todays_list(page, app, clinic, t
     control(page, "Explore").select_option("rule")
     expect(control(page, "Vary")).to_have_value("capacity")
     run(page, "explore", "Explore")
-    table = pd.read_excel(download(page, "Workbook", tmp_path), "answer")
+    table = workbook(page, tmp_path)["answer"]
     assert table.mean_wait.iloc[0] > table.mean_wait.iloc[-1]
+
+
+def test_the_delayed_rules_headline_has_its_delay_and_leaves_an_interval_open(page, tmp_path):
+    """The last class hardly ever overtakes, so its rate has no lower limit."""
+    true, classes = {"b.2": 0.3, "b.3": 0.003, "d.2": 4, "d.3": 0}, dict.fromkeys("123", 1)
+    records = fitq.generate(200, "delayed-apq", true, classes=classes, seed=1)
+    write_records(records, tmp_path / "delayed.csv")
+    upload(page, tmp_path / "delayed.csv")
+    go_to(page, "Rule")
+    unfold(page, "More settings", "Advanced")
+    control(page, "Rule").select_option("delayed-apq")
+    control(page, "Parameters to hold").fill("d.3=0")
+    control(page, "Replicates").fill("1")
+    headline = run(page, "rule", "Fit this rule").locator(".answer p").first.inner_text()
+    assert re.search(r"class 3 gains priority [\d.]+ \(at most [\d.]+\) times", headline)
+    delay = re.search(r"class 2 starts to gain priority after ([\d.]+) days", headline)
+    assert float(delay[1]) == pytest.approx(4, abs=1)
+    control(page, "Rule").select_option("choice")
+    control(page, "Replicates").fill("")
 
 
 def test_a_forecast_follows_its_sliders_and_is_reopened_with_its_settings(
@@ -301,18 +336,21 @@ def test_a_forecast_follows_its_sliders_and_is_reopened_with_its_settings(
     shown = run(page, "forecast", "Forecast")
     expect(shown).to_contain_text("The chance of meeting the target")
     expect(shown).to_contain_text("3 more slots a week")
-    workbook = download(page, "Workbook", tmp_path)
-    assert "outlook_list_size" in pd.read_excel(workbook, "answer")
+    assert "outlook_list_size" in workbook(page, tmp_path)["answer"]
+    first = study_of(page, app, tmp_path)
 
-    horizon.fill("26")
-    press(page, "Forecast")
-    expect(beside(page, "How far ahead")).to_contain_text("26 weeks")
+    for text, remedy in (("26", "26 weeks"), ("2027", "31 March 2027")):
+        horizon.fill(text)
+        press(page, "Forecast")
+        expect(beside(page, "How far ahead")).to_contain_text(remedy)
     expect(shown).to_contain_text("The chance of meeting the target")
     horizon.fill("13 weeks")
 
     before, fan = stored(app), shown.locator("img").first.get_attribute("src")
+    page.evaluate(KEEP_EACH_TOOLBAR)
     control(page, "Capacity (slots)").press("PageUp")  # a tenth of its range
     expect(shown).to_contain_text("This what-if is not stored")
+    assert any(re.search("first estimate.*40 of 50", x, re.S) for x in page.evaluate("toolbars"))
     what_if = shown.locator(".answer p").first.inner_text()
     assert shown.locator("img").first.get_attribute("src") != fan
     assert stored(app) == before
@@ -322,7 +360,7 @@ def test_a_forecast_follows_its_sliders_and_is_reopened_with_its_settings(
     go_to(page, "Forecast")
     horizon.fill("52 weeks")
     control(page, "Standard").select_option("")
-    choose_study(page, workbook.stem)
+    choose_study(page, first.name)
     assert "13 weeks ahead" in download(page, "Page", tmp_path).read_text()
     press(page, "Open it on the Forecast tab")
     expect(results(page, "studies")).to_contain_text("Give my clinic.csv again")
@@ -339,9 +377,7 @@ def test_a_forecast_follows_its_sliders_and_is_reopened_with_its_settings(
     expect(shown.locator(".answer p").first).to_have_text(what_if)
     moved = study_of(page, app, tmp_path)
     assert moved.data_files == (clinic.name,)
-    assert moved.options == fitq.load(workbook.stem, app.folder / "fitq.db").options | {
-        "capacity": 1.15
-    }
+    assert moved.options == first.options | {"capacity": 1.15}
 
     upload(page, tmp_path / "other.csv")
     assert uploads(app) == ["other.csv"]
@@ -367,15 +403,15 @@ def test_a_hospitals_stages_are_forecast_planned_and_tracked(page, app, tmp_path
     page.select_option("#forecast__model", "fcfs")
     control(page, "Test the forecast on the list's past").uncheck()
     run(page, "forecast", "Forecast")
-    assert len(pd.read_excel(download(page, "Workbook", tmp_path), "lists")) == 2
+    assert len(workbook(page, tmp_path)["lists"]) == 2
     run(page, "forecast", "Find the cheapest plan")
-    plan = pd.read_excel(download(page, "Workbook", tmp_path), "answer")
+    plan = workbook(page, tmp_path)["answer"]
     assert {"specialty", "stage", "kind", "slots"} <= set(plan)
 
     press(page, "Track it")
     page.set_input_files("#forecast_later", tmp_path / "hospital-later.csv")
     expect(results(page, "forecast")).to_contain_text("Progress against the plan")
-    tracked = pd.read_excel(download(page, "Workbook", tmp_path), "answer")
+    tracked = workbook(page, tmp_path)["answer"]
     assert (
         tracked.list_size_actual.sum()
         == (table.treatment_date.isna() & table.removal_date.isna()).sum()
@@ -405,7 +441,7 @@ def test_a_table_of_totals_is_read_and_forecast(page, tmp_path):
     control(page, "Standard").select_option("")
     shown = run(page, "forecast", "Forecast")
     expect(shown).to_contain_text("by 31 March 2025")
-    assert len(pd.read_excel(download(page, "Workbook", tmp_path), "answer")) == 3
+    assert len(workbook(page, tmp_path)["answer"]) == 3
     control(page, "Demand (arrivals)").press("PageUp")
     expect(shown).to_contain_text("15% more demand")
 
@@ -414,7 +450,7 @@ def test_a_department_is_calibrated_or_typed_in_and_staffed(page, app, tmp_path)
     table = pd.read_csv(bundled("datasets") / "department.csv").head(700)
     table.drop(columns="finished").to_csv(tmp_path / "ed.csv", index=False)
     upload(page, tmp_path / "ed.csv")
-    go_to(page, "Targets")
+    press(page, "Find its roster")
     press(page, "Check it against the records")
     expect(beside(page, "Minutes with each patient")).to_be_visible()
     control(page, "Minutes with each patient").fill("30 minutes")
@@ -426,7 +462,12 @@ def test_a_department_is_calibrated_or_typed_in_and_staffed(page, app, tmp_path)
     control(page, "Class, row 1").fill("Majors")
     expect(control(page, "Majors")).to_have_value("2")
     control(page, "Class 4").select_option("none")
-    control(page, "Arrivals in each hour, from midnight").fill(",".join(["5"] * 24))
+    hourly, total = (control(page, x) for x in (HOURLY, "Which daily total is right?"))
+    hourly.fill(" ".join(["1,460"] * 24))
+    expect(total).to_contain_text("35,040")
+    hourly.fill(" ".join(["1.7%"] * 12 + ["6.6%"] * 12))  # shares have no total of their own
+    expect(total).to_be_hidden()
+    hourly.fill(",".join(["5"] * 24))
     control(page, "Staff on duty now").fill("9")
     unfold(page, "Interruptions and pools", "Shifts and limits")
     control(page, "% who interrupt others, class Majors").fill("50")
@@ -435,8 +476,11 @@ def test_a_department_is_calibrated_or_typed_in_and_staffed(page, app, tmp_path)
     control(page, "Precision").select_option("100000")
     press(page, "Find the roster")
     expect(beside(page, "Which daily total is right?")).to_contain_text("add up to 120")
-    control(page, "Which daily total is right?").select_option("counts")
-    run(page, "targets", "Find the roster")
+    total.select_option("counts")
+    control(page, "% of paid time away from patients").fill("10")
+    expect(run(page, "targets", "Find the roster").locator(".answer")).to_contain_text(
+        "least roster"
+    )
     study = study_of(page, app, tmp_path)
     assert study.feasible
     assert (study.model.interrupts, study.model.pools[0].classes) == ((0.5, 0, 0), ("4",))
@@ -453,7 +497,14 @@ def test_a_department_is_calibrated_or_typed_in_and_staffed(page, app, tmp_path)
     press(page, "Open it on the Targets tab")
     expect(control(page, "Staff on duty now")).to_have_value("9")  # and not fitq's proposal
     expect(control(page, "Class 4")).to_have_value("none")
+    expect(control(page, "% of paid time away from patients")).to_have_value("10")
     expect(results(page, "targets").locator(".outdated")).to_be_hidden()
+
+    go_to(page, "Explore")
+    control(page, "Explore").select_option("targets")
+    expect(control(page, "Vary")).to_have_value("demand")
+    run(page, "explore", "Explore")
+    assert workbook(page, tmp_path)["answer"].mean_wait.diff().sum() > 0
 
 
 def test_rates_are_found_for_a_range_of_demand(page, app, tmp_path):
@@ -461,7 +512,7 @@ def test_rates_are_found_for_a_range_of_demand(page, app, tmp_path):
     unfold(page, "Allow for uncertainty")
     control(page, "Lowest, % change").fill("-10")
     shown = run(page, "rates", "Find the rates")
-    expect(shown.locator(".lead-in")).to_contain_text("utilization")
+    expect(shown.locator(".lead-in")).to_contain_text("With the arrivals given, it is 0.8.")
     study = study_of(page, app, tmp_path)
     low, high = study.ranges["b.4"]
     assert 0 < low < high < 1
@@ -475,7 +526,7 @@ def test_a_queue_is_mapped_and_its_parameters_are_ranked(page, tmp_path):
     unfold(page, "Show where targets hold")
     control(page, "Standard").select_option("ctas")
     run(page, "explore", "Explore")
-    grid = pd.read_excel(download(page, "Workbook", tmp_path), "answer")
+    grid = workbook(page, tmp_path)["answer"]
     holds = (grid["share.3"] >= 0.9) & (grid["share.4"] >= 0.85)
     assert len(grid) == 121
     assert grid.utilization[holds].max() == pytest.approx(0.77)  # the greatest load is 0.81
@@ -485,11 +536,12 @@ def test_a_queue_is_mapped_and_its_parameters_are_ranked(page, tmp_path):
     control(page, "Answer to look at").select_option("mean_wait")
     for row, ending in ((1, "North"), (2, "South")):
         control(page, f"Class, row {row}").fill(f"{LONG_LABEL} {ending}")
+        unfold(page, "More parameters")
         control(page, f"Arrival rate for class {LONG_LABEL} {ending}").check()
     plot = run(page, "explore", "Explore").locator("img").first.get_attribute("src")
     drawn = base64.b64decode(plot.partition(",")[2]).decode()
     assert (drawn.count("North"), drawn.count("South")) == (1, 2)  # the second class has a rate b
-    ranked = pd.read_excel(download(page, "Workbook", tmp_path), "answer")
+    ranked = workbook(page, tmp_path)["answer"]
     assert ranked.parameter[0] == "utilization"
     assert page.evaluate(UNLABELLED) == []
 
@@ -528,7 +580,7 @@ def test_a_job_is_seen_running_and_is_cancelled_continued_and_deleted(page, app,
     expect(page.locator("#studies_form")).to_contain_text("Rule (unfinished)")
     press(page, "Continue")
     expect(results(page, "studies")).to_contain_text("Open it on the Rule tab")
-    assert "ranking" in pd.ExcelFile(download(page, "Workbook", tmp_path)).sheet_names
+    assert "ranking" in workbook(page, tmp_path)
     press(page, "Delete")
     press(page, "Delete it for good")
     none_left = "0 studies match" if before else "There are no stored studies yet"

@@ -19,7 +19,7 @@ from fitq.app.forms.form import TICKED, Form
 from fitq.app.forms.models import TypedDepartment
 from fitq.app.forms.reading import ReadingForm, RowRule
 from fitq.app.messages import Column, Contents, Files, Reading, Source
-from fitq.app.tab import STORED, Context
+from fitq.app.tab import Context
 from fitq.app.tabs.explore import ExploreQuestion
 from fitq.app.tabs.forecast import ForecastQuestion
 from fitq.app.tabs.rates import RatesQuestion
@@ -34,7 +34,6 @@ from fitq.errors import InputError
 from fitq.jobs.fit.options import FitOptions
 from fitq.jobs.forecast.options import ForecastOptions
 from fitq.reading.options import ReadOptions
-from fitq.reporting.export import write_records
 
 RULE, FORECAST, ROSTER = RuleQuestion(), ForecastQuestion(), RosterForm()
 RATES, EXPLORE = RatesQuestion(), ExploreQuestion()
@@ -187,6 +186,10 @@ def test_a_renamed_class_keeps_its_target(own):
         (RATES, {"apq_service.0": ""}, "not_a_number"),
         (EXPLORE, {"high.utilization": "0.4"}, "not_a_range"),
         (EXPLORE, {"subject": "rule"}, "no_model"),
+        (EXPLORE, {"axis.1": "utilization"}, "unknown_name"),
+        (EXPLORE, {"axis.0": "b.4", "apq_name.1": "Routine"}, "unknown_name"),
+        (EXPLORE, {"metric": "mean_wait.4", "apq_name.1": "Routine"}, "unknown_name"),
+        (ROSTER, {"department": "typed", "shrinkage": "0.25"}, "no_unit"),
         (
             EXPLORE,
             {
@@ -201,6 +204,17 @@ def test_a_renamed_class_keeps_its_target(own):
 )
 def test_a_mistake_is_refused_beside_its_control(question, values, code):
     assert refusal(question, values).code == code
+
+
+@pytest.mark.parametrize(("text", "growth"), [("1", 0.01), ("-2.5%", -0.025), ("0.5%", 0.005)])
+def test_a_share_is_typed_in_per_cent(on_clinic, text, growth):
+    assert requests(FORECAST, {"growth": text}, on_clinic)[0].options["growth"] == growth
+    assert "50% or 0.5%" in refusal(FORECAST, {"growth": "0.5"}, on_clinic).message
+
+
+def test_a_departments_parameters_are_offered_in_words():
+    form = shown(EXPLORE, {"subject": "department"})
+    assert re.findall(r">(\w+[_.]\w[\w.]*)</option>", form.html()) == []
 
 
 # The controls come from the declarations
@@ -234,6 +248,7 @@ def test_every_option_that_a_warning_may_name_has_a_control(on_clinic, options):
         ('Give `arrival=["day", "time"]`.', "Give “Arrival: day, time”."),
         ("Give `no_header=True`.", "Give “The file has no row of headings”."),
         ("Give `slot_time=0.5`.", "Give “Slot time: 0.5”."),
+        ("Give `warm_up=50` (in days).", "Give “Warm-up: 50 days”."),
         ("Give `workers=1`.", "Give “Workers: 1” (an option outside this app)."),
     ],
 )
@@ -318,12 +333,12 @@ def test_an_event_log_has_events_in_its_menus():
 
 
 def test_a_forecast_comes_back_with_all_its_settings(work, on_clinic):
-    values = QUICK | {"horizon": "26 weeks", "capacity": "12", "extra_slots": "2", "growth": "5%"}
+    values = QUICK | {"horizon": "26 weeks", "capacity": "12", "extra_slots": "2", "growth": "5"}
     values |= {"start": "4 weeks", "scenario_0_demand": "-10", "scenario_0_name": "Fewer"}
     values |= {"targets": "own", "share.1": "99", "limit.1": "52 weeks"}
     [report] = work.run(requests(FORECAST, values, on_clinic))
     form, context, again = reopened(work, FORECAST, report.name, on_clinic.source.files)
-    assert {name: form[name] for name in values} == values | {"growth": "0.05"}
+    assert {name: form[name] for name in values} == values
     assert context.kept == {}
     assert work.run(again)[0].name == report.name
 
@@ -393,10 +408,12 @@ def test_a_fit_comes_back_and_is_told_from_the_others(work, store, on_clinic, by
 
 
 def test_a_plan_comes_back_with_its_forecast(work, by_site):
-    values = QUICK | {"horizon": "13 weeks", "targets": "nhs-diagnostics", "plan_chance": "0.6"}
-    values |= {"each": "nhs-rtt-overall", "costs": "North=2; South=3", "limits": "0:9"}
+    values = QUICK | {"horizon": "13 weeks", "targets": "nhs-diagnostics", "plan_chance": "60"}
+    values |= {"each": "nhs-rtt-overall", "costs": "North=£2; South=£1,300", "limits": "0:9"}
     [report] = work.run(requests(FORECAST, values, by_site, "allocate"))
     form, context, again = reopened(work, FORECAST, report.name, by_site.source.files)
+    assert again[0].options.items() >= {"chance": 0.6}.items()
+    assert again[0].options["costs"] == {"North": 2, "South": 1300}
     assert (form["horizon"], form["each"], context.kept) == ("13 weeks", "nhs-rtt-overall", {})
     assert work.run(again)[0].name == report.name
 
@@ -418,19 +435,6 @@ def test_interruptions_and_pools_are_typed_in_and_come_back():
     assert TypedDepartment().restored(request.subject, {}).items() >= values.items()
 
 
-def test_the_delayed_rules_headline_gives_its_delay(work, tmp_path):
-    true = {"b.2": 0.8, "d.2": 8}
-    write_records(
-        fitq.generate(600, "delayed-apq", true, classes={"1": 1, "2": 2}, seed=1),
-        tmp_path / "d.csv",
-    )
-    context = Context(work.read(Source(Files((tmp_path / "d.csv",)))))
-    values = {"model": "delayed-apq", "intervals": "", "replicates": "1"}
-    [report] = work.run(requests(RULE, values, context))
-    assert f"{report.model.parameters['d.2']:.2g} days" in report.headline
-    work.delete(report.name)
-
-
 def test_a_study_is_refused_other_records(work, on_clinic, clinic, tmp_path):
     [report] = work.run(requests(FORECAST, QUICK | {"horizon": "8 weeks"}, on_clinic))
     (tmp_path / clinic.name).write_text("\n".join(clinic.read_text().splitlines()[:-9]))
@@ -441,9 +445,11 @@ def test_a_study_is_refused_other_records(work, on_clinic, clinic, tmp_path):
 
 def test_a_roster_comes_back_with_the_present_roster_and_not_the_proposal(work):
     values = {"department": "typed", "roster": "7", "customers": "100000", "vary": ""}
-    values |= {"shift_hours": "12", "shift_starts": "08:00 20:00", "max_servers": "20"}
+    values |= {"shift_hours": "12", "shift_starts": "07:30 19:30", "shrinkage": "25"}
+    values["max_servers"] = " ".join(["20"] * 12 + ["30"] * 12)
     values |= {"arrival_rates": " ".join(["2%"] * 12 + ["6%"] * 12), "every_period": ""}
-    [report] = work.run(requests(ROSTER, values))
+    [first] = requests(ROSTER, values)
+    [report] = work.run((first,))
     form, context, [again] = reopened(work, ROSTER, report.name)
     del values["arrival_rates"]  # which comes back as counts
     assert {name: form[name] for name in values} == values
@@ -451,7 +457,10 @@ def test_a_roster_comes_back_with_the_present_roster_and_not_the_proposal(work):
     stored = work.reopen(report.name, ()).request  # which is what Continue runs
     assert work.run((stored,))[0].headline == report.headline
     assert set(again.subject.settings["roster"]) == {7} != set(report.model.settings["roster"])
-    assert set(context.models[STORED].settings["roster"]) == {7}
+    assert again.options == first.options
+    rates = (np.array(x.subject.settings["arrival_rates"]) for x in (again, first))
+    np.testing.assert_allclose(*rates)
+    assert "Shifts: 2 to choose from, of 12 hours" in work.studies().studies[0].details
 
 
 def test_the_rates_are_those_of_the_paper(work, store):

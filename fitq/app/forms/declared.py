@@ -14,6 +14,8 @@ from fitq.errors import InputError
 from fitq.options import Flag, JsonObject, flag_words, flags_of
 
 _TIMES = ("TIME", "DATE", "FROM:TO")
+_SHARES = {"P": None, "SHARE": -100}  # and the least percentage of each
+_MONEY = re.compile(r"[£$€]|(?<=\d),(?=\d{3}\b)")  # what a price may have besides its number
 _FLAG_IN_TEXT = re.compile(r"--([a-z]+(-[a-z]+)*)")
 
 
@@ -83,6 +85,10 @@ class Declared:
                 return str(typed.time(text, name, has_unit=has_unit)).replace(" to ", ":")
             if flag.metavar == "FACTOR":
                 return typed.factor(text, what, key)
+            if flag.metavar in _SHARES:
+                return typed.share(text, what, key, least=_SHARES[flag.metavar])
+            if flag.metavar.endswith(("AMOUNT", "PRICE")):
+                text = _MONEY.sub("", text)
             if flag.type is str:
                 return text
             value = typed.number(text, what, key, least=-float("inf")) / (100 if "%" in text else 1)
@@ -111,6 +117,8 @@ class Declared:
             return listed_values(key, [value] if isinstance(value, str) else value)
         if flag.metavar == "FACTOR":
             return {key: typed.percent_change(value)}
+        if flag.metavar in _SHARES:
+            return {key: typed.percent_text(value)}
         if isinstance(value, int | float):
             is_length = flag.metavar == "TIME"
             text = typed.length_text(value, time_unit) if is_length else typed.text_of(value)

@@ -185,6 +185,7 @@ class ReadingForm:
             others = {x.name: x.name for x in clocks if x.name != chosen}
             if name in _TIMES and chosen in _names(columns) and others:
                 same = {"": "In the same column"}
+                others["none"] = "Ignore it, and count whole days"
                 form.menu(f"{key}_clock", same | others, f"{label}: time of day")
 
     def lay_out(self, form: Form, reading: Reading) -> None:

@@ -124,10 +124,8 @@ class ClassTargets:
                 if not text[-1].isalpha():
                     time = typed.number(text, f"The time for {whom}", "levels")
                     within = f"{typed.text_of(time)} {self._unit}" if self._unit else time
-                share = typed.number(
-                    form[f"share.{key}"], f"The share of {whom}", "levels", most=100
-                )
-                targets.append(fitq.Target(label, within, float(typed.text_of(share / 100))))
+                share = typed.share(form[f"share.{key}"], f"The share of {whom}", "levels")
+                targets.append(fitq.Target(label, within, share))
         return targets
 
     def _of_standard(self, form: Form, name: str) -> "list[Target]":
@@ -173,7 +171,7 @@ class ClassTargets:
         for key, each in by_key.items():
             text = typed.length_text(each.within, self.time_unit)
             values[f"limit.{key}"] = text.removesuffix(f" {self._unit}")
-            values[f"share.{key}"] = typed.text_of(100 * each.share)
+            values[f"share.{key}"] = typed.percent_text(each.share)
         return values
 
     def _are_alike(self, shown: "list[Target]", stored: "list[Target]") -> bool:

@@ -91,6 +91,18 @@ def factor(text: str, what: str, option: str) -> float:
     return float(text_of(1 + number(text, what, option, least=-100) / 100))
 
 
+def share(text: str, what: str, option: str, *, least: float | None = None) -> float:
+    """A percentage, as a share. A bare 0.8 is refused, as it could be meant as 80%."""
+    percent = number(text, what, option, least=least, most=100)
+    if 0 < abs(percent) < 1 and "%" not in text:
+        refuse(f"{what} is {text}: write {100 * percent:g}% or {percent:g}%.", option, "no_unit")
+    return float(text_of(percent / 100))
+
+
+def percent_text(share: float) -> str:
+    return text_of(100 * share) + "%" * (0 < abs(share) < 0.01)
+
+
 def percent_change(factor: float) -> str:
     return f"{round(100 * (factor - 1), 9):g}"
 

@@ -24,6 +24,7 @@ _EXAMPLES_READ: Mapping[str, Options] = {
 }
 _EXAMPLES_BY = dict.fromkeys(("hospital", "monthly-totals"), ("specialty",))
 _CONTENTS = {"clocks": "times of day", "spans": "lengths of time"}
+_WITHIN_A_DAY = ("seconds", "minutes", "hours")  # the units of a department's waits
 _PRIMARY = "btn btn-primary"
 
 
@@ -157,7 +158,9 @@ class DataTab(Tab):
         toolbar = tags.div(
             tags.strong(names),
             button("go_to", "Find its rule", value="rule", style=_PRIMARY),
-            button("go_to", "Forecast it", value="forecast", style=_PRIMARY),
+            button("go_to", "Find its roster", value="targets", style=_PRIMARY)
+            if reading.time_unit in _WITHIN_A_DAY
+            else button("go_to", "Forecast it", value="forecast", style=_PRIMARY),
             tags.span("Download:"),
             ui.download_button("data_html", "Page", class_="btn-plain"),
             class_="toolbar",

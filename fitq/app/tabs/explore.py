@@ -34,6 +34,7 @@ _METHODS = {
 }
 _FIRST = ("utilization", "demand", "capacity", "servers", "b")  # in the menus of parameters
 _AXES = ("Vary", "and (for a map)")
+_ASKED = ("axis", "low", "high", "ranked", "metric")  # the controls that name a parameter or metric
 _ROUGH = "100000"  # a map runs the model about a hundred times
 
 
@@ -100,6 +101,8 @@ class ExploreQuestion(Question):
             _TYPED[subject].lay_out(form)
         elif subject not in context.models:
             form.add(tags.p("First get an answer on the ", link_to(subject), "."))
+        elif subject == "targets":
+            form.hint("If that answer is a roster, the department has the new roster and rule.")
         own = form.values.get("job", "")  # the options that were kept suit no other job
         jobs = {own: _JOBS[own]} if context.kept.keys() - {"seed"} else _JOBS
         job, model = form.radios("job", jobs, "2. The question"), self._for_menus(form, context)
@@ -156,28 +159,50 @@ class ExploreQuestion(Question):
         form.hint(f"It is {present:.4g} now" + (f" ({unit})." if unit else "."))
 
     def _axes(self, form: Form, model: StoredModel) -> None:
+        choices = _parameters(model)
         for place, label in enumerate(_AXES):
-            choices = ({"": "Nothing else"} if place else {}) | _parameters(model)
-            if name := form.menu(f"axis.{place}", choices, label):
+            if (name := form.menu(f"axis.{place}", choices, label)) and name in choices:
                 self._range(form, model, name)
+            choices = {"": "Nothing else"} | {k: x for k, x in choices.items() if k != name}
+
+    def _swept(self, form: Form, model: StoredModel) -> JsonObject:
+        names = form.chosen("axis")
+        for name in names:
+            if name not in _parameters(model) or names.count(name) > 1:
+                fault = "chosen twice" if name in _parameters(model) else "not in this model"
+                typed.refuse(
+                    f"“{_words(name)}” is {fault}: choose another.", "vary", "unknown_name"
+                )
+        return {name: _span(form, name) for name in names}
 
     def _ranked(self, form: Form, model: StoredModel) -> None:
         method = form.menu("method", _METHODS, "Rank by")
-        for name, label in _parameters(model).items():
-            is_usual = _family(name) in _FIRST or model.kind == "replay"
-            is_usual &= name != "servers" or method == "elasticity"
-            if form.tick(f"ranked.{name}", label, default=is_usual) and method != "elasticity":
+
+        def tick(name: str, is_usual: bool) -> None:
+            is_ticked = form.tick(f"ranked.{name}", _words(name), default=is_usual)
+            if is_ticked and method != "elasticity":
                 self._range(form, model, name)
+
+        names = _parameters(model)
+        first = [x for x in names if _family(x) in _FIRST or model.kind == "replay"]
+        for name in first:
+            tick(name, name != "servers" or method == "elasticity")
+        if others := [name for name in names if name not in first]:
+            with form.section("More parameters"):
+                for name in others:
+                    tick(name, False)
         if method != "elasticity":
             form.text("samples", hint="Optional. Sobol's method takes a power of 2.")
 
     def requests(self, form: Form, context: Context, pressed: str) -> tuple[Request, ...]:
         model, job = self._model(form, context), form["job"]
-
+        if form["metric"] not in ("", *_metrics(model)) and STORED not in context.models:
+            message = f"“{_words(form['metric'])}” is not in this model: choose another."
+            typed.refuse(message, "metric", "unknown_name")
         options: JsonObject
         if job == "sweep":
             options = {
-                "vary": {name: _span(form, name) for name in form.chosen("axis")},
+                "vary": self._swept(form, model),
                 "metrics": [form["metric"]] if form["metric"] else None,
                 "targets": self._targets(form, model).given(form),
             }
@@ -241,6 +266,12 @@ class ExploreTab(JobTab):
     name = "explore"
     question = ExploreQuestion()
     working = {"explore": "Exploring…"}  # noqa: RUF012
+
+    def edit(self, name: str, value: str) -> None:
+        """Another model has other parameters, so the question starts afresh."""
+        super().edit(name, value)
+        if name == "subject":
+            self.values.set({k: x for k, x in self.values().items() if _family(k) not in _ASKED})
 
     def introduction(self) -> TagChild:
         return introduction(

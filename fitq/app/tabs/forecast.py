@@ -60,19 +60,8 @@ def _scenario_rows(form: Form) -> range:
 
 class ForecastQuestion(Question):
     about_the_list = (
-        *(
-            "as_of",
-            "cycle",
-            "scenario",
-            "costs",
-            "limits",
-            "budget",
-            "exclude",
-            "at_stage",
-            "fixed",
-            "growth",
-        ),
-        *(*_SLIDERS, *_STEPS),
+        *("as_of", "cycle", "scenario", "costs", "limits", "budget", "exclude", "at_stage"),
+        *("fixed", "growth", *_SLIDERS, *_STEPS),
     )
 
     def lay_out(self, form: Form, context: Context) -> None:
@@ -80,7 +69,7 @@ class ForecastQuestion(Question):
         hint = "A length, or a date such as 31 March 2027."
         form.text("horizon", default=str(ForecastOptions.horizon), hint=hint)
         if "targets" not in context.kept:
-            self._targets(form)
+            self._targets(form, context)
         with form.within(tags.fieldset(tags.legend("What if these change?"))):
             for name, label in _SLIDERS.items():
                 form.slider(name, label)
@@ -99,9 +88,11 @@ class ForecastQuestion(Question):
         with form.actions():
             form.button("forecast", "Forecast", is_main=True)
 
-    def _targets(self, form: Form) -> None:
+    def _targets(self, form: Form, context: Context) -> None:
         choices = {"": "None"} | list_standards() | {OWN: "My own targets"}
         hint = "With a standard, fitq also finds the extra slots that meet it."
+        if context.reading and context.reading.source.by:
+            hint = "“Share out extra slots” then finds the slots that meet it."
         if form.menu("targets", choices, hint=hint) != OWN:
             return
         headings = {"share": "% of those waiting", "limit": "Within", "at": "By (optional)"}
@@ -140,10 +131,9 @@ class ForecastQuestion(Question):
         for row in form.rows("share", "limit", "at"):
             share, limit, at = (form[f"{name}.{row}"] for name in ("share", "limit", "at"))
             if share or limit or at or not row:
-                percent = typed.number(share, "The share", "own_targets", most=100)
+                part = typed.share(share, "The share", "own_targets")
                 when: Any = {"at": typed.time(at, "at", has_unit=has_unit)} if at else {}
                 within = typed.time(limit, "own_targets", has_unit=has_unit)
-                part = float(typed.text_of(percent / 100))
                 targets.append(fitq.Target(None, within, part, of="waiting", **when))
         return targets
 
@@ -215,7 +205,7 @@ class ForecastQuestion(Question):
                 return {}
             if each != fitq.Target(None, each.within, each.share, of="waiting", at=each.at):
                 return {}
-            values[f"share.{row}"] = typed.text_of(100 * each.share)
+            values[f"share.{row}"] = typed.percent_text(each.share)
             for name, time in (("limit", each.within), ("at", each.at or "")):
                 values[f"{name}.{row}"] = typed.length_text(time, unit)
         options.pop("targets", None)

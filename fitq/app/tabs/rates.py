@@ -12,8 +12,9 @@ from fitq.app.messages import Request
 from fitq.app.tab import STORED, Context, JobTab, Question, introduction
 from fitq.options import JsonObject
 
+_LOAD = "utilization"
 _TYPED = TypedQueue(has_rates=False)
-_DEMAND = DemandRange("utilization")
+_DEMAND = DemandRange(_LOAD)
 _GREATEST = tags.strong("The greatest load. ")
 _LOADS = {"low": 0.01, "high": 0.99}  # the utilizations among which the greatest is sought
 
@@ -51,9 +52,9 @@ class RatesQuestion(Question):
             message = "One class has no rate to choose: add another row to the table."
             typed.refuse(message, "classes", "one_class")
         rates = Request("tune", model, options | _DEMAND.given(form, model))
-        if context.kept.keys() - {"seed", "targets"} or "utilization" not in model.parameters:
+        if context.kept.keys() - {"seed", "targets"} or _LOAD not in model.parameters:
             return (rates,)
-        greatest = {"vary": {"utilization": _LOADS, **options["vary"]}, "maximize": "utilization"}
+        greatest = {"vary": {_LOAD: _LOADS, **options["vary"]}, "maximize": _LOAD}
         return rates, replace(rates, options=options | greatest)
 
     def restored(
@@ -74,8 +75,13 @@ class RatesTab(JobTab):
     working = {"tune": "Finding the rates, and the greatest load…"}  # noqa: RUF012
 
     def results(self) -> TagChild:
-        loads = (tags.p(_GREATEST, each.headline, class_="lead-in") for each in self.reports()[1:])
-        return TagList(*loads, super().results())
+        if not self.reports()[1:]:
+            return super().results()
+        rates, load = self.reports()
+        own = (
+            rates.model and f" With the arrivals given, it is {rates.model.parameters[_LOAD]:.3g}."
+        )
+        return TagList(tags.p(_GREATEST, load.headline, own, class_="lead-in"), super().results())
 
     def introduction(self) -> TagChild:
         return introduction(

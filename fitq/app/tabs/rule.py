@@ -58,7 +58,10 @@ class RuleQuestion(Question):
             with form.section("Advanced"):
                 _ADVANCED.lay_out(form, context.reading)
         with form.section("Today's ranked list"):
-            form.hint("Once a rule is fitted, you can download those waiting in its order.")
+            form.hint(
+                "Once a rule is fitted to one list of patients, you can download those waiting in "
+                "its order. Priority switching gives no order, as its changes of class are unseen."
+            )
             hint = "The list then shows who is overdue."
             form.menu("rank_targets", {"": "None"} | list_standards(), "Standard", hint=hint)
             form.text("rank_as_of", "Date", hint="Leave it blank for the list's last day.")

@@ -22,7 +22,7 @@ _JOBS = {
     "allocate": ("Plan", "forecast"),
     "calibrate": ("Department", "targets"),
     "staff": ("Roster", "targets"),
-    "tune": ("Tuning", "rates"),
+    "tune": ("Rates", "rates"),
     "sweep": ("Sweep", "explore"),
     "sensitivity": ("Sensitivity", "explore"),
 }
@@ -42,7 +42,7 @@ def _small_print(study: StudyLine) -> list[str]:
         made = f"{datetime.fromisoformat(study.created).astimezone():%d %b %Y, %H:%M}, "
     except ValueError:
         made = ""
-    return [". ".join(study.details), made + study.name]
+    return [". ".join(study.details).replace("….", "…"), made + study.name]
 
 
 def _label(study: StudyLine) -> Tag:

@@ -1,7 +1,9 @@
 """The Targets tab: type in or calibrate a department, and find the roster and the rule for it."""
 
 import re
+from dataclasses import replace
 from itertools import product
+from typing import Any
 
 from htmltools import TagChild, tags
 
@@ -36,6 +38,33 @@ def _in_a_box(numbers: float | list[float]) -> str:
     return " ".join(map(typed.text_of, numbers if isinstance(numbers, list) else [numbers]))
 
 
+def _parts_of_an_hour(model: StoredModel) -> int:
+    return max(len(model.settings["roster"]) // 24, 1)
+
+
+def _as_given(model: StoredModel) -> StoredModel:
+    """A roster's department, before it took in the shrinkage and was split to fit the shifts."""
+    settings, parts = dict(model.settings), _parts_of_an_hour(model)
+    at_work = settings.pop("roster_factor", 1)
+
+    def hourly(values: Any) -> Any:
+        if isinstance(values, list) and values == [
+            x for x in values[::parts] for _ in range(parts)
+        ]:
+            return values[::parts]
+        return values
+
+    def with_patients(pool: JsonObject) -> JsonObject:
+        # The study rounded each number to 6 places.
+        return pool | {"roster": [round(x * at_work, 5) for x in hourly(pool["roster"])]}
+
+    settings["arrival_rates"] = [*map(hourly, settings["arrival_rates"])]
+    settings["period"] = settings["period"] and settings["period"] * parts
+    if "pools" in settings:
+        settings["pools"] = [*map(with_patients, settings["pools"])]
+    return replace(model, settings=with_patients(settings))
+
+
 class RosterForm(Question):
     about_the_list = ("records_service", "records_roster", "pools")
 
@@ -56,13 +85,17 @@ class RosterForm(Question):
                 hint = (
                     "Write start times as 00:00 08:00. With no length, each hour is staffed freely."
                 )
-                with form.settles("shifts", hint=hint), form.pair():
+                with form.settles("shifts", hint=hint):
                     form.text("shift_hours", "Lengths, in hours", example="8 10")
                     form.text("shift_starts", "Start times")
             with form.settles(*_LIMITS), form.pair():
                 for name in _LIMITS:
                     form.text(name)
-            form.text("shrinkage", example="25", hint="The answer is then in staff to roster.")
+            hint = (
+                "The answer is then in staff to roster. Today's staff are taken to be those with "
+                "patients, and are scaled up to compare."
+            )
+            form.text("shrinkage", example="25", hint=hint)
             if "fast_track" not in context.kept:
                 form.text("fast_track", example="4; 5")
             form.menu("customers", PRECISIONS)
@@ -142,10 +175,9 @@ class RosterForm(Question):
             counts = typed.numbers(form[name], f"“{label_of(name)}”", name)
             options[name] = counts if counts[1:] else next(iter(counts), None)
         if text := form["shrinkage"]:
-            percent = typed.number(
-                text, f"“{label_of('shrinkage')}”", "shrinkage", least=0, most=99
+            options["shrinkage"] = typed.share(
+                text, f"“{label_of('shrinkage')}”", "shrinkage", least=0
             )
-            options["shrinkage"] = float(typed.text_of(percent / 100))
         options["fast_track"] = typed.labels(form["fast_track"], targets.classes.values())
         options = {name: x for name, x in options.items() if x not in (None, [], {})}
         changes = {"customers": int(form["customers"])}
@@ -172,19 +204,21 @@ class RosterForm(Question):
             return self._restored_calibration(options, context), "calibrate"
         values = {"customers": precision_of(model)}
         values |= self._restored_shifts(options, model) | _DEMAND.restored(options, model)
-        typed_in = _TYPED.restored(model, values)
+        typed_in = _TYPED.restored(_as_given(model), values)
         values |= {"department": "typed"} | typed_in if typed_in else {"department": STORED}
         self.lay_out(form := Form("", values), context)
         values |= self._targets(form, context).restored(options)
         if request.job == "staff":
             is_usual = options.get("vary") == rates_to_tune(model, list(model.classes))
             values["vary"] = TICKED * bool(is_usual and options.pop("vary"))
-        if "shrinkage" in options:
-            values["shrinkage"] = typed.text_of(100 * options.pop("shrinkage"))
+        if model.settings["period"] and (at_work := model.settings.get("roster_factor", 1)) < 1:
+            values["shrinkage"] = typed.percent_text(round(1 - at_work, 12))
         if isinstance(options.get("fast_track"), list):
             values["fast_track"] = "; ".join(map(str, options.pop("fast_track")))
         for name in (x for x in _LIMITS if isinstance(options.get(x), int | float | list)):
-            values[name] = _in_a_box(options.pop(name))
+            parts = _parts_of_an_hour(model) if typed_in else 1
+            limit = options.pop(name)
+            values[name] = _in_a_box(limit[::parts] if isinstance(limit, list) else limit)
         return values, request.job
 
     def _restored_calibration(self, options: JsonObject, context: Context) -> Values:
