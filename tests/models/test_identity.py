@@ -53,3 +53,13 @@ def test_a_subclass_of_department_ignores_later_arguments_until_they_are_set():
     released = ["mean_service.1", "b.1", "d.1", "roster.1", "roster.2", "demand", "servers"]
     assert list(model_settings(ward)["parameters"]) == released
     assert model_settings(ward.replace({"sigma": 0.5}))["parameters"]["sigma"] == 0.5
+
+
+@pytest.mark.parametrize(("servers", "name"), [([1, 2], "5cf58160"), ([2, 3], "7e6f0260")])
+def test_a_sweep_of_a_subclass_has_the_name_that_version_0_2_0_gave_it(servers, name):
+    import fitq
+
+    plain = type("Plain", (fitq.Department,), {"__module__": "analysis"})
+    rates = [[0.5, 0.8], [0.1, 0.1]]
+    ward = plain(arrival_rates=rates, period=4, roster=[2, 2], mean_service=1.0, customers=2000)
+    assert fitq.sweep(ward, {"servers": servers}).name == f"plain-sweep-{name}"

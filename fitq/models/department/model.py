@@ -287,6 +287,8 @@ class Department(QueueModel):
 
     def _with_servers(self, value: Any) -> Self:
         peak = checks.number("servers", value, positive=not self.pools)
+        if peak == self.servers:  # no copy: what it has cached counts in a subclass's hash
+            return self
         return dataclasses.replace(self, roster=with_peak(self.roster, peak))
 
     @property
