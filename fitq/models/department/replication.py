@@ -101,7 +101,8 @@ class Customers:
         part = np.roll(expected, -first, axis=1)[:, :rest]
         mean = whole * expected.sum() + part.sum()
         room = int(mean + 12 * math.sqrt(mean)) + 100 + len(expected)
-        arrival, service, patience = np.empty(room), np.empty(room), np.empty(room)
+        # Each class ends in a place with no service time, which `scaled` still multiplies.
+        arrival, service, patience = np.empty(room), np.zeros(room), np.empty(room)
         offsets, begin = np.empty((len(expected), slots + 1), np.int64), 0
         for k, own in enumerate(offsets):
             own[0], key = begin, Stream.ARRIVAL.key(seed, number, k)
