@@ -59,7 +59,8 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
         raise InputError(f"Cannot read {path} ({error.strerror}): check the path.") from None
     if (encoding := encoding_of(raw)) is None:
         raise InputError(
-            f"The encoding of {path} is not known: save it as UTF-8.", code="wrong_encoding"
+            f"{path} is not text in a known encoding: give a TOML file, saved as UTF-8.",
+            code="wrong_encoding",
         )
     text = raw.decode(encoding).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\u00a0", " ")  # what a space becomes when pasted from a web page

@@ -18,7 +18,7 @@ def describe(
     report: o.Report = None,
     as_json: o.Json = False,
 ) -> None:
-    """Say how a waiting list is read, what is in it, and how it has changed."""
+    """Say how a waiting list is read, and what is in it."""
     from fitq.jobs.describe import described
     from fitq.jobs.groups import Groups
     from fitq.jobs.records_source import RecordsSource

@@ -71,7 +71,7 @@ def run(
     report: o.Report = None,
     as_json: o.Json = False,
 ) -> None:
-    """Run any job from a study file."""
+    """Run a study file: tune, sweep, staff or any other job."""
     from fitq.study_file.loading import studies_in
 
     options = run_options(running, report, [study_file])

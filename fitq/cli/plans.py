@@ -46,7 +46,7 @@ def allocate(
     report: o.Report = None,
     as_json: o.Json = False,
 ) -> None:
-    """Find the cheapest extra slots with which a stored forecast meets its targets."""
+    """Find the cheapest extra slots for a stored forecast's targets."""
     _run("allocate", study, data, AllocateOptions(**options), running, seed, report, as_json)
 
 

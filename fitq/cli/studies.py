@@ -91,7 +91,7 @@ def export(
     storage: o.Storage = None,
     as_json: o.Json = False,
 ) -> None:
-    """Write a stored study as .csv, .xlsx or .json, or as a study file (.toml)."""
+    """Write a stored study as .csv, .xlsx, .json or .toml."""
     _loaded(name, storage, file).export(file, trials=trials)
     _done("wrote", file, as_json)
 

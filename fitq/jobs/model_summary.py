@@ -89,7 +89,8 @@ def with_model(summary: Summary, study: StoredStudy[Any]) -> Summary:
             f"{discipline_named(model.arguments['discipline']).title}. "
             "Its errors leave out chance in another year's demand."
         )
-    answer, tables = [*summary.answer, *_left_out(study)], [*summary.page_tables, table]
+    answer, tables = [*summary.answer, *_left_out(study)], [*summary.page_tables]
+    tables += [table] * bool(rows)  # a function has no settings but those that were varied
     return replace(summary, answer=answer, page_tables=tables, reading=reading)
 
 

@@ -53,7 +53,9 @@ def repeat_command(kind: JobType[Any, Any], study: StoredStudy[Any]) -> str:
     asked = _chosen_options(kind, study)
     if kind.subject == "model":
         call = _call(kind.name, ["model"], _as_code(asked) | {"seed": seed})
-        return f"{_model_code(study.model)}\n{call}"
+        draws = "draws = ...  # the fit, match or table that gave the uncertain parameters\n"
+        has_draws = any(_has_draws(x.get("uncertain")) for x in (asked, asked.get("tune") or {}))
+        return f"{_model_code(study.model)}\n{draws * has_draws}{call}"
     if kind.subject == "study":
         return _command_on_study(kind, study, asked)
     flags = flags_for(kind, study)
@@ -176,6 +178,10 @@ def _model_code(model: ModelSettings) -> str:
     return f"model = earlier.model.replace({changes})  # earlier is the study that gave the model"
 
 
+def _has_draws(uncertain: Mapping[str, object] | None) -> bool:
+    return "draws" in (uncertain or ())
+
+
 def _as_code(options: JsonObject) -> dict[str, object]:
     """Options with their targets, bounds and functions written as Python."""
 
@@ -196,7 +202,9 @@ def _as_code(options: JsonObject) -> dict[str, object]:
         rest = "".join(f", {name}={x!r}" for name, x in entry.items() if name != key)
         return _Code(f"fitq.{kind}({entry.get(key)!r}{rest})")
 
-    return {
+    given = {
         key: _as_code(x) if key == "tune" else x if key in ("vary", "uncertain") else code(x)
         for key, x in options.items()
     }
+    # Written out, the draws would fill pages.
+    return given | {"uncertain": _Code("draws")} if _has_draws(options.get("uncertain")) else given

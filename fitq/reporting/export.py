@@ -16,6 +16,7 @@ from fitq.errors import InputError
 from fitq.records.covariates import NumericCovariate
 from fitq.records.waiting_list import WaitingList
 from fitq.reporting.files import check_output, write_whole
+from fitq.reporting.sheets import Percentage
 from fitq.reporting.tables import aligned
 
 Rows = Sequence[Mapping[str, object]]
@@ -62,7 +63,7 @@ def with_dates(rows: Rows) -> Rows:
     """A job's rows, with the ISO text of its `date` and `…_date` columns as dates for Excel."""
 
     def typed(key: str, cell: object) -> object:
-        if key.rpartition("_")[2] == "date" and isinstance(cell, str):
+        if key.rpartition("_")[2].lower() == "date" and isinstance(cell, str):
             for kind in (datetime.date, datetime.datetime):
                 with suppress(ValueError):
                     return kind.fromisoformat(cell)
@@ -111,6 +112,9 @@ def workbook_bytes(sheets: Mapping[str, Rows], opens_on: str | None = None) -> b
                         has_clock = isinstance(cell, datetime.datetime)
                         sheet.write_datetime(down, across, cell, times if has_clock else dates)
                         sheet.set_column(across, across, 17)  # autofit allows only for a date
+                    elif isinstance(cell, Percentage):
+                        shown = book.add_format({"num_format": f"{0:.{cell.places}%}"})
+                        sheet.write_number(down, across, cell, shown)
                     else:
                         sheet.write(down, across, cell)
             sheet.freeze_panes(1, 0)

@@ -86,5 +86,6 @@ def history_plots(history: ListHistory | None) -> dict[str, Plot]:
             partial(_lines, history, waits, f"mean wait ({unit})", "class"),
             "The mean wait of those served, by when they were served. A period in which a "
             "class had under five served is left out.",
+            on_page=any(np.isfinite(each).any() for each in waits.values()),
         ),
     }

@@ -10,12 +10,14 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from fitq.reporting.plotting import Plot
-from fitq.reporting.summary import HEADLINE_SENTENCES, Summary
+from fitq.reporting.summary import HEADLINE_SENTENCES, Summary, Table
 
 if TYPE_CHECKING:
     from jinja2 import Environment
 
 _SENTENCE_END = re.compile(r"(?<!\bet al\.)(?<=[.?])\s+(?=[A-Z])")
+_A4_LETTERS = 78  # that fit beside a table's first column, in the widest of the usual fonts
+_LONG_CELL = 32  # letters, from which a cell always wraps
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ class Page:
                 summary=self.summary,
                 headline=headline,
                 rest=rest,
+                is_wide=_is_wide,
+                long_cell=_LONG_CELL,
                 images=[(plot_address(each), each) for each in self.plots if not each.is_small],
                 small_images=[(plot_address(each), each) for each in self.plots if each.is_small],
             )
@@ -59,6 +63,13 @@ def _templates() -> "Environment":
         trim_blocks=True,
         lstrip_blocks=True,
     )
+
+
+def _is_wide(table: Table) -> bool:
+    """Whether a table fits across A4 only if its figures wrap, as well as its words."""
+    headings = [max(name.split(), key=len, default="") for name in table.header]
+    _, *columns = zip(headings, *table.rows, strict=False)
+    return sum(min(max(map(len, each)), _LONG_CELL) + 2 for each in columns) > _A4_LETTERS
 
 
 def _headline(answer: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:

@@ -69,4 +69,4 @@ def records_page(records: WaitingList | Totals) -> Page:
         diagnostics=records.diagnostics,
         scope=scope_of(records.options),
     )
-    return Page(summary, list(history_plots(history).values()))
+    return Page(summary, [x for x in history_plots(history).values() if x.on_page])

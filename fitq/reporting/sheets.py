@@ -1,35 +1,49 @@
 """A summary as the sheets of a workbook that are for people, with headings in words."""
 
 import re
+import textwrap
 from collections.abc import Iterable
+from itertools import chain, count
 
 from fitq.reporting.summary import Summary, Table
 
 SUMMARY_SHEET = "Summary"
 _LONGEST_TITLE = 31  # Excel's limit
 _NOT_IN_A_TITLE = re.compile(r"[\[\]:*?/\\'\x00-\x1f]")
-_NUMBER = re.compile(r"-?(0|[1-9]\d{0,2}(,\d{3})*)(\.\d+)?")
+_NUMBER = re.compile(r"(?P<number>-?(0|[1-9]\d{0,2}(,\d{3})*)(\.(?P<places>\d+))?)(?P<share>%)?")
 
 Sheet = list[dict[str, bool | int | float | str | None]]
 
 
-def _unused(name: str, taken: Iterable[str], longest: int | None = None) -> str:
-    """The name, numbered if need be. Excel takes two that differ only in case as the same."""
-    used, number, found = {each.casefold() for each in taken}, 1, name[:longest].strip()
-    while found.casefold() in used:
-        number += 1
-        found = f"{name[: longest and longest - 5].strip()} ({number})"
-    return found
+class Percentage(float):
+    """A share, which a workbook shows in per cent to so many decimal `places`."""
+
+    places = 0
+
+
+def _unused(name: str, taken: Iterable[str], longest: int = 1000) -> str:
+    """The name, cut at a word and marked if need be. Excel ignores case in comparing names."""
+    used = {each.casefold() for each in taken}
+    endings = chain(("", " table"), (f" ({number})" for number in count(2)))
+    names = (textwrap.wrap(name, longest - len(x))[0].rstrip(",") + x for x in endings)
+    return next(each for each in names if each.casefold() not in used)
 
 
 def _sheet(table: Table) -> Sheet:
     """The first column holds labels, which stay text. Any other plain number becomes one."""
     header: list[str] = []
     for name in table.header:
-        header.append(_unused(name or "what", header))
+        header.append(_unused(name.strip() or "item", header))
 
     def typed(cell: str) -> str | float:
-        return float(cell.replace(",", "")) if _NUMBER.fullmatch(cell) else cell
+        if not (found := _NUMBER.fullmatch(cell)):
+            return cell
+        number = found["number"].replace(",", "")
+        if not found["share"]:
+            return float(number)
+        share = Percentage(f"{number}e-2")
+        share.places = len(found["places"] or "")
+        return share
 
     return [dict(zip(header, [row[0], *map(typed, row[1:])], strict=True)) for row in table.rows]
 

@@ -25,17 +25,17 @@ _ROUNDING = 0.08  # of the referrals: the most that simulated lists with no such
 
 def unexplained_flows(late: float, removed: float, referred: float) -> str:
     """From monthly counts."""
-    joining, leaving = (
-        "none need" if n < 0.5 else f"at least {n:,.0f} a month{_of_referrals(n, referred)} must"
-        for n in (late, removed)
-    )
-    is_small = 0.5 <= max(late, removed) < _ROUNDING * referred
-    return (
-        f"For the counts to add up, {joining} join late, with their clock already running, and "
-        f"{leaving} leave unrecorded."
-        + " Months of unequal length can account for figures this small."
-        * is_small
-    )
+    flows = {"join with their clock already running": late, "leave unrecorded": removed}
+    needed = [
+        f"at least {n:,.0f} a month{_of_referrals(n, referred)} must {what}"
+        for what, n in flows.items()
+        if n >= 0.5
+    ]
+    if not needed:
+        return "The counts add up, with nobody joining late or leaving unrecorded."
+    small = " Months of unequal length can account for figures this small."
+    is_small = max(late, removed) < _ROUNDING * referred
+    return f"For the counts to add up, {', and '.join(needed)}.{small * is_small}"
 
 
 def _of_referrals(number: float, referred: float) -> str:
@@ -107,6 +107,8 @@ def totals_page(totals: Totals) -> Page:
     data, names = totals.summary(), [Path(path).name for path in totals.paths]
     months = [[format_number(value) for value in vars(x).values()] for x in data.months]
     bands = [[band, format_number(waiting)] for band, waiting in data.waiting_by_band.items()]
+    while bands[1:] and bands[-1][1] == "0":
+        bands.pop()
     summary = Summary(
         _answer(data),
         [Table("By month", ["month", "referred", "treated", "waiting"], months)],

@@ -54,7 +54,8 @@ class Progress:
         now = time.monotonic()
         if now - self._printed >= LINE_EVERY and sys.stderr:
             self._printed = now
-            line = f"Working ({label}): {done:,} steps done, after {now - self._started:.0f} s."
+            steps = f"{done:,} step{'s' * (done != 1)}"
+            line = f"Working ({label}): {steps} done, after {now - self._started:.0f} s."
             print(line, file=sys.stderr, flush=True)  # which escapes what its code page lacks
 
 

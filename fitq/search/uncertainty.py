@@ -188,8 +188,8 @@ class UncertainParameters:
         for name in varied if "utilization" in self.names else ():
             if name.startswith(_OF_THE_LOAD):
                 message = (
-                    f"The uncertain utilization is that of the model as it was given. Changing "
-                    f"{name} then changes it."
+                    "Each uncertain utilization sets the arrival rates of the model as it was "
+                    f"given. Those rates then stay fixed, so changing {name} changes the load."
                 )
                 yield Diagnostic("overlapping_parameters", message)
 

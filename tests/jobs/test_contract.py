@@ -156,6 +156,7 @@ def test_it_has_a_summary_plots_a_page_and_exports(job, tmp_path):
         re.fullmatch("[a-z0-9_]+", x.code) and x.code != "uncoded" for x in study.diagnostics
     )
     assert len(study.table)
+    assert [x.header for x in study.summary().tables if len({*x.header}) < len(x.header)] == []
     assert study.plots
     for name in study.plots:
         assert study.plot(name, ax=Figure().add_subplot()).has_data()

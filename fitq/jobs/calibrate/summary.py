@@ -106,7 +106,7 @@ def _comparisons(result: CalibrateResult) -> Table:
             f"of the roster come from all {result.resampled}s, to which the model was then fitted."
         )
     return Table(
-        "Observed and modelled", ["class", "value", "observed", "modelled", ""], rows, note
+        "Observed and modelled", ["class", "value", "observed", "modelled", "role"], rows, note
     )
 
 
@@ -127,7 +127,7 @@ def _classes(result: CalibrateResult) -> Table:
         note += (
             " Patience beyond the longest waits in the records is extrapolated, and so is its mean."
         )
-    header = ["class", "b", "mean service", "from", "mean patience", "from"]
+    header = ["class", "b", "mean service", "service from", "mean patience", "patience from"]
     return Table("The classes", header, rows, note)
 
 

@@ -30,7 +30,7 @@ from fitq.search.space import Space
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ROW_HEIGHT = 0.32  # inches
+_ROW_HEIGHT = 0.42  # inches, for a label of two lines
 
 
 def _plan(model: Any, options: MatchOptions, seed: int) -> Job:
@@ -71,7 +71,7 @@ def _sheets(study: StoredStudy[MatchResult]) -> dict[str, list[Row]]:
 def _plots(study: StoredStudy[MatchResult]) -> dict[str, Plot]:
     result = study.result
     size = style.SIZE[0], max(1.5 + _ROW_HEIGHT * len(result.figures), 2.8)
-    caption = "Each modelled figure beside the observed one. 95% should lie within the band."
+    caption = "Each modelled figure against the observed one. 95% should lie within the band."
     plots = {"figures": Plot(partial(_figures, result), caption, size=size)}
     if result.draws:
         caption = "Draws of the parameters from their uncertainty, and the best match."
@@ -86,13 +86,8 @@ def _figures(result: MatchResult, ax: Axes) -> None:
     ax.axvspan(-Z_95, Z_95, color=BLUE, alpha=0.12, linewidth=0)
     ax.axvline(0, color=GREY, linewidth=0.8, label="observed")
     ax.plot(residuals, range(len(rows)), "o", color=RED, label="modelled")
-    for place, row in enumerate(rows):
-        text = f"{row.modelled:.3g} against {row.observed:.3g}"
-        is_left = (row.residual < 0) == (abs(row.residual) < 0.3 * reach)  # clear of the lines
-        side = {"ha": "right", "xytext": (-7, 0)} if is_left else {"xytext": (7, 0)}
-        look: Any = {"textcoords": "offset points", "va": "center", "fontsize": "small", **side}
-        ax.annotate(text, (row.residual, place), **look)
-    label_rows(ax, [row.figure for row in rows])
+    labels = [f"{row.figure}: {row.modelled:.3g} against {row.observed:.3g}" for row in rows]
+    label_rows(ax, labels)
     ax.set_xlim(-reach, reach)
     finish(ax, "modelled less observed, in standard errors", "figure")
 

@@ -31,7 +31,7 @@ _STEPS = {
     "present": "today",
     "best_rule": "best rule",
     "fast_track": "+ fast track",
-    "same_servers": "+ as many for all",
+    "same_servers": "+ general staff",
     "no_pools": "pools merged",
     "found": "new roster",
 }
@@ -97,8 +97,10 @@ def _verdict(result: StaffResult) -> str:
         for x in result.targets
         if not x.met
     ]
-    none = "that is allowed can meet" if result.is_impossible else "was found that meets"
-    return f"no roster {none} every target: the nearest has {size}, and gives {joined(missed)}."
+    nearest = f"nearest has {size}, and gives {joined(missed)}."
+    if result.is_impossible:
+        return f"no roster that is allowed can meet every target: see the warning. The {nearest}"
+    return f"no roster was found that meets every target: the {nearest}"
 
 
 def _sentence(text: str) -> str:
@@ -106,7 +108,7 @@ def _sentence(text: str) -> str:
 
 
 def _of_the_roster(result: StaffResult) -> list[str]:
-    """The verdict and, under uncertainty, where it holds, what binds and what the safety costs."""
+    """The verdict and, under uncertainty, where it holds, what binds and what it costs."""
     if (found := result.robustness) is None or (plain := found.plain) is None:
         return [_sentence(_verdict(result))]
     time = plain.values["rostered_time"]
@@ -118,8 +120,8 @@ def _of_the_roster(result: StaffResult) -> list[str]:
     more = result.rostered_time - time
     cost = f"{_time(result, more)} more than" if more > 0 else "no more than"
     beside = (
-        f"The safety costs {cost} the plain roster for the model's own values, which has "
-        f"{_time(result, time)}: {plain_risk(plain)}."
+        f"Allowing for the uncertainty takes {cost} the roster for the model's own values, which "
+        f"has {_time(result, time)}: {plain_risk(plain)}."
     )
     return [_sentence(f"{scope(found)}: {_verdict(result)}"), binds, *[beside] * result.feasible]
 
@@ -149,7 +151,7 @@ def _with_todays_staff(result: StaffResult) -> Iterator[str]:
     if before is present:
         yield f"With today's staff, the present rule {_reaches(result, present)}."
     else:
-        best = "best rule" if all(before.met) else "rule with the least worst shortfall"
+        best = "best rule" if all(before.met) else "rule that comes nearest"
         yield (
             f"With today's staff, the {best} {_reaches(result, before)}. The present rule "
             f"{_reaches(result, present)}."
@@ -180,7 +182,10 @@ def _steps(result: StaffResult) -> Table:
     if best := result.step("best_rule"):
         note += f" The best rule for today's staff: {' '.join(best.words)}"
     if result.step("fast_track"):
-        note += " The fast track is added to today's staff, and the new roster does without it."
+        note += (
+            " The fast track is added to today's staff, and the new roster does without it. "
+            "General staff are as many servers as the fast track has, but who see every class."
+        )
     return Table(
         "From today to the new roster",
         ["target", *(_STEPS[x.name] for x in result.steps)],
@@ -280,7 +285,7 @@ def _targets(result: StaffResult) -> Table:
         "use. ± is one standard error."
     )
     if seen:
-        note += " One who leaves is a miss here, but the Australian indicator counts those seen."
+        note += " One who leaves unserved is a miss, and is left out of the share of those seen."
     if result.added_time:
         note += f" The roster includes {_time(result, result.added_time)} added to pass this run."
     if result.rule:

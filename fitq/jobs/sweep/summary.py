@@ -189,4 +189,4 @@ def _table(grid: Grid) -> Table:
         notes.append("leaving is the share of arrivals who are never served.")
     if len(shown) < len(grid.rows) or len(grid.columns) > _MOST_COLUMNS:
         notes.append("This is only the start of the table: an export holds all of it.")
-    return Table("The grid", columns + [""] * is_marked, lines, " ".join(notes))
+    return Table("The grid", columns + ["verdict"] * is_marked, lines, " ".join(notes))

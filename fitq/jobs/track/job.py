@@ -92,7 +92,7 @@ def _summary(result: TrackResult) -> Summary:
     heading, limit = label_of(result.by) or "list", length_in_words(result.within, result.time_unit)
     state = Table(
         "Each list, those off plan first",
-        [heading, "on plan", "waiting", "its band", f"within {limit}", "its band"],
+        [heading, "on plan", "waiting", "band for waiting", f"within {limit}", "band for share"],
         [
             [
                 *(label, "yes" if x.on_plan else "NO", people(x.size)),

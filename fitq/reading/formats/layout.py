@@ -152,10 +152,10 @@ def count_values(rows: list[list[str]]) -> int:
     return sum(kind_of(cell) not in _WORDS for row in rows for cell in row)
 
 
-def no_table(rows: list[list[str]], name: str) -> InputError:
+def no_table(rows: list[list[str]], name: str, *, is_text: bool = True) -> InputError:
     if not any(tidy(cell) for row in rows for cell in row):
         return InputError(f"{name} is empty: {NEEDS}.", code="empty_file")
-    if max(map(len, rows)) == 1:
+    if is_text and max(map(len, rows)) == 1:
         return InputError(
             f"{name} has one column, or is not separated by commas, semicolons, tabs, pipes or "
             f"spaces: {NEEDS}.",

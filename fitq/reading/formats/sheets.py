@@ -49,7 +49,8 @@ def sheet_table(content: bytes, name: str, settings: Settings, log: ReadingLog) 
         if (header := find_header(head, settings, first=_corner(sheets[title])[1] + 1))
     }
     if not found:
-        raise no_table(max(heads.values(), key=len, default=[]), name)
+        where = name if settings.sheet is None else f"The sheet {wanted[0]!r} of {name}"
+        raise no_table(max(heads.values(), key=len, default=[]), where, is_text=False)
     ranks = {title: (*header.likeness, is_visible[title]) for title, header in found.items()}
     title, *rivals = (title for title, rank in ranks.items() if rank == max(ranks.values()))
     if rivals:

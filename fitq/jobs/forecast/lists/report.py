@@ -85,8 +85,8 @@ def lists_table(result: TotalResult, title: str = "The lists, worst first") -> T
         ]
         for each in result.worst_first[:MOST_SHOWN]
     ]
-    header = [label_of(result.by), "waiting now", "at the horizon", f"{within} now"]
-    header += ["at the horizon", *(["held back at"] if has_stages else [])]
+    header = [label_of(result.by), "waiting now", "waiting at the horizon", f"{within} now"]
+    header += [f"{within} at the horizon", *(["held back at"] if has_stages else [])]
     note = "Simulated medians, with 90% bands in brackets. They do not add up to the total's."
     if len(result.lists) > MOST_SHOWN:
         note += f" The workbook has all {len(result.lists):,} lists."
@@ -94,12 +94,11 @@ def lists_table(result: TotalResult, title: str = "The lists, worst first") -> T
 
 
 def _worst(result: TotalResult) -> list[str]:
-    worst = [each for each in result.worst_first if each.paths][:_WORST_NAMED]
-    named = [f"{x.group} ({share(x.paths['share_within'].median[-1])})" for x in worst]
+    shares = {x.group: x.paths["share_within"].median[-1] for x in result.worst_first if x.paths}
+    named = [f"{name} ({share(x)})" for name, x in shares.items() if x < max(shares.values())]
     limit = length_in_words(result.within, result.time_unit)
-    return [f"The share within {limit} is forecast to be lowest in {joined(named)}."] * bool(
-        worst[1:]
-    )
+    lowest = joined(named[:_WORST_NAMED])
+    return [f"The share within {limit} is forecast to be lowest in {lowest}."] * bool(named)
 
 
 def how_it_was_made(result: TotalResult) -> list[str]:
