@@ -37,6 +37,7 @@ class Traffic:
     key: np.uint64  # of the discipline's own random numbers
     joined_moments: Floats | None = None  # matrix: none before its arrival's moment, in any order
     favour: Floats | None = None  # matrix of standard normals, if the discipline needs them
+    earlier_waits: Floats | None = None  # matrix: the scores of the waits at the stage before
     leaves_before: Integers | None = None  # matrix: the first slot after the patient has given up
     is_reserved: Flags | None = None  # slots that go to the longest waiter, whatever the rule
     _kept: dict[Hashable, object] = field(default_factory=dict, init=False, repr=False)

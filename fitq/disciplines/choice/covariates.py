@@ -16,6 +16,7 @@ from fitq.records.waiting_list import WaitingList
 
 FEWEST_IN_A_LEVEL = 10
 MEAN_REFERENCE = "the mean"  # what a missing number is compared with
+EARLIER_WAIT = "wait at the stage before"  # the covariate that a forecast gives a later stage
 _POOLED = "pooled"
 _NO = {"n", "no", "none", "false", "0", "nein", "non", "nee"}
 MOST_LOG_ODDS = 300.0  # of one patient, so that sums of odds stay finite
@@ -111,4 +112,8 @@ def patients_odds(terms: list[Term], values: Mapping[str, float], patients: int)
     log_odds = np.zeros(patients)
     for term in terms:
         log_odds += np.log(values.get(term.name, 1.0)) * term.values
+    return odds_from(log_odds)
+
+
+def odds_from(log_odds: Floats) -> Floats:
     return np.exp(np.clip(log_odds, -MOST_LOG_ODDS, MOST_LOG_ODDS))

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from fitq.disciplines.base import ClassWaits, Discipline, Parameter, Rule, Wording
-from fitq.disciplines.choice.covariates import patients_odds, terms_of
+from fitq.disciplines.choice.covariates import EARLIER_WAIT, odds_from, patients_odds, terms_of
 from fitq.disciplines.departures import Departures
 from fitq.disciplines.traffic import UNSERVED, Traffic
 from fitq.numerics.arrays import Floats, Integers
@@ -71,7 +71,11 @@ class DiscreteChoice(Discipline):
         knots, step = departures.log_knots(layout.classes), departures.step
 
         terms = traffic.remember("choice terms", lambda: terms_of(records))
-        odds = patients_odds(terms, rule.values, len(records))
+        odds = patients_odds(terms, rule.values, len(records))[traffic.source]
+        if traffic.earlier_waits is not None:
+            odds *= odds_from(
+                np.log(rule.values.get(f"odds.{EARLIER_WAIT}", 1.0)) * traffic.earlier_waits
+            )
         ticks, slot_ticks = whole_steps(traffic.arrival, step), whole_steps(traffic.slots, step)
         is_new = np.diff(slot_ticks, prepend=-np.inf) > 0
         slot_pauses = pauses(slot_ticks[is_new], departures.usual_pause)[np.cumsum(is_new) - 1]
@@ -86,7 +90,7 @@ class DiscreteChoice(Discipline):
                 joiners, joined = (each[row] for each in traffic.joining)
             patients = Patients(
                 *(joiners, _plain(joined), _plain(ticks)),
-                *(np.array(traffic.priority[row], np.int64), odds[traffic.source[row]]),
+                *(np.array(traffic.priority[row], np.int64), odds[row]),
                 *_leavers(traffic, row),
             )
             moments = traffic.slot_moments[row % len(traffic.slot_moments)]

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from fitq.diagnostics import Diagnostic, option
+from fitq.disciplines.choice.covariates import EARLIER_WAIT
 from fitq.disciplines.registry import DISCIPLINES
 from fitq.errors import InputError, unknown
 from fitq.jobs.fit.fitted import fit_rule
@@ -123,7 +124,9 @@ def _fitted(
             if draws and name in draws[0]
         },
     )
-    return values, [each for each in found.diagnostics if each.code not in IRRELEVANT]
+    said = [each for each in found.diagnostics if each.code not in IRRELEVANT]
+    # Advice on a covariate is of no use where the forecast made it.
+    return values, [each for each in said if EARLIER_WAIT not in each.message]
 
 
 class FromRows:

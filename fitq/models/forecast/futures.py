@@ -16,6 +16,7 @@ from fitq.disciplines.base import Rule
 from fitq.disciplines.traffic import Traffic, slots_until
 from fitq.models.forecast.changes import Change
 from fitq.models.forecast.counting import Counter, Stays
+from fitq.models.forecast.earlier_waits import earlier_wait_scores
 from fitq.models.forecast.flows import draw_cycles
 from fitq.models.forecast.outcomes import Futures, Schedule
 from fitq.models.forecast.past import Past, StagePast, length_of
@@ -55,6 +56,7 @@ class _Patients:
     joined_moments: Floats
     survived: Floats  # the wait that patience is known to exceed
     variates: Floats  # exponential, for the patience
+    earlier_waits: Floats  # as scores
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -203,6 +205,7 @@ class Simulator:
             joined_moments=moments + np.where(is_new, joined - arrival, 0),
             survived=np.where(is_new, -past.tick / 2 - past.slack, past.slack) + joined - arrival,
             variates=np.append(random.standard_exponential(waiting), variates)[order],
+            earlier_waits=np.append(past.backlog_earlier_waits, np.zeros(len(rows)))[order],
         )
 
     def _serve(
@@ -239,6 +242,7 @@ class Simulator:
             slot_moments=times[None],
             key=key,
             favour=None if favour is None else favour[here][None],
+            earlier_waits=patients.earlier_waits[here][None] if place else None,
             leaves_before=None if patience is None else slots_until(times, left, past.tick)[None],
             is_reserved=is_reserved,
         )
@@ -257,8 +261,12 @@ class Simulator:
         ladder, slack = moves.cumsum(axis=1)[patients.priority], self.past.slack
         goes_to = (random.random((len(ladder), 1)) * ladder[:, -1:] > ladder).sum(axis=1)
         goes_on = (finished < np.inf) & (goes_to < len(self.past.stages))
+        scores = patients.earlier_waits.copy()
+        waited = (finished + slack - patients.arrival_moments)[goes_on]  # moments break the ties
+        scores[goes_on] = earlier_wait_scores(finished[goes_on], waited, patients.priority[goes_on])
         return replace(
             patients,
+            earlier_waits=scores,
             stage=np.where(goes_on, goes_to, patients.stage),
             joined=np.where(goes_on, finished, patients.joined),
             joined_moments=np.where(goes_on, finished + slack, patients.joined_moments),

@@ -193,15 +193,17 @@ class Forecast(Forecaster, RuleModel):
         """A stage's rule, once for each draw of its fitted parameters.
 
         A parameter that has been moved from its estimate is a decision. So it is exact, and holds
-        at every stage.
+        at every stage. Stages' rules differ in scale, so the rest of the first stage's rule then
+        comes with it, unless only a covariate's odds were moved.
         """
         rule, draws = self.rule, self.draws
         if place and self.stage_rules and self.stage_rules[0]["discipline"] == self.discipline:
             first, own = self.stage_rules[0]["parameters"], self.stage_rules[place]
             moved = {name: x for name, x in rule.values.items() if x != first.get(name, x)}
-            details = Departures.load(own["details"], len(self.classes))
-            rule = dataclasses.replace(rule, values=own["parameters"] | moved, details=details)
-            draws = own["draws"]
+            if all(name.startswith("odds.") for name in moved):
+                details = Departures.load(own["details"], len(self.classes))
+                rule = dataclasses.replace(rule, values=own["parameters"] | moved, details=details)
+                draws = own["draws"]
         fitted = {name: row[1:] for name, row in draws.items() if rule.values.get(name) == row[0]}
         return [
             dataclasses.replace(rule, values={**rule.values, **dict(zip(fitted, row, strict=True))})

@@ -6,6 +6,7 @@ A cycle is usually a week. Cycles are counted back from the last day, so the las
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from fitq.models.forecast.baseline import (
     choose_baseline,
     wanders,
 )
+from fitq.models.forecast.earlier_waits import with_earlier_waits
 from fitq.models.forecast.flows import Cycles, Flow, IdleTimes, persistence
 from fitq.models.forecast.unusual import (
     FEWEST_CYCLES,
@@ -186,9 +188,8 @@ class Past:
         self._find_start(whole)
         timeline, records = self.timeline, self.timeline.records
         stages = split_stages(records)
-        queues = (
-            [Timeline(x.records, keep_stale=True) for x in stages] if stages[1:] else [timeline]
-        )
+        own = [stages[0].records, *(with_earlier_waits(x.records) for x in stages[1:])]
+        queues = [Timeline(x, keep_stale=True) for x in own] if stages[1:] else [timeline]
         for stage in stages:
             if not stage.records.served:
                 raise InputError(
@@ -239,6 +240,10 @@ class Past:
         self.backlog_arrival = self.on_ticks(
             timeline.observed.arrival[self.backlog_rows] - self.start
         )
+        scores = np.zeros(len(records))
+        for stage, later in zip(stages[1:], own[1:], strict=True):
+            scores[stage.rows] = cast("NumericCovariate", later.covariates[-1]).values
+        self.backlog_earlier_waits = scores[self.backlog_rows]
         self.head_starts = self.on_ticks(timeline.joined - timeline.observed.arrival)
 
     def _find_start(self, whole: Timeline) -> None:
