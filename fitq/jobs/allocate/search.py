@@ -10,6 +10,9 @@ less 92% of the number waiting. Given the futures, a list's surplus depends only
    their cost, and then exchanges are tried. The shortfall is summed over the best `chance` of the
    futures, so it is zero just when the chance is reached.
 3. The lists are probed again near the plan, and then simulated at it in every future.
+4. An estimate is noisy, so a cheaper plan that seems to miss may not. Each point that has not been
+   simulated in every future is given the benefit of that doubt, and any cheaper plan that then
+   meets the targets is simulated in full.
 """
 
 import heapq
@@ -31,7 +34,9 @@ Simulate = Callable[[Sequence[tuple[int, Slots, Sequence[int]]]], Iterable[Float
 _PROBES = 12  # futures: on common random numbers, they give an effect to a fraction of one slot's
 _LEVELS = (1 / 12, 1 / 5, 1 / 2, 1)  # of the slots that would clear a list
 _REACHES = (0.4, 0.15, 0.0)  # of the probes around a plan, as a share of a list's extra slots
-_FULL_RUNS, _MOST_ROUNDS = 30, 6  # of lists in every future, which bound the time that step 3 takes
+_FULL_RUNS, _MOST_ROUNDS = 30, 4  # of lists in every future, which bound the time of steps 3 and 4
+_DOUBT = 1.0  # of the noise in a step; with 0.7, 2 of 160 small plans cost a tenth too much
+_WORTH_SAVING = 0.02  # of a plan's cost; fresh futures move it by more
 _BETWEEN = np.linspace(0, 1, 26)[1:-1]  # the places along a segment that are interpolated
 _MOST_TRIES = 100_000  # candidates, in the exchanges of one solution: about a second
 _NEARLY = 0.97  # of the best return: about the error of an effect that the probes give
@@ -111,14 +116,24 @@ class SlotResponse:
         for move in moves:
             yield tuple(np.clip(slots + move, lows, highs).astype(int).tolist())
 
-    def candidates(self, keep: Slots, is_rough: bool) -> "Candidates":
-        """The known points and those between them, less any that a cheaper one betters."""
-        key = (len(self.full), len(self.probed), is_rough)
+    def _noise(self, slots: Slots) -> Floats:
+        """By measure: how the effect of the smallest steps from a point varies among futures."""
+        known = self.probed | {x: rows[:, self.probes] for x, rows in self.full.items()}
+        own, *near = sorted(known, key=lambda x: np.abs(np.subtract(x, slots)).sum())[:5]
+        steps = [(known[x] - known[own]).std(axis=1) for x in near or [own]]
+        return np.asarray(np.mean(steps, axis=0))
+
+    def candidates(self, keep: Slots, is_rough: bool, doubt: float) -> "Candidates":
+        """The known points and those between them, less any that a cheaper one betters.
+
+        A point that has not been simulated in every future gains `doubt` times the noise.
+        """
+        key = (len(self.full), len(self.probed), is_rough, doubt)
         if self._last is None or self._last[0] != key or keep not in self._last[1].slots:
-            self._last = key, self._candidates(keep, is_rough)
+            self._last = key, self._candidates(keep, is_rough, doubt)
         return self._last[1]
 
-    def _candidates(self, keep: Slots, is_rough: bool) -> "Candidates":
+    def _candidates(self, keep: Slots, is_rough: bool, doubt: float) -> "Candidates":
         known = sorted({*self.full, *self.probed})
         points, values = np.array(known), np.array([self._estimate(each) for each in known])
         first, second, place, slots = _between(points, is_rough)
@@ -133,13 +148,17 @@ class SlotResponse:
         costs, kept = slots @ self.levers.prices, list[int]()
         order = np.lexsort((-slots[:, 0], np.abs(slots).sum(axis=1), -means.sum(axis=1), costs))
         order = order[self.levers.allows(slots)[order]]
-        is_needed = (slots == keep).all(axis=1) | (slots == self.levers.least).all(axis=1)
+        is_exact = (slots[:, None] == list(self.full)).all(axis=2).any(axis=1)
+        is_needed = is_exact | (slots[:, None] == [keep, self.levers.least]).all(axis=2).any(axis=1)
+        benefit = doubt * self._noise(keep)
+        margin = np.append(benefit[:shared], benefit[shared : shared + own].sum())
         while len(order):
             kept.append(order[0])
-            is_better = (means[order[1:]] > means[order[0]] + _TOLERANCE / 100).any(axis=1)
+            is_better = (means[order[1:]] + margin > means[order[0]] + _TOLERANCE / 100).any(axis=1)
             order = order[1:][is_better | is_needed[order[1:]]]
         rows = values[first[kept]]
         rows = rows + place[kept, None, None] * (values[second[kept]] - rows)
+        rows[~is_exact[kept]] += benefit[:, None]
         return Candidates([tuple(x) for x in slots[kept].tolist()], costs[kept], rows, scores(rows))
 
 
@@ -326,11 +345,12 @@ class Search:
             (response.full if in_full else response.probed)[slots] = measures
         return bool(tasks)
 
-    def solver(self, chance: float, budget: float, *, is_rough: bool = False) -> Solver:
+    def solver(
+        self, chance: float, budget: float, *, is_rough: bool = False, doubt: float = 0.0
+    ) -> Solver:
         pairs = zip(self.responses, self.plan, strict=True)
-        return Solver(
-            [x.candidates(slots, is_rough) for x, slots in pairs], self.fixed, chance, budget
-        )
+        lists = [x.candidates(slots, is_rough, doubt) for x, slots in pairs]
+        return Solver(lists, self.fixed, chance, budget)
 
     def _solve(self, chance: float, *, is_rough: bool = False) -> bool:
         solver = self.solver(chance, self.budget, is_rough=is_rough)
@@ -349,23 +369,30 @@ class Search:
         return self
 
     def _try_cheaper(self, chance: float) -> bool:
-        """Simulate in full the cheaper plan that comes nearest, since it may not really miss."""
-        cost = self.solver(chance, self.budget).at(self.plan).cost
-        solver = self.solver(chance, cost * (1 - 1e-6))
-        start = solver.at([each.levers.least for each in self.responses])
-        if cost <= max(start.cost, 0):
+        """Take one step towards a cheaper plan. False if there is none that may have the chance."""
+        solver = self.solver(chance, self.budget, is_rough=True, doubt=_DOUBT)
+        now = solver.at(self.plan)
+        picks = solver.solve(now)
+        if max(picks.cost, 0) >= (1 - _WORTH_SAVING) * now.cost:
             return False
-        return self._learn(([slots] for slots in solver.slots(solver.solve(start))), in_full=True)
+        if not self._learn(([slots] for slots in solver.slots(picks)), in_full=True):
+            self.plan = solver.slots(picks)  # nothing about it is in doubt
+        return True
 
     def settle(self, chance: float) -> bool:
         """Whether the plan, once it has been simulated in every future, has the chance."""
-        is_met = self._solve(chance)
+
+        def runs() -> int:
+            return sum(len(each.full) for each in self.responses)
+
+        is_met, most = self._solve(chance), runs() + _FULL_RUNS
         for left in reversed(range(np.clip(_FULL_RUNS // len(self.plan), 1, _MOST_ROUNDS))):
-            is_new = self._learn(([slots] for slots in self.plan), in_full=True)
-            if not is_new and not (is_met and self._try_cheaper(chance)):
+            if not self._learn(([slots] for slots in self.plan), in_full=True):
                 break
             if left:
                 self._learn(self._around(0))
             is_met = self._solve(chance)
+        while is_met and runs() + len(self.plan) <= most and self._try_cheaper(chance):
+            pass
         self._learn([slots] for slots in self.plan)
         return is_met
