@@ -53,6 +53,17 @@ def fit(
     one, which does not make it true. The replays of ``choice`` are not fitted again, so its p-value
     is approximate. With dated removals the test is cautious, since patience is estimated too.
 
+    Each class's patience is a Kaplan-Meier curve of its dated removals. In a replay, a patient who
+    really left keeps that time. Any other draws a patience, given the wait that they were seen to
+    bear. ``"all"`` first drops each rule that the list rejects while another is much closer.
+
+    ``choice`` has a core, an accumulating queue with noise, which gives `strictness` and
+    `class_odds`. The whole model adds departures from it where the list gives evidence: a curve of
+    priority for each class, place in line, and the pause before the next slot. It gives the
+    covariates' odds, the plots and the replay. Both are fitted by Cox's partial likelihood. A
+    change to a parameter shifts the whole model by the change in the core. On a list that is nearly
+    in order, the departures also shrink as strictness falls, so that the order cannot reverse.
+
     The queue method takes its arrival rates from the records, starts each run empty, and models
     neither removals nor those still waiting. Use it where Θ is to go into a `Switching` model.
 
@@ -92,7 +103,8 @@ def fit(
     Returns:
         A study. Its `parameters` and `intervals` are the estimates, its `value` is the distance
         in places, its `model` answers what-ifs on this list, and its `draws` carry the estimates'
-        uncertainty into them.
+        uncertainty into them. For ``choice``, ``result["details"]`` has the ``estimates``,
+        ``covariates``, ``prediction`` and test for a ``change``, with None for an open end.
 
     Raises:
         InputError: If the records cannot be read or are too few, or an option does not suit them.

@@ -117,6 +117,7 @@ def forecast(
 
     Raises:
         InputError: If the records hold no backlog or under 8 cycles, or an argument is invalid.
+            Also past 530 cycles ahead, 5 million patients in one future, or 12 scenarios.
 
     >>> import fitq
     >>> records = fitq.generate(2000, "fcfs", backlog=200, growth=0.3)

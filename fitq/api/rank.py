@@ -44,7 +44,8 @@ def rank(
 
     A column that may hold bookings, such as "Appointment date", is the service if most of its dates
     are before the last arrival. Past service dates well after the last arrival are taken as
-    services, with a warning. With `as_of`, anyone who had joined and not left by then is ranked.
+    services, with a warning. Dates after today, or all after the last arrival, are bookings. With
+    `as_of`, anyone who had joined and not left by then is ranked.
 
     Args:
         records: Today's list: a `WaitingList`, or a file, several files or a DataFrame. It may

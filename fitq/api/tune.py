@@ -36,6 +36,17 @@ def tune(
     Several rates are searched as ratios, so a tuned rate such as 1e-09 means that faster classes
     always go first. A simulated answer is run again on fresh seeds, which decide `feasible`. If it
     misses there it steps back to a safer point, up to three times, and is then ``undecided``.
+    Beside an aim, it must clear each limit by two standard errors.
+
+    ``"auto"`` finds the fewest servers by doubling and bisection, and tries all of up to 2,000
+    combinations of whole numbers and choices. It covers the space of an exact, smooth model and
+    then runs SLSQP. For a simulated `APQ` or `Ordered` it optimises an exact model that the
+    simulation corrects. Other simulations get interval halving for one parameter, or else TPE and
+    CMA-ES. Several aims get NSGA-II, and then a polish of each point.
+
+    A gap in a range can be missed if it is narrower than 1/24 of the range searched, or 1/12 if
+    simulated. So can a narrow dip inside `uncertain` ranges, whose worst case is sought at the
+    corners, at inner points and then by descent.
 
     Args:
         model: The queue to tune, such as an `APQ` or a fit's ``study.model``. Or a function of
@@ -49,8 +60,8 @@ def tune(
         optimizer: ``"auto"`` (the default), ``"optuna"``, ``"tpe"``, ``"nsga2"``, ``"random"``,
             ``"cmaes"``, ``"scipy"``, ``"nelder-mead"``, ``"slsqp"`` or
             ``"differential-evolution"``. Or an Optuna sampler, which takes `seed` if it has none.
-        trials: The most evaluations for the main search. Checks, ranges and plots take more. By
-            default the optimiser stops by itself.
+        trials: The most evaluations for the main search, up to 200,000. Checks, ranges and plots
+            take more. By default the optimiser stops by itself.
         uncertain: Parameters that are not known and cannot be chosen. Given ranges, written as in
             `vary`, the targets must hold at every point of them, and an aim is taken at its worst.
             Given a fit, a match or a DataFrame of joint draws, they must hold together in a share

@@ -69,6 +69,18 @@ def read(
     with no stored value rejects its row, except that ``#N/A`` is no value, as a failed lookup of
     a date gives it.
 
+    Two digits of year stand for 1950 to 2049. Plain numbers from 20,000 to 60,000 are Excel dates,
+    unless `time_unit` is other than days. Where times have offsets from UTC, waits are elapsed
+    time, and dates and hours are local as written. If only one of the arrival and the service has
+    a time of day, both are cut to whole days. In an event log, a patient's values come from the
+    arrival's row, and the outcome from the last row.
+
+    Typing errors are looked for in a dated list of 100 rows or more. A row is rejected if its dates
+    are far outside the others', its wait is over ten times any other, or its class is rare and fits
+    no order, as 33 among 1 to 5; a misspelling such as "Urgnet" is not. A service over ten times as
+    long as any other is kept, with its end unknown. A date, wait, place in line or covariate that
+    stands out but could be real is kept, with a warning.
+
     Args:
         source: A path, ``"-"`` for standard input, an open file or a DataFrame. A list of those,
             or a pattern such as ``"2023-*.csv"``, is read as one waiting list.
@@ -84,7 +96,8 @@ def read(
             do, or a dict. ``"A=1 & B=2"`` needs both. By default, a plain status column says.
         where: The same forms: keep the rows that have one of the values in each column.
             Conditions with ``&`` that share a column are alternatives. By default, all rows.
-        missing: More ways in which the file writes "no value". None by default.
+        missing: More ways in which the file writes "no value", besides a blank, ``NA``,
+            ``NULL`` and the like. None by default.
         date_order: ``"dmy"``, ``"mdy"`` or ``"ymd"``. By default, the order that the dates show.
         time_unit: ``"seconds"``, ``"minutes"``, ``"hours"``, ``"days"`` or ``"weeks"``: the unit
             of the result, and of plain numbers in the file. By default, one that suits the waits.

@@ -71,6 +71,10 @@ class Department(QueueModel):
     A run is four or more independent replications, each with a warm-up, and its standard errors
     come from batches of whole cycles. Two rosters or rules with one seed see the same customers.
 
+    The cycle starts at midnight, or on Monday. Setting `servers` moves every staffed period by the
+    same number. The limits are 2,016 periods, 10,000 servers, 100 classes, 8 pools and 5 million
+    arrivals a cycle.
+
     Args:
         arrival_rates: For each class, its Poisson arrivals per unit of time: a list with a rate
             for each period, or one number.

@@ -40,6 +40,11 @@ class Switching(QueueModel):
     A value comes from a Markov chain where that is small enough, and is otherwise an `Estimate`.
     Rates and times are in any one unit.
 
+    Four metrics describe the chains. ``Q`` is the probability of the state chain's boundary, over
+    the share of its states that lie there. ``P`` is the probability that a customer meets the
+    tagged chain's boundary before leaving. With no `bound`, ``cap`` is the state chain's cap, and
+    ``cap_error`` is the estimated relative error of its mean numbers.
+
     Args:
         arrival_rates: Each class's arrivals per time unit, from the most urgent.
         service_rates: Each class's rate of service per time unit.
