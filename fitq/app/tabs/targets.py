@@ -39,7 +39,13 @@ def _in_a_box(numbers: float | list[float]) -> str:
 
 
 def _parts_of_an_hour(model: StoredModel) -> int:
-    return max(len(model.settings["roster"]) // 24, 1)
+    """How many equal periods each hour of a day was split into, or else 1."""
+    settings = model.settings
+    parts = max(len(settings["roster"]) // 24, 1)
+    rosters = (each["roster"] for each in (settings, *settings.get("pools", ())))
+    profiles = [x for x in (*settings["arrival_rates"], *rosters) if isinstance(x, list)]
+    is_split = all(x == each[k - k % parts] for each in profiles for k, x in enumerate(each))
+    return parts if is_split else 1
 
 
 def _as_given(model: StoredModel) -> StoredModel:
@@ -48,11 +54,7 @@ def _as_given(model: StoredModel) -> StoredModel:
     at_work = settings.pop("roster_factor", 1)
 
     def hourly(values: Any) -> Any:
-        if isinstance(values, list) and values == [
-            x for x in values[::parts] for _ in range(parts)
-        ]:
-            return values[::parts]
-        return values
+        return values[::parts] if isinstance(values, list) else values
 
     def with_patients(pool: JsonObject) -> JsonObject:
         # The study rounded each number to 6 places.
