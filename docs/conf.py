@@ -12,6 +12,7 @@ from docs.reference import with_site_links, write_reference
 project, release = "fitq", fitq.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_title, html_show_copyright = "furo", f"fitq {release}", False
+html_static_path, html_css_files = ["_static"], ["site.css"]
 myst_heading_anchors = 3
 default_role = "code"
 autodoc_typehints, autodoc_member_order = "none", "bysource"

@@ -41,7 +41,7 @@ def _wording(node, before):
     if isinstance(node, ast.BinOp):
         return _wording(node.left, before) + _wording(node.right, before)
     if isinstance(node, ast.FormattedValue) and ast.unparse(node.value).startswith("option('"):
-        return f"`{node.value.args[0].value}`"
+        return f"`{'='.join(_wording(each, {}) for each in node.value.args)}`"
     if isinstance(node, ast.Name) and node.id in before:
         return _wording(before[node.id], {})
     return "…"

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from jinja2 import Environment
 
 _SENTENCE_END = re.compile(r"(?<!\bet al\.)(?<=[.?])\s+(?=[A-Z])")
-_A4_LETTERS = 78  # that fit beside a table's first column, in the widest of the usual fonts
+_A4_LETTERS = 90  # that fit across a printed table, in the widest of the usual fonts
 _LONG_CELL = 32  # letters, from which a cell always wraps
 
 
@@ -67,9 +67,11 @@ def _templates() -> "Environment":
 
 def _is_wide(table: Table) -> bool:
     """Whether a table fits across A4 only if its figures wrap, as well as its words."""
-    headings = [max(name.split(), key=len, default="") for name in table.header]
-    _, *columns = zip(headings, *table.rows, strict=False)
-    return sum(min(max(map(len, each)), _LONG_CELL) + 2 for each in columns) > _A4_LETTERS
+    widths = []
+    for place, (heading, *cells) in enumerate(zip(table.header, *table.rows, strict=False)):
+        unbroken = [*heading.split(), *(cells if place else " ".join(cells).split())]
+        widths.append(min(max(map(len, unbroken), default=0), _LONG_CELL) + 2)
+    return sum(widths) > _A4_LETTERS
 
 
 def _headline(answer: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:

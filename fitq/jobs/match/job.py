@@ -30,7 +30,7 @@ from fitq.search.space import Space
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ROW_HEIGHT = 0.42  # inches, for a label of two lines
+_ROW_HEIGHT = 0.32  # inches
 
 
 def _plan(model: Any, options: MatchOptions, seed: int) -> Job:
@@ -86,8 +86,7 @@ def _figures(result: MatchResult, ax: Axes) -> None:
     ax.axvspan(-Z_95, Z_95, color=BLUE, alpha=0.12, linewidth=0)
     ax.axvline(0, color=GREY, linewidth=0.8, label="observed")
     ax.plot(residuals, range(len(rows)), "o", color=RED, label="modelled")
-    labels = [f"{row.figure}: {row.modelled:.3g} against {row.observed:.3g}" for row in rows]
-    label_rows(ax, labels)
+    label_rows(ax, [row.figure for row in rows])
     ax.set_xlim(-reach, reach)
     finish(ax, "modelled less observed, in standard errors", "figure")
 

@@ -248,7 +248,7 @@ def _of_the_staff(result: StaffResult) -> Iterator[str]:
     if result.shrinkage:
         yield (
             f"These are staff to roster, who spend {100 * result.shrinkage:.3g}% of their paid "
-            "time away from the queue."
+            "time away from the queue. So breaks need no further allowance."
         )
 
 
