@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.english_totals import FILE, FUTURES, complete_lists
+from benchmarks.english_totals import FILE, FUTURES, complete_lists, is_held_back
 from benchmarks.harness import Figure
 from fitq.jobs.forecast.options import ForecastOptions
 from fitq.jobs.forecast.plan import forecast_work
@@ -34,12 +34,14 @@ def figures() -> Iterator[Figure]:
     if not FILE.exists():
         return
     lists = complete_lists().values()
+    is_unseen = np.array([is_held_back(trust) for trust, _ in complete_lists()])
     for limit in LIMITS:
         found = np.array([sides(each, limit, seed) for seed, each in enumerate(lists)])
         for title, side in zip(METRICS.values(), found.T, strict=True):
             method = (
                 f"{len(lists)} lists, {SEEN} months seen and {AHEAD} ahead, with slots held; "
                 f"under the band in {np.mean(side < 0):.0%} and over it in {np.mean(side > 0):.0%}"
+                f"; {np.mean(side[is_unseen] == 0):.0%} on the trusts held back"
             )
             held = 100 * float(np.mean(side == 0))
             yield Figure(f"The {title} {limit} months: 90% band holds", held, "%", method)

@@ -11,7 +11,7 @@ from fitq.models.forecast.changes import Change
 from tests.hospitals import Hospital, random_specialties
 
 HOSPITALS, WEEKS, LIMIT = 20, 26, 126
-TRUE_FUTURES = 30
+FUTURES, TRUE_FUTURES, FOR_A_MEDIAN = 60, 30, 200
 QUIET = {"workers": 1, "progress": False}
 
 
@@ -29,14 +29,12 @@ def _stage_errors(now: Hospital, study: fitq.Study) -> Iterator[tuple[str, float
     own = now.specialties[0]
     alone, model = Hospital((own,), now.patients, now.day), study.model.member(own.name)
     for stage in (1, 2):
-        slots = round(0.3 * own.slots[stage - 1])
+        slots, numbers = round(0.3 * own.slots[stage - 1]), range(FOR_A_MEDIAN)
         changed = model.plus(Change(extra_slots=slots, at_stage=stage))
-        share = np.median(changed.simulate(range(40), changed.schedule).final("share_within"))
+        share = np.median(changed.simulate(numbers, changed.schedule).final("share_within"))
         extra = {(own.name, stage): slots}
-        true = [
-            alone.after(WEEKS, n, extra).share_within(LIMIT, own.name) for n in range(TRUE_FUTURES)
-        ]
-        yield f"stage {stage}", 100 * abs(share - np.median(true))
+        true = [alone.after(WEEKS, n, extra).share_within(LIMIT, own.name) for n in numbers]
+        yield f"stage {stage}", 100 * (share - np.median(true))
 
 
 def _plan(now: Hospital, study: fitq.Study) -> Iterator[tuple[str, float]]:
@@ -63,7 +61,7 @@ def _tracking(now: Hospital, study: fitq.Study, number: int) -> Iterator[tuple[s
 
 def measured(number: int) -> list[tuple[str, float]]:
     hospital = Hospital.started(random_specialties(number, size=24), 80, number)
-    study = forecast(hospital.export(), futures=60, reading={"stage_end": "clinic_date"})
+    study = forecast(hospital.export(), futures=FUTURES, reading={"stage_end": "clinic_date"})
     now = hospital.waiting_only()
     return [*_stage_errors(now, study), *_plan(now, study), *_tracking(now, study, number)]
 
@@ -74,12 +72,15 @@ def figures(hospitals: int = HOSPITALS) -> Iterator[Figure]:
         for name, value in measured(number):
             found[name].append(value)
     mean = {name: np.mean(values) for name, values in found.items()}
-    method = f"{hospitals} synthetic hospitals of five lists, 80 weeks seen, 60 futures"
+    method = f"{hospitals} synthetic hospitals of five lists, 80 weeks seen"
     for stage in (1, 2):
         work = (
             f"30% more slots at stage {stage} of 2: mean error in that list's share, 26 weeks ahead"
         )
-        yield Figure(work, mean[f"stage {stage}"], "points", method, at_most=3)
+        errors = np.array(found[f"stage {stage}"])
+        how = f"{method}; medians of {FOR_A_MEDIAN} futures; the bias is {errors.mean():+.1f}"
+        yield Figure(work, np.abs(errors).mean(), "points", how, at_most=3)
+    method += f"; planned on {FUTURES} futures, and tried on {TRUE_FUTURES} true ones"
     work = "Plans for an 80% chance"
     yield Figure(
         f"{work}: true futures that meet the target", mean["met"], "%", method, at_least=70

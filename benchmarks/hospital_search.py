@@ -15,7 +15,7 @@ FIRST, SECOND = "Orthopaedics", "Eyes"
 
 def _ratio(number: int, has_rows: bool) -> float:
     random = np.random.default_rng(number)
-    specialties = random_specialties(100 + number, 2, int(has_rows), 14 if has_rows else 25)
+    specialties = random_specialties(200 + number, 2, int(has_rows), 14 if has_rows else 25)
     export = Hospital.started(specialties, 70, number).export()
     prices = {
         FIRST: random.integers(1, 6, 1 + has_rows).tolist(),
@@ -23,10 +23,11 @@ def _ratio(number: int, has_rows: bool) -> float:
     }
     if has_rows:
         study = forecast(export, futures=40, reading={"stage_end": "clinic_date"})
-        limits = {f"{FIRST}.1": 5, f"{FIRST}.2": 5, SECOND: 6, "extra": 0}
+        limits = {f"{FIRST}.1": 5, f"{FIRST}.2": 5, f"{FIRST}.extra": 0}
+        limits |= {f"{SECOND}.extra": 2, f"{SECOND}.reserved": 6}
         ranges = {
             FIRST: {(stage, "reserved_slots"): range(6) for stage in (1, 2)},
-            SECOND: {(1, "reserved_slots"): range(7)},
+            SECOND: {(1, "extra_slots"): range(3), (1, "reserved_slots"): range(7)},
         }
     else:
         study, limits = forecast(monthly_totals(export)), {"extra": 6, "reserved": 60}
@@ -39,7 +40,7 @@ def _ratio(number: int, has_rows: bool) -> float:
 
 
 def figures() -> Iterator[Figure]:
-    for has_rows, cases, what in ((False, 10, "totals"), (True, 3, "rows, one with two stages")):
+    for has_rows, cases, what in ((False, 10, "totals"), (True, 10, "rows, one with two stages")):
         ratios = [_ratio(number, has_rows) for number in range(cases)]
         work = f"Two lists from {what}: cost against the best plan"
         method = f"{cases} synthetic cases, on the same futures"

@@ -12,7 +12,14 @@ import numpy as np
 
 from fitq.diagnostics import option
 from fitq.errors import InputError
-from fitq.models.forecast.swings import LIMIT_IN_WEEKS, Spread, Swings
+from fitq.models.forecast.swings import (
+    LIMIT_IN_WEEKS,
+    LONGEST_SHARE,
+    Counts,
+    Shocks,
+    Spread,
+    Swings,
+)
 from fitq.numerics.arrays import Flags, Floats
 from fitq.numerics.caching import cached_property
 from fitq.records.cohorts import MONTH, Balance, longer_than, moved_up, working_days
@@ -55,15 +62,30 @@ def _closed(totals: Totals) -> Flags:
     return np.asarray(is_low & has_ended_once)
 
 
-def _odds(totals: Totals, strictness: float) -> Floats:
-    """Of each cohort under the choice rule, with the greatest as 1."""
-    logs = strictness * np.log1p(totals.cohorts.edges + MONTH / 2)
-    return np.asarray(np.exp(logs - logs.max()))
+def _odds(totals: Totals, strictness: float | Floats) -> Floats:
+    """Of each cohort under the choice rule, with the greatest as 1. A row for each strictness."""
+    logs = np.multiply.outer(strictness, np.log1p(totals.cohorts.edges + MONTH / 2))
+    return np.asarray(np.exp(logs - logs.max(axis=-1, keepdims=True)))
 
 
 def _oldest_first(pool: Floats, slots: Floats) -> Floats:
     older = np.cumsum(pool[:, ::-1], axis=1)[:, ::-1] - pool
     return np.asarray(np.clip(slots[:, None] - older, 0, pool))
+
+
+def _shared(pool: Floats, weights: Floats, slots: Floats) -> Floats:
+    """Each cohort gets its weight times one level, or all that it can use.
+
+    The slots that a level takes are the least of some straight lines, one for each number of
+    cohorts that are emptied. So the level is the greatest of their inverses.
+    """
+    order = np.arange(len(pool))[:, None], weights.argsort(axis=1)  # the last are emptied first
+    counts = pool[order]
+    claims = (counts * weights[order]).cumsum(axis=1)
+    emptied = counts.sum(axis=1, keepdims=True) - counts.cumsum(axis=1)
+    with np.errstate(over="ignore"):
+        level = ((slots[:, None] - emptied) / (claims + 1e-300)).max(axis=1)
+        return np.asarray(pool * np.clip(level[:, None] * weights, 0, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,9 +187,15 @@ class CohortFlows:
         known = len(self.used)
         return working_days(self.totals.first_month, known, known + months)
 
-    def run(self, demand: Floats, slots: Floats, reserved: Floats | None = None) -> Paths:
-        """From the factor on arrivals and the numbers of slots, by future and month."""
+    def run(
+        self, demand: Floats, slots: Floats, stricter: Floats, reserved: Floats | None = None
+    ) -> Paths:
+        """From the factor on arrivals and the numbers of slots, by future and month.
+
+        `stricter` is what each future adds to the rule's strictness.
+        """
         balance, (futures, months) = self.balance, demand.shape
+        weights = None if self.weights is None else self.weights * _odds(self.totals, stricter)
         days = self.days(months)
         waiting = np.empty((months + 1, futures, len(self.removal_rates)))
         waiting[0], treated = self.totals.cohorts.waiting[-1], np.empty_like(waiting[1:])
@@ -179,24 +207,12 @@ class CohortFlows:
             left = pool = pool * stays
             if reserved is not None:
                 left = pool - _oldest_first(pool, np.full(futures, reserved[month]))
-            left = left - self._shared(left, stays, slots[:, month])
+            if weights is None:
+                left = left - _oldest_first(left, slots[:, month])
+            else:  # the weights are of the pool before anyone left
+                left = left - _shared(left, weights / stays, slots[:, month])
             waiting[month + 1], treated[month] = left, pool - left
         return Paths(waiting, treated, (demand * joining.sum()).T)
-
-    def _shared(self, left: Floats, stays: Floats, slots: Floats) -> Floats:
-        """Each cohort gets its weight times one level, or all that it can use.
-
-        The slots that a level takes are the least of some straight lines, one for each number of
-        cohorts that are emptied. So the level is the greatest of their inverses.
-        """
-        if self.weights is None:
-            return _oldest_first(left, slots)
-        weights = self.weights / stays  # as they are of the pool before anyone left
-        is_emptied = weights[:, None] > weights
-        claims = left @ (weights[:, None] * ~is_emptied)
-        with np.errstate(over="ignore"):
-            level = ((slots[:, None] - left @ is_emptied) / (claims + 1e-300)).max(axis=1)
-            return np.asarray(left * np.minimum(level[:, None] * weights, 1))
 
     def shares_past(self, days: float, by_band: Floats) -> Floats:
         """Each cohort's share that is past a limit, where its waits are spread as `by_band`."""
@@ -227,9 +243,15 @@ class CohortFlows:
         history = np.where(self.used[:, None], cohorts.waiting, np.nan)
         history[-1] = cohorts.waiting[-1]
 
-        def pilot(demand: Floats, capacity: Floats) -> tuple[Floats, Floats]:
-            slots = self.slots * capacity * self.days(capacity.shape[1])
-            waiting = self.run(demand, slots).waiting[1:]
-            return waiting.sum(axis=2).T, (waiting @ is_late).T
+        from_there = history[-1, ::-1].cumsum()[::-1]
+        is_longest = np.append(from_there[1:], 0) < LONGEST_SHARE * from_there[0]
 
-        return Swings.fitted(Spread.of(history.sum(axis=1), history @ is_late), pilot)
+        def counts(waiting: Floats) -> Counts:
+            return Counts(waiting.sum(axis=-1), waiting @ is_late, waiting @ is_longest)
+
+        def pilot(shocks: Shocks) -> Counts:
+            slots = self.slots * shocks.capacity * self.days(shocks.capacity.shape[1])
+            paths = self.run(shocks.demand, slots, shocks.strictness)
+            return counts(paths.waiting[1:].swapaxes(0, 1))
+
+        return Swings.fitted(Spread.of(counts(history)), pilot)

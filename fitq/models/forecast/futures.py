@@ -20,14 +20,13 @@ from fitq.models.forecast.earlier_waits import earlier_wait_scores
 from fitq.models.forecast.flows import draw_cycles
 from fitq.models.forecast.outcomes import Futures, Schedule
 from fitq.models.forecast.past import Past, StagePast, length_of
+from fitq.models.forecast.swings import Shocks
 from fitq.models.replay.patience import Patience
 from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.simulation.forecast import repeat_cycles, spread_evenly
 
 _TIMES_FOR_EXTRA_SLOTS = 64
 _FUTURES_FOR_REMOVALS, _MONTHS_FOR_REMOVALS = 8, 3
-
-Shocks = tuple[Floats, Floats]  # factors on the arrivals and on the slots, by future and month
 
 
 def _without(slots: Floats, is_reserved: Flags, lost: Floats) -> Flags:
@@ -97,7 +96,7 @@ class Simulator:
         length = min(_MONTHS_FOR_REMOVALS * past.cycles_in_a_month * past.cycle, self.horizon)
         short, removals = replace(self, horizon=length), np.zeros(len(stages))
         for number in range(_FUTURES_FOR_REMOVALS):
-            stays = short._future(number, *np.ones((2, short._months)))
+            stays = short._future(number, *np.ones((2, short._months)), 0.0)
             removals += [np.sum(~x.is_served & (x.left <= length)) for x in stays.stages or [stays]]
         removals *= past.cycle / length / _FUTURES_FOR_REMOVALS
 
@@ -274,7 +273,7 @@ class Simulator:
             variates=np.where(goes_on, random.standard_exponential(len(ladder)), patients.variates),
         )
 
-    def _future(self, number: int, demand: Floats, capacity: Floats) -> Stays:
+    def _future(self, number: int, demand: Floats, capacity: Floats, stricter: float) -> Stays:
         past, stages = self.past, self.past.stages
         shared, random = self.generators(number)
         keys = random.integers(2**64, size=1 + 2 * len(stages), dtype=np.uint64)
@@ -299,6 +298,9 @@ class Simulator:
             factors, rules = scales(1 + place, capacity, stage), self.rules[place]
             slots = self._slots(place, drawn.chosen, factors, keys[1 + 2 * place])
             rule, key = rules[number % len(rules)], keys[2 + 2 * place]
+            if stricter and "strictness" in rule.values:
+                values = {**rule.values, "strictness": rule.values["strictness"] + stricter}
+                rule = replace(rule, values=values)
             stays = self._serve(patients, place, slots, rule, curves[place], key, random)
             if not stages[1:]:
                 return stays

@@ -25,7 +25,14 @@ from fitq.models.forecast.futures import Simulator
 from fitq.models.forecast.outcomes import Futures, Limit, Schedule, regular_edges
 from fitq.models.forecast.past import Past, PastOptions, has_short_waits, length_of
 from fitq.models.forecast.removal_dates import with_removal_dates
-from fitq.models.forecast.swings import LIMIT_IN_WEEKS, Spread, Swings
+from fitq.models.forecast.swings import (
+    LIMIT_IN_WEEKS,
+    LONGEST_SHARE,
+    Counts,
+    Shocks,
+    Spread,
+    Swings,
+)
 from fitq.models.forecast.unusual import FEWEST_CYCLES
 from fitq.models.replay.rules import RuleModel
 from fitq.models.replay.timeline import Timeline
@@ -220,31 +227,39 @@ class Forecast(Forecaster, RuleModel):
             return {}
         step, month = past.cycles_in_a_month * past.cycle, length_of("years", self.time_unit) / 12
 
+        longest = np.quantile(np.append(-past.backlog_arrival, 0), 1 - LONGEST_SHARE)
+        limits = (Limit(LIMIT_IN_WEEKS * week), Limit(float(longest)))
+
         def by_month(start: float, steps: int) -> Schedule:
-            edges, limits = regular_edges(steps * step, step), (Limit(LIMIT_IN_WEEKS * week),)
-            schedule = self.schedule_over(start, steps * step)
+            schedule, edges = (
+                self.schedule_over(start, steps * step),
+                regular_edges(steps * step, step),
+            )
             return dataclasses.replace(schedule, edges=edges, step=step, limits=limits)
+
+        def counts(futures: Futures) -> Floats:
+            """As `Counts`, by future and step."""
+            return np.array([futures.paths("list_size"), *futures.late.sum(axis=2).swapaxes(0, 1)])
 
         steps = min(min(past.settled_cycles) // past.cycles_in_a_month, _MONTHS_OF_SWINGS)
         history = self.recorded(by_month(self.start - steps * step, max(steps, 1)))
-        size, late = (history.paths(name)[0] for name in ("list_size", "past_limit"))
+        seen = Counts(*counts(history)[:, 0])
         times = np.array(history.schedule.times)
         for each in past.unusual:  # a gap at one end of a step leaves that step out
-            size[:-1][(times[:-1] < each.last) & (each.first <= times[1:])] = np.nan
+            seen.size[:-1][(times[:-1] < each.last) & (each.first <= times[1:])] = np.nan
         forms = [each.baseline.form for each in (past.arrivals, *self._flows("slots"))]
         form = BaselineForm(1, any(x.trend for x in forms), min(max(x.harmonics for x in forms), 2))
-        spread = Spread.of(
-            size, late, step / month, form.design(times[1:] / step, 12 * month / step)
-        )
+        spread = Spread.of(seen, step / month, form.design(times[1:] / step, 12 * month / step))
         if past.cycles < _SHORT_HISTORY * past.year:
             spread = dataclasses.replace(spread, monthly=_SMOOTHED * spread.monthly)
         plain = self.with_changes(Change()).replace({"swings": {}, "reacts": False})
 
-        def pilot(demand: Floats, capacity: Floats) -> tuple[Floats, Floats]:
-            schedule = by_month(self.start, demand.shape[1])
+        def pilot(shocks: Shocks) -> Counts:
+            schedule = by_month(self.start, shocks.demand.shape[1])
             simulator = plain.replace({"horizon": schedule.horizon}).simulator
-            futures = simulator.run(range(len(demand)), schedule, (demand, capacity))
-            return futures.paths("list_size")[:, 1:], futures.paths("past_limit")[:, 1:]
+            return Counts(
+                *counts(simulator.run(range(len(shocks.demand)), schedule, shocks))[..., 1:]
+            )
 
         # A large list's response to a shock stands out from its noise in fewer futures.
         probes = int(np.clip(_PROBED_PATIENTS / (len(past.backlog_rows) + 1), 2, 8))
@@ -294,7 +309,7 @@ class Forecast(Forecaster, RuleModel):
             horizon=self.horizon,
             generators=self.generators,
             shocks=partial(
-                Swings(**self.swings).factors,
+                Swings(**self.swings).drawn,
                 self.seed,
                 list_number=self.list_number,
                 together=self.together,

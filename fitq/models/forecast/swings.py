@@ -1,64 +1,83 @@
-"""The swings of a real list, as lasting shocks to the arrivals and slots of its futures.
+"""The swings of a real list, as lasting shocks to the arrivals, slots and rule of its futures.
 
 A real list moves two to four times as much as Poisson counts would make it. `Spread` is how far
 its history says that it may move. `Swings.fitted` sizes the shocks so that a model's futures move
 as far, and adds only the variance that they lack. Bands, chances and plans then all see it.
 
 The constants were measured on NHS England's referral-to-treatment lists, May 2024 to May 2025.
-Arrays with a first axis of two hold the log of the size, and then the logit of the share.
+`Counts` are those waiting: all of them, those past the limit, and those with the list's longest
+waits. Spreads are of the log of the first, the logit of the share within the limit, and the log of
+the last.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from fitq.numerics.arrays import Floats
 
 LIMIT_IN_WEEKS = 18  # the wait at which the share's swings are measured
+LONGEST_SHARE = 0.03  # of today's list, whose wait marks the longest: a year, on many real lists
 MONTHS_TO_FIT = 6  # the longest horizon at which the spread was checked on real lists
 
-_TYPICAL = np.array([0.042, 0.089])  # the root mean square of a real list's monthly changes
+_TYPICAL = np.array([0.042, 0.089, 0.17])  # the root mean square of a real list's monthly changes
 _TYPICAL_SIZE, _SMALLEST = 2500, 10  # of the median list that was measured, and of the least
 _SIZE_POWER = -0.25  # the size moves by 7% a month at 500 patients, and by 3% at over 6,000
 _TYPICAL_MONTHS = 5  # of a list's own changes, that count as much as the typical value
 _LONG_SHARE = 0.88  # of the share's monthly spread, which is enough where the history is long
+_OF_THE_LONGEST = 0.85  # of their monthly spread, with which their bands held
 _EXPONENT = 0.75  # of the months ahead, at which the bands held at both 3 and 6 months
 _LONG_EXPONENT = 0.6  # near that of a random walk whose drift is known from two years
 _FADES_BETWEEN = (13, 18)  # months of history, from a short one to a long one
 _FEWEST_FOR_A_SHARE = 5  # on each side of the limit; the logit of fewer is mostly noise
+_MOST_STRICTNESS = 1.2  # as a standard deviation; the lists' own are mostly from 0 to 2
 _MOST_SHOCK = 0.35  # of a flow, as a standard deviation: a month with none is then rare
 # Of a shock to throughput: the share that returns in each later step, from which step, and how that
 # share fades. With these the share's spread keeps to its power of time for about nine months.
 _RETURNING, _RETURNS_AFTER, _FADING = 0.5, 3, 0.75
-_PROBE = 0.1  # large enough to show above a small list's noise, and small enough to be linear
+# Large enough to show above a small list's noise, and small enough to be linear.
+_PROBES = np.array([0.1, 0.1, 0.4])
 _PLAIN_FUTURES, _PROBED_FUTURES = 40, 8
 _COMMON = 0.15  # of the variance; a hospital's total then has 1.9 times that of independent lists
 _BLOCK = 100  # futures that share a random generator
 
-# From the factors on arrivals and on slots, by future and step, to the list's size and its number
-# past the limit, by future, at the end of each step. Row i must be future i with no other shocks.
-Pilot = Callable[[Floats, Floats], tuple[Floats, Floats]]
+
+class Shocks(NamedTuple):
+    """Factors by future and step, and what each future adds to the rule's strictness."""
+
+    demand: Floats
+    capacity: Floats
+    strictness: Floats
 
 
-def _transformed(size: Floats, past_limit: Floats) -> Floats:
-    return np.log([size + 1, (size - past_limit + 0.5) / (past_limit + 0.5)])
+class Counts(NamedTuple):
+    size: Floats
+    past_limit: Floats
+    longest: Floats
+
+    def transformed(self) -> Floats:
+        size, past, longest = self
+        return np.log([size + 1, (size - past + 0.5) / (past + 0.5), longest + 3])
+
+
+# Gives the counts by future, at the end of each step. Row i must be future i with no other shocks.
+Pilot = Callable[[Shocks], Counts]
 
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """The standard deviation of a forecast's error, in the log size and the logit share."""
+    """The standard deviations of a forecast's errors."""
 
     monthly: Floats
     exponent: float
     has_share: bool  # enough are waiting on each side of the limit
+    has_longest: bool = False  # likewise
 
     @classmethod
-    def of(
-        cls, size: Floats, past_limit: Floats, step: float = 1.0, known: Floats | None = None
-    ) -> Self:
+    def of(cls, history: Counts, step: float = 1.0, known: Floats | None = None) -> Self:
         """From a list's history, at steps of `step` months. A gap in it is NaN.
 
         The mean square of the list's own changes is pulled towards the typical value. A year's
@@ -67,11 +86,12 @@ class Spread:
         has a row for each change and a column for each pattern that the forecast follows, such as
         a constant and a season. What those explain is no swing.
         """
-        changes = np.diff(_transformed(size, past_limit))
+        (size, past_limit, longest), changes = history, np.diff(history.transformed())
         long = float(np.interp(changes.shape[1] * step, _FADES_BETWEEN, (0, 1)))
         # A patient moves a logarithm further where the counts are small. So changes from a time
         # when the list, or one side of its limit, was much smaller are scaled to today's counts.
-        counts = np.array([size + 1, (size - past_limit + 0.5) * (past_limit + 0.5) / (size + 1)])
+        sides = (size - past_limit + 0.5) * (past_limit + 0.5) / (size + 1)
+        counts = np.array([size + 1, sides, longest + 3])
         ratio = np.sqrt(counts[:, 1:] * counts[:, :-1]) / counts[:, -1:]
         is_seen = ~np.isnan(changes).any(axis=0)
         changes = (changes * np.fmin((2 - long) * ratio, 1))[:, is_seen]
@@ -83,9 +103,10 @@ class Spread:
         typical = _TYPICAL * (max(size[-1], _SMALLEST) / _TYPICAL_SIZE) ** _SIZE_POWER
         square = (months * own + prior * typical**2) / (months + prior)
         return cls(
-            np.sqrt(square) * [1, 1 + long * (_LONG_SHARE - 1)],
+            np.sqrt(square) * [1, 1 + long * (_LONG_SHARE - 1), _OF_THE_LONGEST],
             _EXPONENT + long * (_LONG_EXPONENT - _EXPONENT),
             bool(min(past_limit[-1], size[-1] - past_limit[-1]) >= _FEWEST_FOR_A_SHARE),
+            bool(min(longest[-1], size[-1] - longest[-1]) >= _FEWEST_FOR_A_SHARE),
         )
 
     def at(self, months: Floats) -> Floats:
@@ -122,25 +143,27 @@ def _normals(key: Sequence[int], numbers: Sequence[int], steps: int) -> Floats:
     return normals.transpose(1, 2, 0)
 
 
-def _factors(gap: Floats, throughput: Floats) -> tuple[Floats, Floats]:
+def _shocks(gap: Floats, throughput: Floats, strictness: Floats) -> Shocks:
     """The throughput is held where neither flow stops, so that the gap is left whole."""
     most = np.maximum(1 - np.abs(gap) / 2, 0)
     level = 1 + np.clip(throughput, -most, most)
-    return np.maximum(level + gap / 2, 0), np.maximum(level - gap / 2, 0)
+    return Shocks(np.maximum(level + gap / 2, 0), np.maximum(level - gap / 2, 0), strictness)
 
 
 @dataclass(frozen=True)
 class Swings:
-    """Two independent shocks, as standard deviations of a flow in one step over its mean.
+    """Three independent shocks, as standard deviations. The default is no shocks.
 
     `gap` moves arrivals and slots apart, and so moves the size. `throughput` moves them together,
-    which changes how long the list's patients have waited, and so moves the share.
-    The default is no shocks.
+    which changes how long the list's patients have waited, and so moves the share. Both are shares
+    of a flow in one step. `strictness` moves the choice rule's for a whole future, as a drive on
+    long waits does, and so moves the number with the longest waits.
     """
 
     gap: float = 0.0
     throughput: float = 0.0
     exponent: float = _EXPONENT
+    strictness: float = 0.0
 
     @classmethod
     def fitted(
@@ -152,21 +175,24 @@ class Swings:
     ) -> Self:
         """The shocks that give a model's futures a spread. `step` is in months.
 
-        `pilot` is run three times, on the list with no changes: once to see the variance that the
+        `pilot` is run four times, on the list with no changes: once to see the variance that the
         futures have, and once with each shock held constant. The response to that step gives the
-        variance that each shock adds, and two equations give their sizes. `futures` says how many
+        variance that each shock adds, and three equations give their sizes. `futures` says how many
         to run without a shock and with each.
         """
         steps = max(round(MONTHS_TO_FIT / step), 1)
-        ones = np.ones((futures[0], steps))
-        plain = _transformed(*pilot(ones, ones))
-        probe, filters = _PROBE * ones[: futures[1]], _filters(steps, spread.exponent)
+        filters = [*_filters(steps, spread.exponent), np.ones((steps, 1))]
         lags = np.subtract.outer(np.arange(steps), np.arange(steps))
 
+        def run(count: int, sizes: Floats) -> Floats:
+            gap, throughput, strictness = sizes[:, None, None] * np.ones((count, steps))
+            return pilot(_shocks(gap, throughput, strictness[:, 0])).transformed()
+
+        plain = run(futures[0], np.zeros(3))
+
         def variance_from(shock: int) -> Floats:
-            factors = _factors(probe * (shock == 0), probe * (shock == 1))
-            moved = _transformed(*pilot(*factors)) - plain[:, : futures[1]]
-            impulse = np.diff(moved.mean(axis=1) / _PROBE, prepend=0)
+            moved = run(futures[1], _PROBES * np.eye(3)[shock]) - plain[:, : futures[1]]
+            impulse = np.diff(moved.mean(axis=1) / _PROBES[shock], prepend=0)
             response = (impulse[:, lags] * (lags >= 0)) @ filters[shock]
             return np.asarray((response**2).sum(axis=2))
 
@@ -178,29 +204,33 @@ class Swings:
             return np.asarray(np.average(shares, axis=1, weights=np.arange(1, steps + 1)))
 
         lacking = np.maximum(1 - overall(plain.var(axis=1, ddof=1)), 0)
-        added = np.column_stack([overall(variance_from(shock)) for shock in (0, 1)])
-        gap, throughput = _variances(added, lacking, has_share=spread.has_share) ** 0.5
-        return cls(float(gap), float(throughput), spread.exponent)
+        added = np.column_stack([overall(variance_from(shock)) for shock in range(3)])
+        gap, throughput, strictness = (_variances(added, lacking, spread) ** 0.5).tolist()
+        return cls(gap, throughput, spread.exponent, strictness)
 
-    def factors(
+    def drawn(
         self,
         seed: int,
         numbers: Sequence[int],
         steps: int,
         list_number: int = 0,
         together: float | None = None,
-    ) -> tuple[Floats, Floats]:
-        """On the arrivals and on the slots, by future and step.
+    ) -> Shocks:
+        """The shocks of some futures.
 
         Lists with one seed and different `list_number` share a part of each future's shocks,
         which is `together` of their variance, or else a typical share.
         """
-        common = _normals((seed, 0, 1), numbers, steps)
-        own = _normals((seed, list_number, 2), numbers, steps)
         part = _COMMON if together is None else together
-        normals = part**0.5 * common + (1 - part) ** 0.5 * own
-        gap, throughput = normals @ _filters(steps, self.exponent).transpose(0, 2, 1)
-        return _factors(self.gap * gap, self.throughput * throughput)
+
+        def normals(stream: int, steps: int) -> Floats:
+            common = _normals((seed, 0, stream), numbers, steps)
+            own = _normals((seed, list_number, stream + 1), numbers, steps)
+            return np.asarray(part**0.5 * common + (1 - part) ** 0.5 * own)
+
+        gap, throughput = normals(1, steps) @ _filters(steps, self.exponent).transpose(0, 2, 1)
+        strictness = self.strictness * normals(3, 1)[0, :, 0]
+        return _shocks(self.gap * gap, self.throughput * throughput, strictness)
 
 
 def common_share(sizes: Floats) -> float:
@@ -222,8 +252,21 @@ def common_share(sizes: Floats) -> float:
     return round(float(np.clip(pulled, _COMMON, 1)), 3)
 
 
-def _variances(added: Floats, lacking: Floats, *, has_share: bool) -> Floats:
-    """Of the two shocks, such that `added` times them is `lacking`. The size comes first."""
+def _variances(added: Floats, lacking: Floats, spread: Spread) -> Floats:
+    """Of the shocks, such that `added` times them is `lacking`. A few turns settle them."""
+    found = np.zeros(3)
+    for _ in range(5):
+        if spread.has_longest and added[2, 2] > 0:
+            needed = (lacking[2] - added[2, :2] @ found[:2]) / added[2, 2]
+            room = lacking[1] / (added[1, 2] + 1e-12) if spread.has_share else np.inf
+            found[2] = np.clip(needed, 0, min(room, _MOST_STRICTNESS**2))
+        left = np.maximum(lacking[:2] - added[:2, 2] * found[2], 0)
+        found[:2] = _of_the_flows(added[:2, :2], left, has_share=spread.has_share)
+    return found
+
+
+def _of_the_flows(added: Floats, lacking: Floats, *, has_share: bool) -> Floats:
+    """The variances of the gap and the throughput. The size comes first."""
     most = _MOST_SHOCK**2
     (size_by_gap, size_by_throughput), (share_by_gap, share_by_throughput) = added + 1e-12
     throughput = 0.0

@@ -232,11 +232,11 @@ class TotalsForecast(Forecaster):
     def simulate(self, numbers: Iterable[int], schedule: Schedule) -> Futures:
         self.check_size()
         flows, months = self.flows, len(schedule.edges) - 1
-        shocks = flows.swings.factors(
+        shocks = flows.swings.drawn(
             self.seed, list(numbers), months, self.list_number, self.together
         )
         demand, capacity, extra, reserved = self._levers(months)
-        slots = flows.slots * shocks[1]
+        slots = flows.slots * shocks.capacity
         if self.reacts:
             closed = 1 - 0.5 ** np.arange(1, months + 1)
             slots = slots + closed * (flows.steady_slots - flows.slots)
@@ -245,7 +245,8 @@ class TotalsForecast(Forecaster):
             flows = replace(flows, weights=None)
         elif self.strictness is not None and (own := self._own_strictness) is not None:
             flows = flows.tilted(self.strictness - own)
-        paths = flows.run(demand * shocks[0], slots, reserved if reserved.any() else None)
+        kept = reserved if reserved.any() else None
+        paths = flows.run(demand * shocks.demand, slots, shocks.strictness, kept)
         # Those treated are counted by their wait on the day, as the totals count them.
         earlier = paths.treated * flows.balance.earlier
         paths.treated[...] -= earlier

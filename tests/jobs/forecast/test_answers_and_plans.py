@@ -6,7 +6,7 @@ import pytest
 
 import fitq
 from fitq.models.forecast.changes import Change
-from fitq.models.forecast.swings import Spread
+from fitq.models.forecast.swings import Counts, Spread
 from tests.hospitals import READING, Hospital, Specialty
 
 QUICK = {"model": "fcfs", "futures": 20, "backtest": False, "workers": 1}
@@ -53,7 +53,7 @@ def test_the_outlook_halves_the_gap_each_month_and_ignores_every_change(clockwor
 def test_a_short_history_gets_the_band_of_real_lists_and_a_long_steady_one_does_not(clockwork):
     short = fitq.read(in_order(np.full(300, 8), np.full(300, 8), 1200))
     band = forecast(short, "13w", futures=100).result["at_horizon"]["list_size"]
-    steady = Spread.of(np.full(11, 1200.0), np.full(11, 184.0), 28 / 30.44)
+    steady = Spread.of(Counts(*np.outer([1200, 184, 36], np.ones(11))), 28 / 30.44)
     wanted = 2 * 1.645 * 1.15 * steady.at(np.array([3.0]))[0, 0]  # rows get 15% more than totals
     assert np.log(band["high"] / band["low"]) == pytest.approx(wanted, rel=0.2)
     band = forecast(clockwork, "13w").result["at_horizon"]["list_size"]
@@ -170,6 +170,27 @@ def test_extra_slots_at_a_stage_do_what_they_do_in_a_plain_simulator(pathway, st
     assert found["list_size"] == pytest.approx(np.mean([x.size() for x in true]), abs=30)
     shares = [each.share_within(126) for each in true]
     assert found["share_within"] == pytest.approx(np.mean(shares), abs=0.04)
+
+
+def test_urgency_that_lasts_from_clinic_to_theatre_does_not_make_clinic_slots_harmful():
+    hips = Specialty("Hips", 30, (28, 11.5), backlog=450)
+    real = Hospital.started([hips], weeks=80, seed=1).waiting_only()
+    records = fitq.read(
+        Hospital.started([hips], weeks=80, seed=1).export(), stage_end="clinic_date", **READING
+    )
+    model = forecast(records, "26w", within="18w").model.replace({"swings": {}, "futures": 40})
+    theatre = model.stage_rules[1]["parameters"]
+    assert theatre["strictness"] > 5 > 1 > theatre["odds.wait at the stage before"]
+    true = [
+        np.mean([real.after(26, n, {("Hips", 1): slots}).share_within(126) for n in range(40)])
+        for slots in (0, 8)
+    ]
+    found = [
+        model.plus(Change(extra_slots=slots, at_stage=1)).outcomes().final("share_within").mean()
+        for slots in (0, 8)
+    ]
+    print(np.diff(found), np.diff(true))
+    assert np.diff(found) == pytest.approx(np.diff(true), abs=0.015)
 
 
 def test_the_stages_add_up_and_the_plan_goes_to_the_one_that_holds_the_list_back(pathway, staged):
