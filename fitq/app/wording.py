@@ -135,6 +135,7 @@ _COMMANDS |= {"allocate": "Forecast", "track": "Forecast", "delete": "Studies", 
 _ELSEWHERE = {
     "run the same command again": "press “Continue” on the Studies tab",
     "give this study to allocate": "use “Share out extra slots” on the Forecast tab",
+    "pass the fit's draws as": "draw a curve or a map with",
     "for each period, use staff": "for each period, use the Targets tab",
 }
 _LENGTH_AND_UNIT = re.compile(r"=([\d.]+)` \(in ([a-z]+)\)")  # a box takes them together

@@ -263,6 +263,8 @@ class Work:
                 is_on_records = "timeline" in study.model.settings()
                 model = StoredModel.of(study.model, files if is_on_records else None)
                 model = replace(model, draws=study.typed_result.draws)
+        if model and model.kind == "replay" and study.job == "fit":
+            model = _as_fitted(model, study)
         return Report(
             *(study.name, study.job, page.summary.title, "".join(page.summary.answer[:1])),
             html=page.fragment(),
@@ -276,6 +278,13 @@ class Work:
 
 def _in_plain_words(page: "Page") -> "Page":
     return replace(page, summary=page.summary.reworded(in_plain_words))
+
+
+def _as_fitted(model: StoredModel, study: "Study") -> StoredModel:
+    """Without the classes that no patient arrives in, and the parameters that were not fitted."""
+    classes = model.classes[: len(study.result["data"]["classes"]) or 1]
+    kept = {k: x for k, x in model.parameters.items() if k in (*study.parameters, "capacity")}
+    return replace(model, classes=classes, parameters=kept)
 
 
 def _built(model: StoredModel) -> Any:

@@ -407,6 +407,14 @@ def test_a_fit_comes_back_and_is_told_from_the_others(work, store, on_clinic, by
     assert [x for x in cells if "`" in x or " --" in x] == []
 
 
+def test_a_list_with_no_priorities_is_explored_with_no_classes(work, on_clinic):
+    unclassed = dataclasses.replace(on_clinic.source, reading={"priority": "none"})
+    [report] = work.run(requests(RULE, {"intervals": ""}, Context(work.read(unclassed))))
+    form = shown(EXPLORE, {"subject": "rule"}, Context(models={"rule": report.model}))
+    assert "strictness" in form.html()
+    assert re.findall(r"class_odds|for class", form.html()) == []
+
+
 def test_a_plan_comes_back_with_its_forecast(work, by_site):
     values = QUICK | {"horizon": "13 weeks", "targets": "nhs-diagnostics", "plan_chance": "60"}
     values |= {"each": "nhs-rtt-overall", "costs": "North=£2; South=£1,300", "limits": "0:9"}
