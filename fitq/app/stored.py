@@ -83,7 +83,7 @@ def _line(listing: Listing, study: Study) -> StudyLine:
         return StudyLine(*heading, "", ())
     model = study.settings["model"]
     subject = ", ".join(Path(path).name for path in study.data_files)
-    settings = (
+    settings: JsonObject = (
         arguments_of(study) | reading_of(study) | ({"seed": study.seed} if study.seed else {})
     )
     for name, flag in flags_of(JOBS[study.job].options):

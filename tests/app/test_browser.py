@@ -512,7 +512,7 @@ def test_rates_are_found_for_a_range_of_demand(page, app, tmp_path):
     unfold(page, "Allow for uncertainty")
     control(page, "Lowest, % change").fill("-10")
     shown = run(page, "rates", "Find the rates")
-    expect(shown.locator(".lead-in")).to_contain_text("With the arrivals given, it is 0.8.")
+    expect(shown.locator(".lead-in")).to_contain_text("make a utilization of 0.8.")
     study = study_of(page, app, tmp_path)
     low, high = study.ranges["b.4"]
     assert 0 < low < high < 1

@@ -87,7 +87,7 @@ class Declared:
                 return typed.factor(text, what, key)
             if flag.metavar in _SHARES:
                 return typed.share(text, what, key, least=_SHARES[flag.metavar])
-            if flag.metavar.endswith(("AMOUNT", "PRICE")):
+            if (flag.metavar or "").endswith(("AMOUNT", "PRICE")):
                 text = _MONEY.sub("", text)
             if flag.type is str:
                 return text

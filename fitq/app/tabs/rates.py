@@ -78,9 +78,9 @@ class RatesTab(JobTab):
         if not self.reports()[1:]:
             return super().results()
         rates, load = self.reports()
-        own = (
-            rates.model and f" With the arrivals given, it is {rates.model.parameters[_LOAD]:.3g}."
-        )
+        own = ""
+        if rates.model:
+            own = f" The arrivals given make a utilization of {rates.model.parameters[_LOAD]:.3g}."
         return TagList(tags.p(_GREATEST, load.headline, own, class_="lead-in"), super().results())
 
     def introduction(self) -> TagChild:

@@ -224,4 +224,5 @@ class StudiesTab(ReportTab):
             actions[:0] = [button("reopen", label, style=_PRIMARY), *tracks]
         if self.reports():
             return self.report_panel(0, *actions)
-        return tags.div(*actions, class_="toolbar") if self.problem() else None
+        shown = actions if self.problem() else [tags.strong("Opening…", role="status")]
+        return tags.div(*shown, class_="toolbar")
