@@ -244,12 +244,3 @@ def test_a_plan_gives_the_futures_of_its_slots_as_a_scenario(table):
     assert planned.extra_slots > 0
     assert tried.chance == planned.outcome.chance
     assert tried.at_horizon["list_size"] == planned.outcome.at_horizon["list_size"]
-
-
-def test_targets_on_long_waits_are_said_to_be_less_certain(table):
-    near, far = (fitq.Target(None, x, 0.5, of="waiting") for x in ("18 weeks", "40 weeks"))
-    study = forecast(table, targets=near)
-    assert "long_waits_uncertain" not in codes(study)
-    assert "long_waits_uncertain" in codes(fitq.allocate(study, far, **QUIET))
-    for need in (far, fitq.Bound("past_limit", at_most=10_000)):
-        assert "long_waits_uncertain" in codes(forecast(table, targets=need))

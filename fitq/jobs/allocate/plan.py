@@ -10,7 +10,6 @@ from fitq.jobs.allocate.options import AllocateOptions
 from fitq.jobs.allocate.run import Allocation
 from fitq.jobs.allocate.surplus import sides_of
 from fitq.jobs.basis import Basis
-from fitq.jobs.forecast.diagnostics import about_long_waits
 from fitq.jobs.forecast.lists.result import TotalResult, lists_in
 from fitq.jobs.forecast.plan import checked_requirements, reaching_targets, stored_targets
 from fitq.jobs.plan import Job
@@ -22,7 +21,7 @@ from fitq.search.space import Space
 
 MOST_LISTS = 100  # the exchanges take a time that grows as the square of the number
 _LARGE_PRICE = 10  # beside which the default price of 1 is surely an oversight
-_OF_THE_UNCHANGED = ("shrinks_by_leaving", "rule_change_cost", "long_waits_uncertain")
+_OF_THE_UNCHANGED = ("shrinks_by_leaving", "rule_change_cost")
 
 
 def plan_allocation(basis: Basis, options: AllocateOptions, seed: int) -> Job:
@@ -74,7 +73,6 @@ def plan_allocation(basis: Basis, options: AllocateOptions, seed: int) -> Job:
         for x in forecast.diagnostics
         if x.serious and x.code not in _OF_THE_UNCHANGED
     ]
-    said += about_long_waits(total, needs)
     if prices and unpriced:
         message = (
             f"A slot with no price counts as 1, and some have none in {listed(unpriced)}: add them "

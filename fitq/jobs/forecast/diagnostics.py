@@ -1,18 +1,15 @@
 """Reasons to doubt a forecast, whatever records it came from."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from fitq.diagnostics import Diagnostic
 from fitq.jobs.forecast.result import Backtest, ForecastResult, ScenarioResult
 from fitq.models.forecast.forecaster import Forecaster
-from fitq.objectives.targets import Requirement, Target
-from fitq.records.totals import Totals
 from fitq.reporting.formatting import format_number, joined, plural
 from fitq.units import length_in_words
 
 _LARGE_SHARE = 0.05  # of the backlog
 _LONGER_WAIT = 1.2
-_LONG_WAIT = 182  # days; at this limit the share's band held 80% of the time, and less beyond it
 _NEGLIGIBLE = 0.01  # an error, as a share of the list
 _TITLES = {"list_size": "the list's size", "share_within": "the share within the limit"}
 
@@ -26,32 +23,6 @@ def about_horizon(model: Forecaster) -> Iterator[Diagnostic]:
             f"({length_in_words(history, unit)}), so the bands may miss changes that the records "
             "are too short to show. Give a longer history, or a nearer horizon.",
             serious=True,
-        )
-
-
-def about_long_waits(model: Forecaster, needs: Iterable[Requirement]) -> Iterator[Diagnostic]:
-    """The swings are sized for the list and its share within 18 weeks, and not for its tail.
-
-    The figures are those of the benchmark `english_long_waits`.
-    """
-    if not isinstance(model.clock, Totals):
-        return
-    long = _LONG_WAIT * model.clock.tick
-
-    def is_long(need: Requirement) -> bool:
-        if isinstance(need, Target):
-            return need.of == "waiting" and need.time(model) >= long
-        is_share = need.metric == "share_within"
-        return need.metric == "past_limit" or (is_share and model.within >= long)
-
-    if (has_target := any(map(is_long, needs))) or model.within >= long:
-        yield Diagnostic(
-            "long_waits_uncertain",
-            "Long waits are less certain than the bands and chances show. On England's lists, "
-            "three months ahead, the 90% band for the number past a limit, or for the share within "
-            "9 months or more, held 62% to 71% of the time. Most misses had fewer long waits than "
-            "forecast. Allow a margin.",
-            serious=has_target,
         )
 
 

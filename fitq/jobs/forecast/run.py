@@ -155,7 +155,6 @@ class ForecastWork:
         own = [
             *self.method.diagnostics(model),
             *diagnostics.about_horizon(model),
-            *diagnostics.about_long_waits(model, needs.values()),
             *diagnostics.about_result(result, self.wants_backtest),
         ]
         codes = {each.code for each in own}

@@ -7,7 +7,7 @@ import pytest
 import fitq
 from fitq.models.forecast.changes import Change
 from fitq.models.forecast.swings import Counts, Spread
-from tests.hospitals import READING, Hospital, Specialty
+from tests.hospitals import READING, Hospital, Specialty, random_specialties
 
 QUICK = {"model": "fcfs", "futures": 20, "backtest": False, "workers": 1}
 
@@ -173,23 +173,23 @@ def test_extra_slots_at_a_stage_do_what_they_do_in_a_plain_simulator(pathway, st
 
 
 def test_urgency_that_lasts_from_clinic_to_theatre_does_not_make_clinic_slots_harmful():
-    hips = Specialty("Hips", 30, (28, 11.5), backlog=450)
-    real = Hospital.started([hips], weeks=80, seed=1).waiting_only()
-    records = fitq.read(
-        Hospital.started([hips], weeks=80, seed=1).export(), stage_end="clinic_date", **READING
-    )
-    model = forecast(records, "26w", within="18w").model.replace({"swings": {}, "futures": 40})
+    hospital = Hospital.started(random_specialties(5)[:1], weeks=80, seed=5)
+    records = fitq.read(hospital.export(), stage_end="clinic_date", **READING)
+    study, real = forecast(records, "26w", within="18w", model="choice"), hospital.waiting_only()
+    assert "stage before" not in str(study.diagnostics)
+    model = study.model.replace({"swings": {}, "futures": 40})
     theatre = model.stage_rules[1]["parameters"]
     assert theatre["strictness"] > 5 > 1 > theatre["odds.wait at the stage before"]
     true = [
-        np.mean([real.after(26, n, {("Hips", 1): slots}).share_within(126) for n in range(40)])
-        for slots in (0, 8)
+        np.mean(
+            [real.after(26, n, {("Orthopaedics", 1): slots}).share_within(126) for n in range(40)]
+        )
+        for slots in (0, 12)
     ]
     found = [
         model.plus(Change(extra_slots=slots, at_stage=1)).outcomes().final("share_within").mean()
-        for slots in (0, 8)
+        for slots in (0, 12)
     ]
-    print(np.diff(found), np.diff(true))
     assert np.diff(found) == pytest.approx(np.diff(true), abs=0.015)
 
 

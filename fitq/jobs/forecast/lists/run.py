@@ -254,7 +254,6 @@ def _forecast(lists: Lists, loop: Loop) -> TotalResult:
         *_about_uncounted(total, result),
         *about_held(result),
         *diagnostics.about_horizon(total),
-        *diagnostics.about_long_waits(total, needs.values()),
         *diagnostics.about_result(result, False),
         *each_kind_once(
             {each.group: each.diagnostics for each in every},
