@@ -136,8 +136,8 @@ def _plan(result: ForecastResult, plan: Plan) -> list[str]:
     targets = "the targets" if result.targets[1:] else "the target"
     holding = [each.slots_to_hold for each in plan.options if each.slots_to_hold is not None]
     afterwards = [
-        f"After that date, about {format_number(slots)} slots {often} in all would keep the list "
-        "at that size."
+        f"Once the plan ends, about {format_number(slots)} slots {often} in all would keep the "
+        "list steady."
         for slots in holding[:1]
     ]
     if all(each.extra_slots == 0 for each in plan.options):

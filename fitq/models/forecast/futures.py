@@ -20,7 +20,7 @@ from fitq.models.forecast.earlier_waits import earlier_wait_scores
 from fitq.models.forecast.flows import draw_cycles
 from fitq.models.forecast.outcomes import Futures, Schedule
 from fitq.models.forecast.past import Past, StagePast, length_of
-from fitq.models.forecast.swings import Shocks
+from fitq.models.forecast.swings import Shocks, shock_on
 from fitq.models.replay.patience import Patience
 from fitq.numerics.arrays import Flags, Floats, Integers
 from fitq.simulation.forecast import repeat_cycles, spread_evenly
@@ -96,7 +96,7 @@ class Simulator:
         length = min(_MONTHS_FOR_REMOVALS * past.cycles_in_a_month * past.cycle, self.horizon)
         short, removals = replace(self, horizon=length), np.zeros(len(stages))
         for number in range(_FUTURES_FOR_REMOVALS):
-            stays = short._future(number, *np.ones((2, short._months)), 0.0)
+            stays = short._future(number, np.ones(short._months), np.ones(short._months), 0.0)
             removals += [np.sum(~x.is_served & (x.left <= length)) for x in stays.stages or [stays]]
         removals *= past.cycle / length / _FUTURES_FOR_REMOVALS
 
@@ -134,6 +134,14 @@ class Simulator:
         ]
         horizon = self.horizon + past.slack
         return repeat_cycles(*cycles, chosen, factors, np.array(rows), past.cycle, horizon, key)
+
+    def _capacity(self, place: int) -> Floats:
+        """The changes' factor on a stage's slots, in the middle of each cycle."""
+        middles, capacity = (np.arange(self.cycles) + 0.5) * self.past.cycle, np.ones(self.cycles)
+        for change in self.changes:
+            if change.capacity != 1 and change.is_at(place + 1):
+                capacity[change.covers(middles)] *= change.capacity
+        return capacity
 
     def _slots(
         self, place: int, chosen: Integers, factors: Floats, key: np.uint64
@@ -284,18 +292,19 @@ class Simulator:
         def scales(flow: int, shock: Floats, stage: StagePast) -> Floats:
             if stage.idle is not None:
                 return flows[flow].steady_scales(drawn.chosen)
-            return drawn.scales[flow] * shock[month]
+            return drawn.scales[flow] * shock
 
         # What is drawn once for a future comes first, so that more demand does not change it.
         curves = [each.patience and each.patience.resampled(random) for each in stages]
         moves = [random.standard_gamma(each.moves) for each in stages[:-1]]
         first = patients = self._patients(
-            drawn.chosen, scales(0, demand, stages[0]), keys[0], random
+            drawn.chosen, scales(0, demand[month], stages[0]), keys[0], random
         )
         left, is_served = np.full(len(first.stage), np.inf), np.zeros(len(first.stage), bool)
         by_stage = []
         for place, stage in enumerate(stages):
-            factors, rules = scales(1 + place, capacity, stage), self.rules[place]
+            shock = shock_on(self._capacity(place), capacity[month])
+            factors, rules = scales(1 + place, shock, stage), self.rules[place]
             slots = self._slots(place, drawn.chosen, factors, keys[1 + 2 * place])
             rule, key = rules[number % len(rules)], keys[2 + 2 * place]
             if stricter and "strictness" in rule.values:

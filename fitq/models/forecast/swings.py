@@ -233,6 +233,15 @@ class Swings:
         return _shocks(self.gap * gap, self.throughput * throughput, strictness)
 
 
+def shock_on(capacity: Floats, shock: Floats) -> Floats:
+    """The factor on the slots of a list that has some `capacity`, under a shock to its slots.
+
+    A shock stands for the swings of the list as it is. Added slots bring no more of them, and so
+    do the same whether they are given as a factor or as a number.
+    """
+    return np.asarray(1 + (shock - 1) / np.maximum(capacity, 1))
+
+
 def common_share(sizes: Floats) -> float:
     """The share of their shocks that lists have in common, from their sizes by list and month.
 

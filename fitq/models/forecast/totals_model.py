@@ -14,6 +14,7 @@ from fitq.models.forecast.changes import LEVERS
 from fitq.models.forecast.cohort_flows import FEWEST_MONTHS, CohortFlows, Paths, as_limit
 from fitq.models.forecast.forecaster import Assumption, Clock, FlowName, Forecaster
 from fitq.models.forecast.outcomes import Futures, Limit, Schedule
+from fitq.models.forecast.swings import shock_on
 from fitq.models.protocol import Value
 from fitq.numerics.arrays import Floats, Integers
 from fitq.numerics.caching import cached_property
@@ -82,7 +83,7 @@ class TotalsForecast(Forecaster):
     layout: ClassVar[Mapping[str, tuple[Axis, ...]]] = dict.fromkeys(LEVERS, ())
     fewest_cycles: ClassVar[int] = FEWEST_MONTHS
     futures_in_a_task: ClassVar[int] = 2000
-    plans_by_capacity: ClassVar[bool] = False  # a factor would multiply the large swings in slots
+    plans_by_capacity: ClassVar[bool] = False  # a factor follows the weekdays, and slots do not
 
     timeline: Totals  # the name under which a store keeps a model's records
     discipline: str = "choice"
@@ -236,7 +237,7 @@ class TotalsForecast(Forecaster):
             self.seed, list(numbers), months, self.list_number, self.together
         )
         demand, capacity, extra, reserved = self._levers(months)
-        slots = flows.slots * shocks.capacity
+        slots = flows.slots * shock_on(capacity, shocks.capacity)
         if self.reacts:
             closed = 1 - 0.5 ** np.arange(1, months + 1)
             slots = slots + closed * (flows.steady_slots - flows.slots)

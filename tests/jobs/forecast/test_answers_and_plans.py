@@ -60,6 +60,16 @@ def test_a_short_history_gets_the_band_of_real_lists_and_a_long_steady_one_does_
     assert band["high"] - band["low"] < 15
 
 
+def test_added_slots_give_the_same_band_as_a_factor_or_as_a_number():
+    model = forecast(fitq.read(in_order(np.full(300, 8), np.full(300, 8), 1200)), "13w").model
+    factor, number = (
+        model.replace(x).outcomes().final("list_size")
+        for x in ({"capacity": 1.5}, {"extra_slots": 28})
+    )
+    assert number.std() > 50
+    assert factor == pytest.approx(number, abs=13)  # each week has whole slots
+
+
 def test_a_short_history_follows_no_trend_but_weights_its_latest_months():
     rising = fitq.read(in_order(8 + np.arange(300) // 75, np.full(300, 8), 1200))
     arrivals = forecast(rising, "13w").result["arrivals"]
