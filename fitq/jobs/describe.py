@@ -40,6 +40,7 @@ def _figures(data: RecordsSummary) -> dict[str, str]:
 def _draw(sizes: Mapping[str, int], ax: "Axes") -> None:
     ax.barh(range(len(sizes)), [*sizes.values()], color=BLUE)
     label_rows(ax, [*sizes])
+    ax.locator_params(axis="x", nbins=3)  # long labels leave the bars little room
     finish(ax, "number waiting", "")
 
 

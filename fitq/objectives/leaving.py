@@ -54,7 +54,7 @@ def leaving_diagnostics(
             if stem == "mean_wait" and (share := leaving_share(model, label or None)) > NOTABLE:
                 message = (
                     f"{name} counts only those who are served, and {share:.1%} of "
-                    f"{_arrivals(label or None)} leave unserved: set a bound on those who leave."
+                    f"{_arrivals(label or None)} leave unserved: check that share too."
                 )
                 found.append(Diagnostic("unserved_not_counted", message, serious=True))
     return list(dict.fromkeys(found))

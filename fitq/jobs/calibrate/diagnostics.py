@@ -13,7 +13,7 @@ from fitq.jobs.calibrate.comparing import RecordedValues
 from fitq.jobs.calibrate.durations import FEWEST_SERVICES, Duration, service_lengths
 from fitq.jobs.calibrate.mixing import Favoured
 from fitq.jobs.calibrate.outliers import lines_of
-from fitq.jobs.calibrate.result import CalibrateResult, Comparison
+from fitq.jobs.calibrate.result import CalibrateResult, Comparison, Metric
 from fitq.jobs.calibrate.roster import present
 from fitq.models.department import Department
 from fitq.models.department.periods import cycle_name
@@ -30,7 +30,11 @@ _SOONER = 0.1  # of a mean wait: a smaller lead is of no consequence
 _FEW_PER_PERIOD = 10
 _FEW_CHOICES = 100
 _UNDER_ONE = 0.25  # of arrivals
-_PERIODS_DIFFER = 0.1  # in the share served in time
+# A warning's code, and the gap that matters. Few leave, so a smaller gap is a large part of them.
+_PERIODS_DIFFER: dict[Metric, tuple[str, float]] = {
+    "share_within": ("poor_match_by_period", 0.1),
+    "abandoned": ("leaving_differs_by_period", 0.03),
+}
 _CYCLES_TO_TELL = 6  # with fewer, a period's noise is not known
 
 
@@ -169,21 +173,20 @@ def of_the_periods(result: CalibrateResult, observed: RecordedValues) -> Iterato
     """A pattern through the cycle that differs from the records' by more than their noise."""
     if result.cycles < _CYCLES_TO_TELL:
         return
-    modelled = np.array([x.modelled_share_within for x in result.periods], dtype=float)
-    gaps = modelled - observed.by_period("share_within")
-    excess = gaps**2 - observed.errors_by_period("share_within") ** 2
-    weights = np.array([x.arrivals for x in result.periods]) * ~np.isnan(excess)
-    if not weights.any():
-        return
-    typical = math.sqrt(max(np.average(np.nan_to_num(excess), weights=weights), 0))
-    if typical > _PERIODS_DIFFER:
-        yield Diagnostic(
-            "poor_match_by_period",
-            f"In a typical period, the model's {metric_title('share_within', result)} is "
-            f"{100 * typical:.0f} points from the records', beyond chance. Do not rely on it for "
-            "single periods.",
-            serious=True,
-        )
+    for metric, (code, matters) in _PERIODS_DIFFER.items():
+        modelled = np.array([getattr(x, f"modelled_{metric}") for x in result.periods], dtype=float)
+        gaps = modelled - observed.by_period(metric)
+        excess = gaps**2 - observed.errors_by_period(metric) ** 2
+        weights = np.array([x.arrivals for x in result.periods]) * ~np.isnan(excess)
+        square = np.average(np.nan_to_num(excess), weights=weights) if weights.any() else 0
+        if square > matters**2:
+            yield Diagnostic(
+                code,
+                f"In a typical period, the model's {metric_title(metric, result)} is "
+                f"{100 * math.sqrt(square):.0f} points from the records', beyond chance. Do not "
+                "rely on it for single periods.",
+                serious=True,
+            )
 
 
 def of_a_favoured_class(result: CalibrateResult, favoured: Favoured) -> Diagnostic:

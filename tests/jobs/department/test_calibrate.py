@@ -241,6 +241,20 @@ def test_a_wrong_pattern_through_the_day_is_warned_of():
     assert "poor_match_by_period" in codes(fitq.calibrate(records, roster=[0, 7, 5, 2]))
 
 
+def test_leaving_that_follows_the_time_of_day_and_not_the_wait_is_warned_of():
+    records = clinic().simulate(6_000)
+    is_evening = (records.arrival % 1440 >= 1080) & (np.arange(len(records)) % 5 == 0)
+    left = replace(
+        records,
+        service=np.where(is_evening, np.nan, records.service),
+        end=np.where(is_evening, np.nan, records.end),
+        removal=np.where(is_evening, records.arrival + 1, records.removal),
+        is_removed=records.is_removed | is_evening,
+    )
+    usual, odd = (codes(fitq.calibrate(x, roster=[0, 4, 6, 3])) for x in (records, left))
+    assert "leaving_differs_by_period" in odd - usual
+
+
 def test_a_roster_by_shift_keeps_hourly_or_shorter_periods():
     records = reference_department().simulate(5_000)
     thirds = first_estimate(records, roster=[4, 7, 7]).first_model
