@@ -43,8 +43,9 @@ def split_stages(records: "WaitingList") -> tuple[Stage, ...]:
 
     A patient whose date for a stage is blank is at that stage, or was treated or removed there.
     One whose date is that of their service or removal used a slot there, and went no further.
-    A stage is skipped by a patient who finished it before they were `added`, or who has no date
-    for it but has one for a later stage. A stage that nobody reached is left out.
+    A stage is skipped by a patient who went on from it no later than they joined it, as a direct
+    referral or a transfer does, or who has no date for it but has one for a later stage. A stage
+    that nobody reached is left out.
 
     >>> from fitq import WaitingList
     >>> clinic = np.array([4.0, 5.0, np.nan])
@@ -63,13 +64,17 @@ def split_stages(records: "WaitingList") -> tuple[Stage, ...]:
     ends = [np.where(times > left, np.nan, times) for times in records.stage_ends.values()]
     ends.append(np.full(len(records), np.nan))
     columns = list(records.stage_ends)
-    spans = [f"to {column}" for column in columns] + [f"after {column}" for column in columns[-1:]]
+    spans = [
+        f"after {columns[place - 1]}" if place and np.isnan(end).all() else f"to {columns[place]}"
+        for place, end in enumerate(ends if columns else ())
+    ]
 
     stages: list[Stage] = []
     joined, is_open = records.joined, np.ones(len(records), dtype=bool)
     for place, end in enumerate(ends):
         has_later_date = ~np.isnan(ends[place:]).all(axis=0) & np.isnan(end)
-        is_here = is_open & ~has_later_date & ~(end < joined)
+        is_skipped = (end < joined) | ((end == joined) & (end != left))
+        is_here = is_open & ~has_later_date & ~is_skipped
         has_finished = is_here & ~np.isnan(end)
         goes_on = has_finished & (end != left)
         if is_here.any() or not len(records):

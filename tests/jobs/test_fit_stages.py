@@ -45,6 +45,13 @@ def test_who_goes_on_and_who_skips_a_stage():
     assert third.records.waits.tolist() == [12, 11]
 
 
+def test_a_direct_referral_uses_no_slot_and_a_stage_is_named_by_a_date_that_is_used():
+    table = pd.DataFrame({"arrival": [0, 1, 2], "a": [5, 1, 2], "b": np.nan, "service": [9, 8, 2]})
+    first, second = split_stages(fitq.read(table, stage_end=["a", "b"]))
+    assert (first.rows.tolist(), second.rows.tolist()) == ([0, 2], [0, 1])
+    assert (first.name, second.name) == ("stage 1 (to a)", "stage 2 (after a)")
+
+
 def test_a_list_in_which_nobody_goes_on_has_one_stage():
     table = fitq.generate(300, "fcfs").to_frame().assign(clinic=lambda x: x.service)
     records = fitq.read(table, stage_end="clinic")
