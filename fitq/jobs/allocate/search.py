@@ -36,6 +36,7 @@ _LEVELS = (1 / 12, 1 / 5, 1 / 2, 1)  # of the slots that would clear a list
 _REACHES = (0.4, 0.15, 0.0)  # of the probes around a plan, as a share of a list's extra slots
 _FULL_RUNS, _MOST_ROUNDS = 30, 4  # of lists in every future, which bound the time of steps 3 and 4
 _DOUBT = 1.0  # of the noise in a step; with 0.7, 2 of 160 small plans cost a tenth too much
+_MOST_BETTERED = 10  # times, for a point in doubt; with no limit, three stages leave 45,000
 _WORTH_SAVING = 0.02  # of a plan's cost; fresh futures move it by more
 _BETWEEN = np.linspace(0, 1, 26)[1:-1]  # the places along a segment that are interpolated
 _MOST_TRIES = 100_000  # candidates, in the exchanges of one solution: about a second
@@ -152,10 +153,13 @@ class SlotResponse:
         is_needed = is_exact | (slots[:, None] == [keep, self.levers.least]).all(axis=2).any(axis=1)
         benefit = doubt * self._noise(keep)
         margin = np.append(benefit[:shared], benefit[shared : shared + own].sum())
+        bettered = np.zeros(len(slots), int)
         while len(order):
             kept.append(order[0])
-            is_better = (means[order[1:]] + margin > means[order[0]] + _TOLERANCE / 100).any(axis=1)
-            order = order[1:][is_better | is_needed[order[1:]]]
+            gains, order = means[order[1:]] - means[order[0]] - _TOLERANCE / 100, order[1:]
+            bettered[order] += (gains <= 0).all(axis=1)
+            may_be_better = (gains + margin > 0).any(axis=1) & (bettered[order] < _MOST_BETTERED)
+            order = order[may_be_better | is_needed[order]]
         rows = values[first[kept]]
         rows = rows + place[kept, None, None] * (values[second[kept]] - rows)
         rows[~is_exact[kept]] += benefit[:, None]
@@ -395,4 +399,8 @@ class Search:
         while is_met and runs() + len(self.plan) <= most and self._try_cheaper(chance):
             pass
         self._learn([slots] for slots in self.plan)
+        solver = self.solver(chance, self.budget)
+        if is_met and solver.shortfall(solver.at(self.plan).scores) > 0:
+            is_met = self._solve(chance)  # those runs showed an estimate in the plan to be too high
+            self._learn([slots] for slots in self.plan)
         return is_met
