@@ -56,7 +56,7 @@ def _answer(result: AllocationResult) -> list[str]:
         verdict = "No more slots are needed" if result.feasible else "No allowed slots would help"
         return [f"{verdict}: as things stand, {chance}."]
     slots = f"{added:,} more slot{'s' * (added != 1)} {_often(result)} until {when}"
-    slots += f", and {taken:,} fewer elsewhere" * bool(taken)
+    slots += f", and {taken:,} fewer of the usual ones" * bool(taken)
     slots += f", at a cost of {format_number(result.cost)} {_often(result)}" * result.has_prices
     opening = (
         "The cheapest plan found is" if result.feasible else "The nearest that a plan comes is"

@@ -138,10 +138,11 @@ class Allocation:
         budget = math.inf if self.budget is None else self.budget
         return Search(responses, fixed, simulate, budget).explore(clearing, self.chance)
 
-    def _meets(self, lists: Sequence[Futures]) -> Flags:
+    def _meets(self, lists: Sequence[Futures], *, with_held: bool = True) -> Flags:
         """Whether each future meets the total's targets and every list's."""
+        summed = self._sum(lists) if with_held else reduce(add, lists)
         met = [is_met(self.total, x, self.each) for x in lists] if self.each else []
-        met += [is_met(self.total, self._sum(lists), self.targets)] if self.targets else []
+        met += [is_met(self.total, summed, self.targets)] if self.targets else []
         return np.asarray(np.all(met, axis=0))
 
     def _sum(self, lists: Sequence[Futures]) -> Futures:
@@ -217,7 +218,8 @@ class Allocation:
             cost_needed=needed,
             effects=tuple(effects),
         )
-        return result.with_diagnostics(*self._doubts(result, search, held), *self.said)
+        doubts = [*self._doubts(result, search, held), *self._held_back(result, planned)]
+        return result.with_diagnostics(*doubts, *self.said)
 
     def _with(self, plan: Sequence[Sequence[float]]) -> Total:
         pairs = zip(self.levers, plan, strict=True)
@@ -358,6 +360,23 @@ class Allocation:
                 "be forecast."
             )
             yield Diagnostic("each_not_checked", message, serious=True)
+
+    def _held_back(
+        self, result: AllocationResult, planned: Sequence[Futures]
+    ) -> Iterator[Diagnostic]:
+        """Even one patient counts for much in a future in which the plan empties the others."""
+        chance = self._meets(planned, with_held=False).mean()
+        if result.feasible and chance > self._meets(planned).mean() + _NOISE:
+            sizes = {x.group: x.now.get("list_size", 0) for x in self.briefs if x.error}
+            message = (
+                f"The total counts the {sum(sizes.values()):,.0f} waiting in "
+                f"{listed(name for name, size in sizes.items() if size)} as they are at the "
+                "start, since those lists have no forecast. No slot reaches them, so they count "
+                "for more as the plan shortens the other lists. Without them its chance is "
+                f"{chance:.0%}, and a cheaper plan may do: to leave them out, forecast with "
+                f"{option('skip_if')}."
+            )
+            yield Diagnostic("plan_held_back", message, serious=True)
 
     def _in_the_way(self, result: AllocationResult, search: Search, held: Floats) -> Iterator[str]:
         solver = search.solver(self.chance, math.inf)

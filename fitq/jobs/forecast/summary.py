@@ -60,6 +60,11 @@ def _outlook(result: ForecastResult) -> list[str]:
     if not result.outlook:
         return []
     size, within = result.outlook["list_size"], result.outlook["share_within"]
+    if not result.changes and all(
+        words(result.outlook[name].median) == words(result.at_horizon[name].median)
+        for name, words in (("list_size", people), ("share_within", share))
+    ):
+        return ["The outlook, which allows for services adjusting their slots, is the same."]
     rest = "it ignores the changes" if result.changes else "the rest of this is with slots held"
     return [
         f"Lists like it usually go to about {people(size.median)} (90% band: {people(size.low)} "

@@ -53,7 +53,7 @@ def _why(of: AgainstPlan) -> str:
         part = of.parts[of.cause]
         words = _CAUSES[of.cause].format(actual=people(part.actual), expected=people(part.expected))
         return f"The main cause is {words}."
-    return "The list is no larger than expected, so check who is being treated first."
+    return "The list's size is inside its band or below it, so check who is being treated first."
 
 
 def _answer(result: TrackResult) -> list[str]:

@@ -28,9 +28,16 @@ class AgainstPlan(Frozen):
 
     @property
     def cause(self) -> str | None:
-        """The part that adds most to a list that is off plan."""
-        name = max(self.parts, key=lambda each: self.parts[each].effect)
-        return None if self.on_plan or self.parts[name].effect <= 0 else name
+        """The part that adds most to a list that is off plan.
+
+        Where only the share is off plan, referrals that were mostly absorbed do not explain it.
+        """
+        effects = {name: part.effect for name, part in self.parts.items()}
+        name = max(effects, key=effects.__getitem__)
+        is_absorbed = self.size_is_on_plan and sum(effects.values()) < effects[name] / 2
+        if self.on_plan or effects[name] <= 0 or (name == "referrals" and is_absorbed):
+            return None
+        return name
 
 
 class TrackedList(Frozen):

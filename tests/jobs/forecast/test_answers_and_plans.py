@@ -38,6 +38,11 @@ def clockwork():
     return fitq.read(in_order(np.full(728, 5), np.full(728, 4), 300))
 
 
+def test_an_outlook_that_is_the_same_is_not_put_down_to_a_change_in_slots():
+    steady = forecast(in_order(np.full(140, 4), np.full(140, 4), 100), "4w")
+    assert "adjusting their slots, is the same." in " ".join(steady.summary().answer)
+
+
 def test_the_outlook_halves_the_gap_each_month_and_ignores_every_change(clockwork):
     plain, changed = forecast(clockwork, "26w"), forecast(clockwork, "26w", extra_slots=20)
     assert plain.result["at_horizon"]["list_size"]["median"] == pytest.approx(1028 + 182, abs=3)

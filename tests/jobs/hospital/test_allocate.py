@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import fitq
-from fitq.jobs.allocate import run
-from fitq.jobs.allocate.levers import limits_given, prices_given
+from fitq.jobs.allocate import run, search
+from fitq.jobs.allocate.levers import EXTRA, Lever, ListLevers, limits_given, prices_given
 from tests.exhaustive import cheapest
 from tests.jobs.hospital.small import QUICK, said, within
 
@@ -114,6 +114,23 @@ def test_a_list_that_was_not_forecast_is_named_where_it_is_in_the_way(from_rows)
     plan = fitq.allocate(from_rows, within(1, "30 weeks"), **options)
     assert "Nothing can be planned for New" in said(plan)["targets_out_of_reach"]
     assert "New" in said(plan)["each_not_checked"]
+
+
+def test_a_list_that_was_not_forecast_is_named_where_it_lowers_the_chance(from_rows):
+    held = next(x["now"] for x in from_rows.result["lists"] if x["group"] == "New")
+    most = from_rows.result["at_horizon"]["list_size"]["median"] - 20
+    plan = fitq.allocate(from_rows, fitq.Bound("list_size", at_most=most), limits=2, **QUICK)
+    assert f"the {held['list_size']:.0f} waiting in New" in said(plan)["plan_held_back"]
+
+
+def test_doubt_does_not_keep_every_point_past_those_that_meet_a_list_s_own_target():
+    random = np.random.default_rng(0)
+    levers = ListLevers("A", tuple(Lever(n, EXTRA, 1.0, 10.0) for n in (1, 2, 3)), ())
+    layout = search.Measures(shared=0, own=1, is_capped=np.zeros(1, bool))
+    response = search.SlotResponse(levers, random.normal(-10, 1, (1, 20)), layout)
+    for slots in random.integers(1, 30, (30, 3)).tolist():
+        response.probed[tuple(slots)] = random.normal(sum(slots) - 10, 1, (1, 12))
+    assert len(response.candidates(levers.none, is_rough=True, doubt=1.0).slots) < 200
 
 
 def test_a_chance_that_fresh_futures_do_not_bear_out_is_a_warning(from_totals, monkeypatch):

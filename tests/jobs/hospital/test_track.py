@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import fitq
+from fitq.jobs.track.result import AgainstPlan, GapCause
 from fitq.study import Study
 from tests.hospitals import Hospital
 from tests.jobs.hospital.small import QUICK, said, within
@@ -113,3 +114,11 @@ def test_a_stored_forecast_with_only_its_totals_is_tracked_too(hospital, later):
     assert even.table["list_size_expected"][0] == pytest.approx(
         new.table["list_size_expected"][0], rel=0.03
     )
+
+
+@pytest.mark.parametrize(("treated", "cause"), [(108, None), (20, "referrals")])
+def test_referrals_that_were_treated_are_not_the_cause_of_a_low_share(treated, cause):
+    effects = {"referrals": 109, "slots": -treated}
+    parts = {name: GapCause(expected=0, actual=abs(x), effect=x) for name, x in effects.items()}
+    off = AgainstPlan.model_construct(on_plan=False, size_is_on_plan=True, parts=parts)
+    assert off.cause == cause
