@@ -118,8 +118,8 @@ def test_a_list_that_was_not_forecast_is_named_where_it_is_in_the_way(from_rows)
 
 def test_a_list_that_was_not_forecast_is_named_where_it_lowers_the_chance(from_rows):
     held = next(x["now"] for x in from_rows.result["lists"] if x["group"] == "New")
-    most = from_rows.result["at_horizon"]["list_size"]["median"] - 20
-    plan = fitq.allocate(from_rows, fitq.Bound("list_size", at_most=most), limits=2, **QUICK)
+    nearly_empty = fitq.Bound("list_size", at_most=held["list_size"] + 25)
+    plan = fitq.allocate(from_rows, nearly_empty, chance=0.5, **QUICK)
     assert f"the {held['list_size']:.0f} waiting in New" in said(plan)["plan_held_back"]
 
 
