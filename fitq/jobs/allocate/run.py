@@ -43,7 +43,8 @@ from fitq.search.loop import Loop
 
 WITHOUT, PROPORTIONAL = "no more slots", "the same cost, shared by backlog"
 _SPARE = 1.5  # on the slots that would just empty a list by a target's date
-_NOISE = 0.06  # two standard errors of a chance of 0.8 from 200 futures
+_ERRORS = 2  # standard errors by which a plan's chance may fall short on fresh futures
+_NOTABLE = 0.06  # of a chance
 _PAIRED = 40  # fresh futures that are also run without the plan, to see whom it harms
 _SPENDING_STEPS = 8
 _IN_A_BATCH = 100  # futures of rows, which take about a second
@@ -148,6 +149,10 @@ class Allocation:
     def _sum(self, lists: Sequence[Futures]) -> Futures:
         return self.total.with_held(reduce(add, lists))
 
+    @property
+    def _noise(self) -> float:
+        return _ERRORS * math.sqrt(self.chance * (1 - self.chance) / self.total.future_count)
+
     def _fresh(self, attempt: int) -> range:
         first = MOST_FUTURES * (1 + attempt + 2 * self.seed)
         return range(first, first + self.total.future_count)
@@ -161,7 +166,7 @@ class Allocation:
         search = self._search(loop, base, held)
         is_found, fresh = search.settle(self.chance), self._fresh(0)
         planned = self._under(loop, "confirming", search.plan, fresh)
-        if is_found and (gap := self.chance - self._meets(planned).mean()) > _NOISE:
+        if is_found and (gap := self.chance - self._meets(planned).mean()) > self._noise:
             # The search had lucky futures. Both sets together put the gap at half of this.
             first = search.plan
             if search.settle(min(self.chance + gap / 2, 1)):
@@ -348,7 +353,7 @@ class Allocation:
                 f"chance would cost about {result.cost_needed:,g}."
             )
             yield Diagnostic("budget_too_small", message, ("budget",), serious=True)
-        elif result.chance < self.chance - _NOISE:
+        elif result.chance < self.chance - self._noise:
             message = (
                 f"On fresh futures the plan's chance is {result.chance:.0%}, against the "
                 f"{self.chance:.0%} asked for: run the forecast with more {option('futures')}."
@@ -366,7 +371,7 @@ class Allocation:
     ) -> Iterator[Diagnostic]:
         """Even one patient counts for much in a future in which the plan empties the others."""
         chance = self._meets(planned, with_held=False).mean()
-        if result.feasible and chance > self._meets(planned).mean() + _NOISE:
+        if result.feasible and chance > self._meets(planned).mean() + _NOTABLE:
             sizes = {x.group: x.now.get("list_size", 0) for x in self.briefs if x.error}
             message = (
                 f"The total counts the {sum(sizes.values()):,.0f} waiting in "

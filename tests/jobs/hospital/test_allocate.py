@@ -134,7 +134,7 @@ def test_doubt_does_not_keep_every_point_past_those_that_meet_a_list_s_own_targe
 
 
 def test_a_chance_that_fresh_futures_do_not_bear_out_is_a_warning(from_totals, monkeypatch):
-    monkeypatch.setattr(run, "_NOISE", -0.19)
+    monkeypatch.setattr(run.Allocation, "_noise", -0.19)
     plan = fitq.allocate(from_totals, within(better(from_totals)), **QUICK)
     assert "chance_not_confirmed" in said(plan)
 
