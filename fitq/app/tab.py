@@ -203,7 +203,10 @@ class Context:
     @property
     def source(self) -> Source:
         if self.reading is None or self.reading.problem:
-            raise InputError("There is no list yet: read one on the Data tab.", code="no_list")
+            raise InputError(
+                "There is no list yet: give one on the Data tab, and wait until it is shown there.",
+                code="no_list",
+            )
         return self.reading.source
 
     @property

@@ -18,6 +18,11 @@ _OFFLINE = [
     "--disable-gpu",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
+_MARK_WHEN_EMPTIED = """result => {
+    delete result.dataset.emptied;
+    const mark = () => result.children.length || (result.dataset.emptied = 1);
+    new MutationObserver(mark).observe(result, {childList: true});
+}"""
 
 
 @dataclass
@@ -89,6 +94,7 @@ def go_to(page, title):
 def upload(page, *paths):
     """Give the Data tab some files, and wait until it shows what it made of them."""
     go_to(page, "Data")
-    page.eval_on_selector_all("#data_result > *", "all => all.forEach(x => x.dataset.old = 1)")
+    # A tab draws its last result again when it is opened. Only an upload empties it first.
+    page.eval_on_selector("#data_result", _MARK_WHEN_EMPTIED)
     page.set_input_files("#files", paths)
-    page.locator("#data_tab:not(.working) #data_result > :not([data-old])").first.wait_for()
+    page.locator("#data_tab:not(.working) #data_result[data-emptied] > *").first.wait_for()
