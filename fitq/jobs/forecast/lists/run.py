@@ -28,7 +28,7 @@ from fitq.jobs.forecast.methods import Method, RuleFit, method_for
 from fitq.jobs.forecast.options import ForecastOptions
 from fitq.jobs.forecast.plan import checked_work, stored_options
 from fitq.jobs.forecast.result import FittedValues, ForecastResult
-from fitq.jobs.forecast.run import ForecastWork, serial_loop, stage_fields
+from fitq.jobs.forecast.run import UNCHANGED, ForecastWork, serial_loop, stage_fields
 from fitq.jobs.forecast.scenarios import Scenario
 from fitq.jobs.groups import (
     SMALL_SHARE,
@@ -205,7 +205,7 @@ def _forecast(lists: Lists, loop: Loop) -> TotalResult:
     work, total, needs = lists.work, lists.total, lists.work.requirements
     scenarios = list(work.scenarios)
     if not all(change.is_neutral for change in total.all_changes):
-        scenarios.insert(0, Scenario(name="as things stand"))
+        scenarios.insert(0, Scenario(name=UNCHANGED))
     outlook_model = replace(
         total.outlook, futures=min(total.futures, max(total.futures // 2, _OUTLOOK))
     )
